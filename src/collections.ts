@@ -1,0 +1,31 @@
+/** The value under `key`, which `make` supplies the first time. */
+export function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
+  let value = map.get(key)
+  if (value === undefined) {
+    value = make()
+    map.set(key, value)
+  }
+  return value
+}
+
+/** An object with no prototype, so that `__proto__` and `constructor` are keys like any other. */
+export function dictionary<V>(): Record<string, V> {
+  return Object.create(null)
+}
+
+/** `entryOf` for a `dictionary`. */
+export function memberOf<V>(record: Record<string, V>, key: string, make: () => NoInfer<V>): V {
+  const value = record[key] ?? make()
+  record[key] = value
+  return value
+}
+
+export function unique<T>(items: Iterable<T>): T[] {
+  return [...new Set(items)]
+}
+
+/** A single value as a list of one, and nothing as an empty list. */
+export function listOf<T>(value: T | T[] | null | undefined): T[] {
+  if (value === undefined || value === null) return []
+  return Array.isArray(value) ? value : [value]
+}

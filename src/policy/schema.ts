@@ -1,0 +1,120 @@
+import { z } from 'zod'
+
+/**
+ * The shape of a document. Each map is validated on its own, so that one bad item hides no other problem.
+ * `part` marks a value that is validated in its own turn, and tells the JSON Schema what stands there.
+ */
+export const PARTS = new Map<z.core.$ZodType, z.ZodType>()
+
+function part(schema: z.ZodType): z.ZodUnknown {
+  const placeholder = z.unknown()
+  PARTS.set(placeholder, schema)
+  return placeholder
+}
+
+// Postern reads every scalar as text. Numbers and booleans are listed for editors, which do not.
+const text = z.union([z.string(), z.number(), z.boolean()], 'text').transform(String)
+const name = z.union([z.string().min(1, 'text that is not empty'), z.number(), z.boolean()], 'text').transform(String)
+const nameList = z.array(name, 'a list of names')
+export const names = z.union([name, nameList.min(1, 'at least one name')], 'a name or a list of names')
+const anyNames = z.union([name, nameList], 'a name or a list of names')
+const flag = z
+  .union([z.boolean(), z.enum(['true', 'True', 'TRUE', 'false', 'False', 'FALSE'])], '`true` or `false`')
+  .transform((value) => String(value).toLowerCase() === 'true')
+const SECONDS = 'a whole number of seconds above 0'
+const seconds = z.union([z.int().positive(), z.string().regex(/^0*[1-9]\d{0,9}$/, SECONDS)], SECONDS).transform(Number)
+
+function listOfParts(schema: z.ZodType): z.ZodArray<z.ZodUnknown> {
+  return z.array(part(schema), 'a list')
+}
+
+const comparison = {
+  operation: z.enum(['equals', 'like', 'in', 'contains']).describe('How to compare.'),
+  value: z
+    .union([text, z.array(text).min(1, 'at least one value')], 'text, or a list for `in`')
+    .describe('Compared as text. May hold ${subject.id}, ${claims.NAME}, ${params.NAME} and ${project.id}.'),
+}
+
+const membership = {
+  type: name.optional().describe('With a type the condition is about the resource; without, about the subject.'),
+  capacity: names.optional().describe('Any of these capacities. Left out, any capacity.'),
+}
+
+/** Each kind of condition, under the key that marks it. */
+export const conditionSchemas = {
+  attr: z.strictObject({ attr: name.describe("The resource's attribute, or its id, type or owner."), ...comparison }),
+  claim: z.strictObject({ claim: name.describe("The token's claim, as a whole key or a dotted path."), ...comparison }),
+  group: z.strictObject({ group: name.describe('The group of which it is a direct member.'), ...membership }),
+  org: z.strictObject({ org: name.describe('The organization of which it is a direct member.'), ...membership }),
+  rego: z.strictObject({ rego: name.describe('A rule of the `rego` section, which must be true.') }),
+}
+
+const condition = z.union(Object.values(conditionSchemas))
+const conditions = listOfParts(condition).min(1, 'at least one condition')
+
+export const permissionSchema = z.strictObject({
+  action: names.describe('Actions and aliases. `*` is a wildcard.'),
+  resource: z
+    .union(
+      [name, listOfParts(z.union([name, condition])).min(1, 'at least one pattern')],
+      'a pattern, or a list of patterns',
+    )
+    .optional()
+    .describe("Patterns for the resource's id: `*` is any run of characters and `?` is one."),
+  resourceSpec: conditions.optional().describe('Conditions that must all hold.'),
+  resource_spec: conditions.optional().describe('Another spelling of `resourceSpec`.'),
+})
+
+export const roleSchema = z.strictObject({
+  name: name.describe('As tokens name it. Case-sensitive.'),
+  groups: anyNames.optional().describe('Members of these groups hold the role too.'),
+  inherits: anyNames.optional().describe('Roles whose permissions this one also has.'),
+  permissions: listOfParts(permissionSchema).nullish().describe('Alternatives: any one of them grants.'),
+})
+
+export const typePolicySchema = z.strictObject({
+  resource_type: name.describe('The type of resource, in any letter case.'),
+  resource_id: name.optional().describe("One resource, for which the type's other policies are then ignored."),
+  duration: seconds.describe('How long a signed authorization lasts, in seconds.'),
+  auth_mode: names.optional().describe('All must hold: owner, one_group, groups, one_attribute, attributes, custom.'),
+  auth_modes: names.optional().describe('Another spelling of `auth_mode`.'),
+  groups: anyNames.nullish().describe('For the modes `one_group` and `groups`.'),
+  resource_attributes: anyNames.nullish().describe('As `key:value`, for the modes `one_attribute` and `attributes`.'),
+  rego: name.optional().describe('For the mode `custom`: a rule of the `rego` section.'),
+  permissions: names.describe('What the policy grants.'),
+})
+
+export const routeResourceSchema = z.strictObject({
+  type: name.optional().describe("The resource's type."),
+  id: name.optional().describe("The resource's id, such as ${params.id}."),
+})
+
+export const routeSchema = z.strictObject({
+  match: name.describe('[METHODS] PATH, where a segment is literal, {name}, or last {name...}.'),
+  host: name.optional().describe('A host or *.domain, with an optional port.'),
+  allow: z.enum(['anyone', 'authenticated']).optional().describe('Who may pass, with no permission needed.'),
+  roles: names.optional().describe('Holders of any of these roles may pass.'),
+  action: name.optional().describe('The action that the request asks for.'),
+  resource: part(z.union([name, routeResourceSchema])).optional().describe('What the action is on.'),
+  preset: z.enum(['s3']).optional().describe('Reads path-style S3 requests below the match.'),
+  when: conditions.optional().describe('Conditions that must hold as well.'),
+  project: name.optional().describe('${params.NAME}, ${cookie.NAME} or ${header.NAME}.'),
+  anonymous: flag.optional().describe('Ask the policy even without a token.'),
+  encoded_slashes: flag.optional().describe('Let %2F stand inside a parameter.'),
+})
+
+const aliases = z.record(z.string(), names)
+
+export const documentSchema = z.strictObject({
+  actions: part(z.union([aliases, z.array(aliases), z.null()]))
+    .optional()
+    .describe('Aliases for an action or a list of actions.'),
+  roles: listOfParts(roleSchema).optional().describe('Who may do what.'),
+  policies: listOfParts(typePolicySchema).optional().describe('Policies by resource type.'),
+  routes: listOfParts(routeSchema).optional().describe('What a request means. Left out, the s3 preset at `/`.'),
+  rego: z.string('one Rego module as text').optional().describe('One Rego v1 module, for `rego` conditions.'),
+  tests: z.unknown().optional().describe('Accepted with a warning, and not run.'),
+  resources: z.unknown().optional().describe("STELAR's buckets. Accepted with a warning, and not provisioned."),
+  catalogue: z.unknown().optional().describe("STELAR's catalogue. Accepted with a warning, and not provisioned."),
+  $schema: z.unknown().optional().describe('Ignored.'),
+})

@@ -1,0 +1,28 @@
+import { unique } from '../collections.js'
+import type { Policy, Route } from '../policy/model.js'
+import { claimsRead, conditionsOf } from './needs.js'
+
+/** What a request is matched against. Whether it may pass is for the WASM. */
+export type RouteOutline = Omit<Route, 'when' | 'at'>
+
+/**
+ * What the host needs besides the WASM and its tables. It travels in the bundle's manifest and so is a stored format:
+ * a change to it, or to the parts of the model in it, must still read what format 1 wrote.
+ */
+export interface Outline {
+  format: 1
+  routes: RouteOutline[]
+  /** The only claims, roles and groups that can matter. Absent when custom Rego may read any. */
+  reads?: { claims: string[]; roles: string[]; groups: string[] }
+}
+
+export function outlineOf(policy: Policy): Outline {
+  const routes = policy.routes.map(({ when: _, at: __, ...route }) => route)
+  const conditions = conditionsOf(policy)
+  if (conditions.some(({ kind }) => kind === 'custom')) return { format: 1, routes }
+  const groups = unique([
+    ...policy.roles.flatMap((role) => role.groups),
+    ...conditions.flatMap((condition) => (condition.kind === 'in_group' ? condition.anyOf : [])),
+  ])
+  return { format: 1, routes, reads: { claims: claimsRead(policy), roles: policy.roles.map(({ name }) => name), groups } }
+}
