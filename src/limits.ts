@@ -24,3 +24,13 @@ export const DEFAULT_LIMITS: UploadLimits = {
   maxRows: 1_000_000,
   compileTimeout: 60,
 }
+
+/** The longest that one evaluation of a user's own Rego may run, in seconds. */
+export const DEFAULT_EVAL_TIMEOUT = 1
+
+/** The limits among some options, and the default for each that is left out. */
+export function limitsOf(options: Partial<UploadLimits>): UploadLimits {
+  const limits = { ...DEFAULT_LIMITS }
+  for (const name of Object.keys(limits) as (keyof UploadLimits)[]) limits[name] = options[name] ?? limits[name]
+  return limits
+}

@@ -5,7 +5,8 @@ import { nearMiss } from './suggest.js'
 import { SpellingError } from './template.js'
 
 const COMMON_METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
-const OTHER_METHODS = `CONNECT TRACE QUERY SEARCH PURGE COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH REPORT LINK UNLINK
+const OTHER_METHODS =
+  `CONNECT TRACE QUERY SEARCH PURGE COPY MOVE LOCK UNLOCK MKCOL PROPFIND PROPPATCH REPORT LINK UNLINK
   ACL BIND REBIND UNBIND CHECKOUT MERGE MKACTIVITY MKCALENDAR NOTIFY SUBSCRIBE UNSUBSCRIBE`.split(/\s+/)
 const PARAMETER = /^\{([A-Za-z_][\w-]*)(\.\.\.)?\}$/
 const HOST = /^(\*\.)?([\w-]+(?:\.[\w-]+)*|\[[0-9a-f:.]+\])\.?(?::(\d{1,5}))?$/
@@ -17,7 +18,10 @@ export function parseMatch(text: string): { methods?: string[]; segments: Segmen
   if (start === -1 || /\S$/.test(head)) {
     throw bad(`${quote(text)} has no path that starts with \`/\``, 'write `GET /orders/{id}` or `/orders/{id}`')
   }
-  const methods = head.split(/[\s,]+/).filter(Boolean).map(parseMethod)
+  const methods = head
+    .split(/[\s,]+/)
+    .filter(Boolean)
+    .map(parseMethod)
   const segments = parsePath(text.slice(start).trimEnd())
   return methods.length > 0 ? { methods: [...new Set(methods)], segments } : { segments }
 }

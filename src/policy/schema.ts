@@ -95,7 +95,9 @@ export const routeSchema = z.strictObject({
   allow: z.enum(['anyone', 'authenticated']).optional().describe('Who may pass, with no permission needed.'),
   roles: names.optional().describe('Holders of any of these roles may pass.'),
   action: name.optional().describe('The action that the request asks for.'),
-  resource: part(z.union([name, routeResourceSchema])).optional().describe('What the action is on.'),
+  resource: part(z.union([name, routeResourceSchema]))
+    .optional()
+    .describe('What the action is on.'),
   preset: z.enum(['s3']).optional().describe('Reads path-style S3 requests below the match.'),
   when: conditions.optional().describe('Conditions that must hold as well.'),
   project: name.optional().describe('${params.NAME}, ${cookie.NAME} or ${header.NAME}.'),

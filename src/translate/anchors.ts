@@ -49,7 +49,9 @@ export function anchorsOfCondition(condition: Condition): Anchor[] {
       const { field } = condition
       const values = condition.kind === 'equals' ? condition.anyOf : [condition.value]
       if (!values.every(isLiteral)) return []
-      return [{ kind: field.of, keys: values.map((value) => `${field.name}=${value.join('')}`), probes: [fieldCell(field)] }]
+      return [
+        { kind: field.of, keys: values.map((value) => `${field.name}=${value.join('')}`), probes: [fieldCell(field)] },
+      ]
     }
     case 'tagged': {
       const keys = condition.anyOf.map(({ key, value }) => `${key}=${value}`)

@@ -78,7 +78,10 @@ export function matcher(pattern: Pattern): { method: 'like' | 'matches'; cell: J
     return { method: 'like', cell: { prefix: text(pattern.slice(0, star)), suffix: text(pattern.slice(star + 1)) } }
   }
   const parts = ['(?s)\\A', ...pattern.map(regexPart), '\\z']
-  return { method: 'matches', cell: { regex: parts.every((part) => typeof part === 'string') ? parts.join('') : parts } }
+  return {
+    method: 'matches',
+    cell: { regex: parts.every((part) => typeof part === 'string') ? parts.join('') : parts },
+  }
 }
 
 export function fieldCell({ of, name }: Field): JsonObject {

@@ -2,6 +2,11 @@ import { unique } from '../collections.js'
 import type { Policy, Route } from '../policy/model.js'
 import { claimsRead, conditionsOf } from './needs.js'
 
+/** The rules of `rego/decision.rego` that the host asks for. */
+export const DOCUMENT_RULES = ['allow', 'decision', 'route_decision', 'held_policies', 'needs'] as const
+
+export type DocumentRule = (typeof DOCUMENT_RULES)[number]
+
 /** What a request is matched against. Whether it may pass is for the WASM. */
 export type RouteOutline = Omit<Route, 'when' | 'at'>
 
@@ -24,5 +29,9 @@ export function outlineOf(policy: Policy): Outline {
     ...policy.roles.flatMap((role) => role.groups),
     ...conditions.flatMap((condition) => (condition.kind === 'in_group' ? condition.anyOf : [])),
   ])
-  return { format: 1, routes, reads: { claims: claimsRead(policy), roles: policy.roles.map(({ name }) => name), groups } }
+  return {
+    format: 1,
+    routes,
+    reads: { claims: claimsRead(policy), roles: policy.roles.map(({ name }) => name), groups },
+  }
 }

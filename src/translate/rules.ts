@@ -8,7 +8,11 @@ const PACKAGES = ['checks', 'custom', 'fields', 'holders', 'keys', 'question', '
 const OWNERS = {
   permission: {
     rule: 'permissions',
-    opening: (table: string) => ['some role in holders.roles', 'some action in actions', `index := ${table}[role][action]`],
+    opening: (table: string) => [
+      'some role in holders.roles',
+      'some action in actions',
+      `index := ${table}[role][action]`,
+    ],
   },
   policy: { rule: 'policies', opening: (table: string) => [`index := ${table}[holders.scope]`] },
   route: { rule: 'route_conditions_hold', opening: (table: string) => [`index := ${table}[input.route]`] },

@@ -67,7 +67,12 @@ function typePolicyTables(typePolicies: TypePolicy[], shaped: ShapeTables): Json
     const scope = resourceId === undefined ? (type.others ?? id) : memberOf(type.by_id, resourceId, () => id)
     entryOf(rowsByScope, scope, () => []).push({ id, conditions })
     noteNeeds(scopeNeeds, scope, actions, conditions)
-    policies[id] = { position, duration, permissions, actions: Object.fromEntries(actions.map(({ key }) => [key, true])) }
+    policies[id] = {
+      position,
+      duration,
+      permissions,
+      actions: Object.fromEntries(actions.map(({ key }) => [key, true])),
+    }
   })
   for (const [scope, rows] of rowsByScope) shaped.add('policy', [scope], rows)
   return { scopes, policies, scope_needs: scopeNeeds }

@@ -24,7 +24,12 @@ export class Aliases {
     this.#problems = problems
     for (const map of sections.flatMap((section) => section.items())) {
       if (!map.entries) {
-        problems.error(map.at, 'wrong_type', '`actions` holds maps from an alias to its actions', 'write `read: [a, b]`')
+        problems.error(
+          map.at,
+          'wrong_type',
+          '`actions` holds maps from an alias to its actions',
+          'write `read: [a, b]`',
+        )
       }
       for (const [name, { key, value }] of map.entries ?? []) this.#declare(name, key, value)
     }
@@ -83,7 +88,10 @@ export class Aliases {
     const edges = new Map<string, Edge[]>()
     for (const [from, { members }] of this.#declared) {
       const links = members.map((node) => ({ to: actionKey(node.text ?? ''), node }))
-      edges.set(from, links.filter(({ to }) => to !== from))
+      edges.set(
+        from,
+        links.filter(({ to }) => to !== from),
+      )
     }
     reportCycles(edges, 'alias_cycle', 'aliases refer to each other', this.#problems)
   }

@@ -58,7 +58,9 @@ function readComparison(node: Node, marker: 'attr' | 'claim', { problems }: Cont
     return pattern && { kind: 'like', field, pattern }
   }
   const anyOf = written.items().map((item) => parseText(item, parseTemplate, problems) ?? [])
-  return operation === 'contains' ? { kind: 'contains', field, value: anyOf[0] ?? [] } : { kind: 'equals', field, anyOf }
+  return operation === 'contains'
+    ? { kind: 'contains', field, value: anyOf[0] ?? [] }
+    : { kind: 'equals', field, anyOf }
 }
 
 function readMembership(node: Node, of: 'group' | 'org', { problems }: Context): Condition {
@@ -66,7 +68,11 @@ function readMembership(node: Node, of: 'group' | 'org', { problems }: Context):
   const written = node.get(of)
   const name = written?.text ?? ''
   if (written && name.includes('${')) {
-    problems.warn(written.at, 'literal_variable', `\`\${...}\` is not filled in under \`${of}\`, so this is literal text`)
+    problems.warn(
+      written.at,
+      'literal_variable',
+      `\`\${...}\` is not filled in under \`${of}\`, so this is literal text`,
+    )
   }
   return {
     kind: 'member',

@@ -1,6 +1,6 @@
-import type { Position, Problems } from '../diagnostics.js'
+import type { Problems } from '../diagnostics.js'
 import type { CustomRego } from '../model.js'
-import { blankLiterals } from '../rego-text.js'
+import { blankLiterals, inDocument } from '../rego-text.js'
 import { type Node, SourceText } from '../source/tree.js'
 
 const BLOCK_OPENING = /^(?:\|[^\n]*|'''|""")\n/
@@ -18,15 +18,15 @@ export function readCustomRego(sections: Node[], problems: Problems): { custom?:
   // The module is moved into the bundle's own package, where a reference through `data` would be silently undefined.
   for (const { index } of code.matchAll(/(?<![\w.])data\b/g)) {
     const help = 'call rules by their plain names, and read facts from `input`'
-    problems.error(inDocument(custom, lines.position(index)), 'rego_error', 'the `rego` section cannot read `data`', help)
+    problems.error(
+      inDocument(custom, lines.position(index)),
+      'rego_error',
+      'the `rego` section cannot read `data`',
+      help,
+    )
   }
   const heads = Array.from(outermostLevel(code).matchAll(RULE_HEAD), ([, name = '']) => name)
   return { custom, ruleNames: new Set(heads.filter((name) => !NOT_RULES.includes(name))) }
-}
-
-/** Turns a place in the Rego text into the place in the author's file. */
-export function inDocument({ at, keepsLines }: CustomRego, { line, column }: Omit<Position, 'file'>): Position {
-  return keepsLines ? { file: at.file, line: at.line + line - 1, column: at.column + column - 1 } : at
 }
 
 function locate({ source, offset, at }: Node, text: string): Omit<CustomRego, 'text'> {

@@ -47,7 +47,8 @@ export function readValue<T>(schema: z.ZodType<T>, node: Node, what: string, pro
       const help = suggestOrList(culprit.text ?? '', issue.values.map(String))
       problems.error(culprit.at, 'bad_value', `${what} cannot be ${describe(culprit)}`, help)
     } else if (culprit.content === null) {
-      const help = 'give it a value or leave it out; for the text `null` or `~`, or one that starts with `#`, use quotes'
+      const help =
+        'give it a value or leave it out; for the text `null` or `~`, or one that starts with `#`, use quotes'
       problems.error(culprit.at, 'empty_value', `${what} is empty`, help)
     } else {
       const help = culprit.entries ? 'text that holds `: ` or starts with `{` needs quotes' : undefined
@@ -72,7 +73,8 @@ export function parseText<T>(node: Node | undefined, parse: (text: string) => T,
 /** The value under one of several spellings of a key. Giving two of them is an error. */
 export function eitherKey(node: Node, first: string, second: string, problems: Problems): Node | undefined {
   const repeated = node.has(first) && node.entries?.get(second)
-  if (repeated) problems.error(repeated.key.at, 'repeated_key', `${quote(second)} is another spelling of ${quote(first)}`)
+  if (repeated)
+    problems.error(repeated.key.at, 'repeated_key', `${quote(second)} is another spelling of ${quote(first)}`)
   return node.get(first) ?? node.get(second)
 }
 

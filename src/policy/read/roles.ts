@@ -23,7 +23,10 @@ export function readRoles(nodes: Node[], context: Context): Role[] {
     } else if (role.name) {
       roles.set(role.name, role)
       const parents = node.get('inherits')?.items() ?? []
-      inheritance.set(role.name, parents.map((parent) => ({ to: parent.text ?? '', node: parent })))
+      inheritance.set(
+        role.name,
+        parents.map((parent) => ({ to: parent.text ?? '', node: parent })),
+      )
     }
   }
   reportCycles(inheritance, 'inheritance_cycle', 'roles inherit', problems)

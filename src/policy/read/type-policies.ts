@@ -59,7 +59,11 @@ function readModes(node: Node, problems: Problems): string[] {
     if (mode && rival) {
       problems.error(written.at, 'conflicting_modes', `${quote(mode)} and ${quote(rival)} cannot be combined`)
     } else if (mode && !first) {
-      problems.error(written.at, 'missing_key', `the mode ${quote(mode)} needs ${quote(key)}, which is missing or empty`)
+      problems.error(
+        written.at,
+        'missing_key',
+        `the mode ${quote(mode)} needs ${quote(key)}, which is missing or empty`,
+      )
     } else if (!mode && first && understood) {
       const help = `add the mode ${readers.map(quote).join(' or ')}, or remove it`
       problems.warn(first.at, 'unused_key', `no mode reads ${quote(key)}, so it restricts nothing`, help)
@@ -70,7 +74,8 @@ function readModes(node: Node, problems: Problems): string[] {
 
 function conditionsOf(mode: string, node: Node, context: Context): Condition[] {
   if (mode === 'owner') return [{ kind: 'owner' }]
-  if (mode === 'custom') return listOf(readRuleName(node.get('rego'), context)).map((rule) => ({ kind: 'custom', rule }))
+  if (mode === 'custom')
+    return listOf(readRuleName(node.get('rego'), context)).map((rule) => ({ kind: 'custom', rule }))
   if (MODES_BY_KEY.groups.includes(mode)) {
     const groups = (node.get('groups')?.items() ?? []).map(({ text }) => groupName(text ?? ''))
     return alternatives(groups, mode === 'one_group').map((anyOf) => ({ kind: 'in_group', anyOf }))

@@ -6,7 +6,11 @@ export const QUOTE_IT = 'put the value in quotes'
 export const CURLY_QUOTES = /[“”„‟‘’‚‛«»]/
 
 /** Parses the one YAML or JSON document of a file, and words the parser's complaints for the author. */
-export function parseYamlSyntax(source: SourceText, maxNesting: number, problems: Problems): Document.Parsed | undefined {
+export function parseYamlSyntax(
+  source: SourceText,
+  maxNesting: number,
+  problems: Problems,
+): Document.Parsed | undefined {
   const tokens = tokenize(source, maxNesting, problems)
   if (!tokens) return undefined
   // The failsafe schema leaves every scalar as text, so that `1.10`, `010` and `NO` stay what the author wrote.

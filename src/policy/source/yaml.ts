@@ -40,7 +40,12 @@ class TreeBuilder {
     let node: Node
     if (isScalar(yaml)) node = this.#scalar(yaml, start)
     else if (isMap(yaml)) node = this.#map(yaml, start)
-    else node = new Node(this.#source, start, yaml.items.map((item) => this.build(item, start)))
+    else
+      node = new Node(
+        this.#source,
+        start,
+        yaml.items.map((item) => this.build(item, start)),
+      )
     if (yaml.anchor) this.#anchors.set(yaml.anchor, { node, size: end - start + this.#expansion - expansionBefore })
     return node
   }
@@ -48,7 +53,12 @@ class TreeBuilder {
   #alias({ source: name }: Alias, offset: number): Node {
     const anchor = this.#anchors.get(name)
     if (!anchor) {
-      this.#refuse(offset, 'syntax', `YAML reads ${quote(`*${name}`)} as an alias, and no anchor has that name`, QUOTE_IT)
+      this.#refuse(
+        offset,
+        'syntax',
+        `YAML reads ${quote(`*${name}`)} as an alias, and no anchor has that name`,
+        QUOTE_IT,
+      )
     } else if (this.#expansion <= this.#maxExpansion) {
       this.#expansion += anchor.size
       if (this.#expansion <= this.#maxExpansion) return anchor.node

@@ -1,0 +1,22 @@
+// Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` work on a fresh clone.
+import { execSync } from 'node:child_process'
+import { existsSync, readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const root = fileURLToPath(new URL('..', import.meta.url))
+const run = (command) => execSync(command, { cwd: root, stdio: ['ignore', 2, 2] })
+
+function modified(name) {
+  const path = join(root, name)
+  if (!existsSync(path)) return 0
+  const stats = statSync(path)
+  const inside = stats.isDirectory() ? readdirSync(path).map((entry) => modified(join(name, entry))) : []
+  return Math.max(stats.mtimeMs, ...inside)
+}
+
+if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
+  run('npm ci --include=dev --ignore-scripts --no-audit --no-fund')
+}
+// The schema is the last thing that a build writes.
+if (modified('dist/policy.schema.json') < modified('src')) run('npm run --silent build')

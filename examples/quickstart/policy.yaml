@@ -1,0 +1,18 @@
+# Analysts read reports. Editors read and write them. Everything else is denied.
+roles:
+  - name: analyst
+    permissions:
+      - { action: read, resource: reports/* }
+  - name: editor
+    inherits: [analyst]
+    permissions:
+      - { action: write, resource: reports/* }
+
+routes:
+  - { match: GET /healthz, allow: anyone }
+  - match: GET /reports/{name}
+    action: read
+    resource: reports/${params.name}
+  - match: PUT /reports/{name}
+    action: write
+    resource: reports/${params.name}

@@ -1,0 +1,73 @@
+import { Readable } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
+import { promisify } from 'node:util'
+import { gunzip, gzip } from 'node:zlib'
+import { asBuffer, isGzip } from '../bytes.js'
+import { InvalidParameterError, messageOf, PosternError } from '../errors.js'
+import { quote } from '../policy/diagnostics.js'
+
+/** File contents by path. Paths use `/` and have no leading one. */
+export type Files = Map<string, Uint8Array>
+
+export function isArchive(bytes: Uint8Array): boolean {
+  return (
+    isGzip(bytes) || (asBuffer(bytes).toString('latin1', 257, 262) === 'ustar' && bytes.subarray(0, 257).includes(0))
+  )
+}
+
+/** Reads a tar, gzipped or not, into memory. Refuses links, and paths that leave the archive or repeat. */
+export async function readArchive(bytes: Uint8Array, maxUnpackedBytes: number): Promise<Files> {
+  const { extract } = await import('tar-stream')
+  const files: Files = new Map()
+  try {
+    const tar = isGzip(bytes) ? await inflate(bytes, maxUnpackedBytes) : asBuffer(bytes)
+    const entries = extract()
+    entries.end(tar)
+    for await (const entry of entries) {
+      const { name, type } = entry.header
+      const content = await buffer(entry)
+      if (type === 'directory') continue
+      const path = cleanPath(name)
+      if (type !== 'file') throw new InvalidParameterError(`the archive entry ${quote(name)} is not a plain file`)
+      if (files.has(path)) throw new InvalidParameterError(`the archive holds ${quote(path)} twice`)
+      files.set(path, content)
+    }
+  } catch (cause) {
+    if (cause instanceof PosternError) throw cause
+    throw new InvalidParameterError(`the archive is damaged: ${messageOf(cause)}`, { cause })
+  }
+  return files
+}
+
+/** The same files always give the same bytes. */
+export async function writeTar(files: Files): Promise<Buffer> {
+  const { pack } = await import('tar-stream')
+  const tar = pack()
+  for (const [name, content] of [...files].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    tar.entry({ name, mode: 0o644, mtime: new Date(0) }, asBuffer(content))
+  }
+  tar.finalize()
+  return buffer(Readable.from(tar))
+}
+
+export async function writeTarGz(files: Files): Promise<Buffer> {
+  return promisify(gzip)(await writeTar(files))
+}
+
+async function inflate(bytes: Uint8Array, maxOutputLength: number): Promise<Buffer> {
+  // The trailer states the size. It may lie, but an honest bomb is refused without unpacking it.
+  const stated = bytes.length >= 18 ? asBuffer(bytes).readUInt32LE(bytes.length - 4) : 0
+  const tooLarge = new InvalidParameterError(`the bundle unpacks to more than max-unpacked-bytes (${maxOutputLength})`)
+  if (stated > maxOutputLength && stated < bytes.length * 1100) throw tooLarge
+  return promisify(gunzip)(bytes, { maxOutputLength }).catch((error: unknown) => {
+    throw error instanceof RangeError ? tooLarge : error
+  })
+}
+
+function cleanPath(name: string): string {
+  const segments = name.split('/').filter((segment) => segment !== '' && segment !== '.')
+  if (segments.length === 0 || segments.includes('..') || /[\\\0]/.test(name)) {
+    throw new InvalidParameterError(`the archive entry ${quote(name)} points outside the archive`)
+  }
+  return segments.join('/')
+}

@@ -1,0 +1,47 @@
+import type { Outline } from '../translate/outline.js'
+import type { Modules } from '../translate/translate.js'
+import { type Files, writeTarGz } from './archive.js'
+
+/** OPA's `.manifest`. */
+export interface Manifest {
+  revision?: string
+  /** The paths under `data` that the bundle owns. */
+  roots: string[]
+  rego_version?: 0 | 1
+  wasm?: { entrypoint: string; module: string }[]
+  /** `postern` is there when the bundle was made from a document. */
+  metadata?: { postern?: Outline }
+}
+
+/** An OPA bundle, unpacked. */
+export interface Bundle {
+  manifest: Manifest
+  modules: Modules
+  /** All of its data, as one JSON text in UTF-8. */
+  data: Uint8Array
+  wasm?: Uint8Array
+}
+
+export function entrypointsOf({ wasm = [] }: Manifest): string[] {
+  return wasm.map(({ entrypoint }) => entrypoint)
+}
+
+export function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
+  const files: Files = new Map(Object.entries(modules).map(([name, text]) => [name, Buffer.from(text)]))
+  files.set('.manifest', Buffer.from(JSON.stringify(manifest)))
+  files.set('data.json', data)
+  if (wasm) files.set('policy.wasm', wasm)
+  return files
+}
+
+/** The `.tar.gz` that stock OPA loads. */
+export function packBundle(bundle: Bundle, revision?: string): Promise<Buffer> {
+  return writeTarGz(filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } }))
+}
+
+/** All the Rego as one text, each module under its name. */
+export function listModules(modules: Modules): string {
+  return Object.entries(modules)
+    .map(([name, text]) => `# ${name}\n${text}`)
+    .join('\n')
+}

@@ -1,0 +1,32 @@
+import { compileTranslation, documentRoot } from '../bundle/compile-document.js'
+import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
+import { documentsOf, type Workshop } from '../publish/prepare.js'
+import { readPaths } from '../publish/read-paths.js'
+import { resolveSettings } from '../settings/resolve.js'
+import { localWorkshop } from './local.js'
+
+export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
+  const workshop = localWorkshop(await resolveSettings(flags))
+  const diagnostics: Diagnostic[] = []
+  for (const path of paths) diagnostics.push(...(await problemsOf(path, flags.bundle, workshop)))
+  const errors = diagnostics.filter(({ severity }) => severity === 'error').length
+  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
+  const summary = `${counted(errors, 'error')}, ${counted(diagnostics.length - errors, 'warning')}`
+  console.log(
+    flags.json ? JSON.stringify(diagnostics, null, 2) : [...diagnostics.map(formatDiagnostic), summary].join('\n'),
+  )
+  return errors > 0 ? 1 : 0
+}
+
+/** The compiler is needed only for Rego that the author wrote. */
+async function problemsOf(path: string, bundle: string, { compiler, jobs, limits }: Workshop): Promise<Diagnostic[]> {
+  try {
+    const root = documentRoot(bundle)
+    const translated = await jobs.translateDocument(await documentsOf(await readPaths([path]), limits), root, limits)
+    if (translated.custom) await compileTranslation(translated, root, compiler)
+    return translated.warnings
+  } catch (error) {
+    if (error instanceof InvalidPolicyError) return error.diagnostics
+    throw error
+  }
+}

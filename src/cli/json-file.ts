@@ -1,0 +1,18 @@
+import { readFile } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
+import { messageOf, UsageError } from '../errors.js'
+import { parseJson } from '../json.js'
+import { Problems } from '../policy/diagnostics.js'
+import { decode } from '../policy/source/decode.js'
+
+/** Reads JSON in any encoding that a document may have. `-` is standard input. */
+export async function readJsonFile(path: string): Promise<unknown> {
+  try {
+    const problems = new Problems()
+    const source = decode(path, path === '-' ? await buffer(process.stdin) : await readFile(path), problems)
+    if (!source) throw new Error(problems.list()[0]?.message)
+    return parseJson(source.text)
+  } catch (cause) {
+    throw new UsageError(`${path} cannot be read as JSON: ${messageOf(cause)}`, { cause })
+  }
+}

@@ -1,0 +1,94 @@
+import { Command } from 'commander'
+import { VERSION } from '../package-files.js'
+import { ALL_SETTINGS, COMPILER_SETTINGS, collect, examples, withBundle, withServer, withSettings } from './options.js'
+
+/** A command's code is loaded only when it runs. `run` gives the exit code, or nothing for 0. */
+function lazily(load: () => Promise<{ run: (...args: never[]) => Promise<number | undefined> }>) {
+  return async (...args: unknown[]): Promise<void> => {
+    process.exitCode = await Reflect.apply((await load()).run, undefined, args)
+  }
+}
+
+export function createProgram(): Command {
+  const program = new Command('postern')
+    .description('A policy decision point: one YAML policy, compiled to WASM, deciding for your proxy.')
+    .version(VERSION)
+    .exitOverride()
+    .showHelpAfterError('Add --help to see how it is used.')
+    .addHelpText('after', '\nExit codes: 0 success; 1 the policy has errors or the work failed; 2 wrong usage.')
+  const local = (usage: string, summary: string): Command =>
+    withSettings(withBundle(program.command(usage).description(summary)), COMPILER_SETTINGS)
+  const remote = (usage: string, summary: string): Command =>
+    withServer(withBundle(program.command(usage).description(summary)))
+
+  withSettings(program.command('serve [path...]'), ALL_SETTINGS)
+    .summary('Run the sidecar')
+    .description('Run the sidecar. A path is a document or a folder of them; it loads as the bundle `authz`.')
+    .addHelpText(
+      'after',
+      examples(
+        'postern serve policy.yaml --dev --watch',
+        'postern serve --issuer https://id.example.com/realms/main --audience api',
+      ),
+    )
+    .action(lazily(() => import('./serve.js')))
+
+  local('check <file...>', 'Print every problem of each document or folder')
+    .option('--json', 'Print the diagnostics as a JSON list')
+    .addHelpText('after', examples('postern check policy.yaml', 'postern check --json policies/'))
+    .action(lazily(() => import('./check.js')))
+
+  local('build <file...>', 'Compile a document to an OPA bundle')
+    .option('-o, --output <file>', 'Where to write the .tar.gz (default: bundle.tar.gz, unless something is printed)')
+    .option('--revision <text>', "The revision in the bundle's manifest")
+    .option('--rego', 'Print the Rego')
+    .addHelpText('after', examples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'))
+    .action(lazily(() => import('./build.js')))
+
+  local('eval <file...>', 'Decide one question or one request, and print the decision')
+    .option('-i, --input <file>', 'A question as JSON; - is standard input')
+    .option('--request <line>', "A request, such as 'GET /orders/7' or 'GET https://shop.example/orders/7'")
+    .option('--header <name:value>', 'A header of the request', collect)
+    .option('--subject <id>', "The subject's id. With no subject, role, group or claim, the request has no token")
+    .option('--role <name>', 'A role of the subject', collect)
+    .option('--group <name>', 'A group of the subject', collect)
+    .option('--claim <name=value>', 'A claim of the subject; the value may be JSON', collect)
+    .option('--facts <file>', 'Facts, as the JSON list that POST /v1/facts takes')
+    .option('--fail', 'Exit with 1 on a denial')
+    .addHelpText(
+      'after',
+      examples(
+        "postern eval policy.yaml --request 'GET /orders/7' --role clerk",
+        'postern eval policy.yaml --input question.json',
+      ),
+    )
+    .action(lazily(() => import('./eval.js')))
+
+  remote('push <file...>', 'Upload a policy to a running sidecar')
+    .option('--dry-run', 'Check it there, and store nothing')
+    .option('--if-match <revision>', 'Only if this revision is still the active one')
+    .addHelpText('after', examples('postern push policy.yaml --url http://127.0.0.1:8181'))
+    .action(lazily(() => import('./push.js')))
+
+  remote('history', "List a bundle's revisions, newest first")
+    .option('--limit <count>', 'How many', '20')
+    .addHelpText('after', examples('postern history --limit 5'))
+    .action(lazily(() => import('./history.js')))
+
+  remote('rollback [revision]', 'Serve an earlier revision again; by default the one before the active one')
+    .addHelpText('after', examples('postern rollback', 'postern rollback 0b9d2c1e-5a47-4f0e-9c55-7d1f3a6b8e20'))
+    .action(lazily(() => import('./rollback.js')))
+
+  withSettings(program.command('token').description('Print an access token that a --dev sidecar accepts'), ['state'])
+    .option('--subject <id>', 'The `sub` claim', 'dev')
+    .option('--role <name>', 'A role', collect)
+    .option('--group <name>', 'A group', collect)
+    .option('--claim <name=value>', 'Another claim; the value may be JSON', collect)
+    .option('--expires <time>', 'How long it lasts', '1h')
+    .addHelpText(
+      'after',
+      examples('postern token --role clerk', "postern token --subject u1 --claim 'scope=read write'"),
+    )
+    .action(lazily(() => import('./token.js')))
+  return program
+}

@@ -1,0 +1,18 @@
+import { readPaths } from '../publish/read-paths.js'
+import type { Revision } from '../store/revisions.js'
+import { printWarnings } from './local.js'
+import { bundlePath, parse, Remote, type RemoteFlags, report } from './remote.js'
+
+type Flags = RemoteFlags & { bundle: string; dryRun?: boolean; ifMatch?: string }
+
+export async function run(paths: string[], flags: Flags): Promise<undefined> {
+  const { name, bytes } = await readPaths(paths)
+  const remote = await Remote.connect(flags)
+  const query = new URLSearchParams({ policy_name: name.slice(-255), ...(flags.dryRun && { dry_run: 'true' }) })
+  const headers = flags.ifMatch === undefined ? undefined : { 'if-match': `"${flags.ifMatch}"` }
+  const answer = await remote.send('PUT', `${bundlePath(flags.bundle)}?${query}`, { body: bytes, headers })
+  const revision = parse(answer) as Revision
+  printWarnings(revision.warnings)
+  const outcome = `revision ${revision.id} is ${answer.status === 201 ? 'now' : 'already'} active`
+  report(flags, revision, `${flags.bundle}: ${flags.dryRun ? 'it would be accepted; nothing was stored' : outcome}`)
+}

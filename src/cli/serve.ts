@@ -1,0 +1,41 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { JsonObject } from '../json.js'
+import { createLogger } from '../observe/logger.js'
+import { VERSION } from '../package-files.js'
+import { resolveSettings, type Settings } from '../settings/resolve.js'
+import { type Sidecar, startSidecar } from './sidecar.js'
+
+export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
+  await serve(paths, await resolveSettings(flags))
+}
+
+/** Serves until a signal, and then stops in order: wait, stop listening, drain, close the store. */
+export async function serve(paths: string[], settings: Settings): Promise<void> {
+  const log = createLogger(settings.logLevel)
+  const sidecar = await startSidecar(paths, settings, log)
+  const stopped = nextSignal()
+  log.info({ urls: sidecar.urls, version: VERSION }, 'listening')
+  if (sidecar.dev) console.log(devBanner(sidecar, settings))
+  log.info({ signal: await stopped }, 'stopping')
+  // A proxy goes on sending for a while after an orchestrator has told the sidecar to stop. A second signal cuts it short.
+  await Promise.race([sleep(settings.shutdownWaitPeriod * 1000), nextSignal()])
+  await sidecar.close()
+  log.info('stopped')
+  // A call to a provider that never answers must not keep the process.
+  process.exit(0)
+}
+
+function nextSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal))
+  })
+}
+
+function devBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): string {
+  return [
+    `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
+    `  admin token:  ${adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'}`,
+    `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
+    `  make a token: postern token --state ${state} --role ROLE`,
+  ].join('\n')
+}

@@ -1,0 +1,116 @@
+import { setMaxListeners } from 'node:events'
+import type { RequestListener } from 'node:http'
+import { Compiler } from '../bundle/compiler.js'
+import { OpaProcess } from '../bundle/opa-process.js'
+import { httpLookup } from '../decide/fact-lookup.js'
+import { Facts } from '../decide/facts.js'
+import { UsageError } from '../errors.js'
+import { Access } from '../http/access.js'
+import { diagnosticListener, mainListener } from '../http/dispatch.js'
+import { isLoopback, type Listener, listen } from '../http/listener.js'
+import type { Services } from '../http/services.js'
+import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
+import { Grants } from '../identity/grants.js'
+import { limitsOf } from '../limits.js'
+import type { Logger } from '../observe/logger.js'
+import { Metrics } from '../observe/metrics.js'
+import { Recorder } from '../observe/recorder.js'
+import { addStateMetrics } from '../observe/state-metrics.js'
+import { lowerCase } from '../policy/names.js'
+import { Background } from '../publish/background.js'
+import { Catalog, DEFAULT_BUNDLE } from '../publish/catalog.js'
+import { FactWriter } from '../publish/fact-writer.js'
+import { PathSource } from '../publish/path-source.js'
+import { Publisher } from '../publish/publisher.js'
+import type { Settings } from '../settings/resolve.js'
+import { SigningKeyRows } from '../store/signing-keys.js'
+import { Store } from '../store/store.js'
+import { startTokens, suppliedSigningKeys } from './identity.js'
+
+export interface Sidecar {
+  /** The main listeners', then the others'. */
+  urls: string[]
+  services: Services
+  dev?: DevIdentity
+  close(): Promise<void>
+}
+
+/** Notes something to undo when the sidecar stops. The last one noted is undone first. */
+type OnClose = (undo: () => unknown) => void
+
+/** Wires the parts together, loads the policy and listens. If a step fails, the earlier ones are undone. */
+export async function startSidecar(paths: string[], settings: Settings, log: Logger): Promise<Sidecar> {
+  const undos: (() => unknown)[] = []
+  const onClose: OnClose = (undo) => undos.push(undo)
+  const close = async (): Promise<void> => {
+    for (let undo = undos.pop(); undo; undo = undos.pop()) await undo()
+  }
+  try {
+    const outside = [...settings.addr, ...settings.diagnosticAddr].find((address) => !isLoopback(address))
+    if (settings.dev && outside) throw new UsageError(`--dev binds to loopback only, and ${outside} is not`)
+    for (const warning of settings.warnings) log.warn(warning)
+    const dev = settings.dev ? await openDevIdentity(settings.state) : undefined
+    const closing = new AbortController()
+    setMaxListeners(0, closing.signal)
+    const withAdmin = { ...settings, adminToken: settings.adminToken ?? dev?.adminToken }
+    const services = await createServices(withAdmin, dev, log, closing.signal, onClose)
+    await services.factWriter.restore()
+    await services.publisher.restore()
+    if (paths.length > 0) {
+      const source = new PathSource(DEFAULT_BUNDLE, paths, services)
+      await source.load()
+      if (settings.watch) source.watch()
+      onClose(() => source.stop())
+    }
+    const urls = await startListeners(services, onClose)
+    onClose(() => closing.abort())
+    return { urls, services, dev, close }
+  } catch (error) {
+    await close()
+    throw error
+  }
+}
+
+async function createServices(
+  settings: Settings,
+  dev: DevIdentity | undefined,
+  log: Logger,
+  closing: AbortSignal,
+  onClose: OnClose,
+): Promise<Services> {
+  const tokens = await startTokens(settings, dev, log)
+  for (const { keys } of tokens.issuers) onClose(() => keys.stop())
+  const store = await Store.open(settings.state)
+  onClose(() => store.close())
+  const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
+  const background = new Background(settings)
+  onClose(() => Promise.all([opa.close(), background.close()]))
+
+  const [metrics, catalog] = [new Metrics(), new Catalog()]
+  addStateMetrics(metrics, catalog, tokens)
+  const workshop = { compiler: new Compiler(opa), jobs: background.jobs, limits: limitsOf(settings) }
+  const lookups = Object.entries(settings.sections.facts ?? {})
+  const facts = new Facts(new Map(lookups.map(([type, lookup]) => [lowerCase(type), httpLookup(type, lookup)])))
+  return {
+    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, closing },
+    recorder: new Recorder(metrics, log),
+    publisher: new Publisher({ ...workshop, store, catalog, engine: settings, metrics, log }),
+    access: new Access(settings, tokens),
+    grants: new Grants(new SigningKeyRows(store), await suppliedSigningKeys(settings)),
+    factWriter: new FactWriter(store, facts),
+  }
+}
+
+async function startListeners(services: Services, onClose: OnClose): Promise<string[]> {
+  const { settings } = services
+  const listeners: Listener[] = []
+  onClose(() => Promise.all(listeners.map((listener) => listener.close(settings.shutdownGracePeriod))))
+  const kinds: [addresses: string[], handler: RequestListener][] = [
+    [settings.addr, mainListener(services)],
+    [settings.diagnosticAddr, diagnosticListener(services)],
+  ]
+  for (const [addresses, handler] of kinds) {
+    for (const address of addresses) listeners.push(await listen(address, handler, settings))
+  }
+  return listeners.map(({ url }) => url)
+}

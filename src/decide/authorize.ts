@@ -1,0 +1,86 @@
+import { messageOf, UnavailableError } from '../errors.js'
+import type { RouteOutline } from '../translate/outline.js'
+import type { CompiledPolicy } from './compiled-policy.js'
+import type { Answered, Facts } from './facts.js'
+import { type AnyQuestion, type Decision, denial, type HostReason, type Subject } from './question.js'
+import { type HttpRequest, hostOf } from './request.js'
+import { type Questions, routeQuestions } from './route-questions.js'
+import { parseTarget, type Target } from './target.js'
+
+/** Who sent a request, or why that is not known. */
+export type Caller =
+  { subject: Subject } | { subject?: undefined; problem: 'no_token' | 'bad_token' | 'no_keys'; detail?: string }
+
+export const NO_ONE: Caller = { problem: 'no_token' }
+
+/** A decision on a request, with what the answer and the log need besides. */
+export interface Verdict {
+  decision: Decision
+  /** The question that settled it, with its facts. */
+  question?: AnyQuestion
+  /** For the log. The end user never sees it. */
+  detail?: string
+}
+
+export function refusal(reason: HostReason, detail?: string): Verdict {
+  return { decision: denial(reason), detail }
+}
+
+/** Decides a request by the document's routes. It never throws: whatever goes wrong is a denial with its reason. */
+export async function authorize(
+  policy: CompiledPolicy,
+  facts: Facts,
+  request: HttpRequest,
+  caller: Caller,
+): Promise<Verdict> {
+  const target = parseTarget(request.uri)
+  if (!target) return refusal('ambiguous_path')
+  const route = findRoute(policy, request, target)
+  if (typeof route === 'string') {
+    return route === 'no_route' && !caller.subject ? refusal(caller.problem, caller.detail) : refusal(route)
+  }
+  if (!caller.subject && !admitsStranger(route, caller.problem)) return refusal(caller.problem, caller.detail)
+  const questions = routeQuestions(route, request, target, caller.subject)
+  try {
+    const verdict = typeof questions === 'string' ? refusal(questions) : await answerAll(policy, facts, questions)
+    // Logging in might help, and 401 is how a client learns that.
+    return verdict.decision.allow || caller.subject
+      ? verdict
+      : { ...verdict, ...refusal(caller.problem, caller.detail) }
+  } catch (error) {
+    return refusal(error instanceof UnavailableError ? 'no_facts' : 'evaluation_error', messageOf(error))
+  }
+}
+
+function findRoute({ router }: CompiledPolicy, request: HttpRequest, { segments }: Target): RouteOutline | HostReason {
+  const host = router.readsHost ? hostOf(request) : undefined
+  if (router.readsHost && !host) return 'bad_request'
+  const route = router.match(request.method, host, segments)
+  if (!route) return 'no_route'
+  if (route === 'ambiguous') return 'ambiguous_path'
+  return !route.encodedSlashes && segments.some((segment) => segment.includes('/')) ? 'ambiguous_path' : route
+}
+
+function admitsStranger({ gate, anonymous }: RouteOutline, problem: HostReason): boolean {
+  return gate.kind === 'anyone' || (anonymous && problem === 'no_token')
+}
+
+async function answerAll(policy: CompiledPolicy, facts: Facts, questions: Questions): Promise<Verdict> {
+  const decide = (question: AnyQuestion): Decision => policy.decideRoute(question)
+  let verdict: Answered | undefined
+  for (const alternatives of questions) {
+    let answered: Answered | undefined
+    for (const question of alternatives) {
+      answered = await facts.answer(policy, question, decide)
+      if (answered.decision.allow) break
+    }
+    if (!answered?.decision.allow) return answered ?? refusal('unsupported_request')
+    verdict = verdict ? joined(verdict, answered) : answered
+  }
+  return verdict ?? refusal('unsupported_request')
+}
+
+function joined(first: Answered, second: Answered): Answered {
+  const grants = new Set([...first.decision.granted_by, ...second.decision.granted_by])
+  return { question: first.question, decision: { ...first.decision, granted_by: [...grants] } }
+}

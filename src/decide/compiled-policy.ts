@@ -1,0 +1,93 @@
+import { dictionary } from '../collections.js'
+import type { Evaluator } from '../engine/evaluator.js'
+import { stringifyJson } from '../json.js'
+import { groupName } from '../policy/names.js'
+import type { Need } from '../translate/needs.js'
+import type { DocumentRule, Outline } from '../translate/outline.js'
+import { type AnyQuestion, type Decision, denial, type Subject } from './question.js'
+import { Router } from './router.js'
+
+/** A policy by resource type that holds for a subject and a resource. */
+export interface HeldPolicy {
+  /** Its place in the document's `policies`. */
+  position: number
+  duration: number
+  permissions: string[]
+}
+
+/** A document, compiled and loaded. Every answer comes out of its WASM. */
+export class CompiledPolicy {
+  readonly root: string
+  readonly router: Router
+  readonly evaluator: Evaluator
+  readonly #reads?: { claims: string[]; roles: Set<unknown>; groups: Set<string> }
+  readonly #entrypoints: Record<DocumentRule, string>
+  /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
+  readonly #subjectTexts = new WeakMap<Subject, string>()
+
+  constructor(root: string, { routes, reads }: Outline, evaluator: Evaluator) {
+    this.root = root
+    this.router = new Router(routes)
+    this.evaluator = evaluator
+    this.#reads = reads && { claims: reads.claims, roles: new Set(reads.roles), groups: new Set(reads.groups) }
+    this.#entrypoints = {
+      allow: `${root}/allow`,
+      decision: `${root}/decision`,
+      route_decision: `${root}/route_decision`,
+      held_policies: `${root}/held_policies`,
+      needs: `${root}/needs`,
+    }
+  }
+
+  /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */
+  decide(question: unknown): Decision {
+    const input = question === undefined ? undefined : stringifyJson(question)
+    return this.#evaluate<Decision>('decision', input) ?? denial('no_permission')
+  }
+
+  /** Answers a question that Postern made from a request. A frozen subject is serialized only once. */
+  decideRoute({ subject, ...rest }: AnyQuestion): Decision {
+    const text = stringifyJson(rest)
+    const input = subject ? `{"subject":${this.#subjectText(subject)},${text.slice(1)}` : text
+    return this.#evaluate<Decision>('route_decision', input) ?? denial('no_permission')
+  }
+
+  /** The kinds of fact that could change the answer. */
+  needs(question: AnyQuestion): Need[] {
+    return this.#evaluate<Need[]>('needs', stringifyJson(question)) ?? []
+  }
+
+  /** In the order of the document. */
+  heldPolicies(question: AnyQuestion): HeldPolicy[] {
+    const held = this.#evaluate<HeldPolicy[]>('held_policies', stringifyJson(question)) ?? []
+    return held.sort((a, b) => a.position - b.position)
+  }
+
+  #evaluate<T>(rule: DocumentRule, input: string | undefined): T | undefined {
+    const result = this.evaluator.evaluate(this.#entrypoints[rule], input)
+    return result === undefined ? undefined : JSON.parse(result)
+  }
+
+  #subjectText(subject: Subject): string {
+    let text = this.#subjectTexts.get(subject)
+    if (text === undefined) {
+      text = stringifyJson(this.#relevantPart(subject))
+      if (Object.isFrozen(subject)) this.#subjectTexts.set(subject, text)
+    }
+    return text
+  }
+
+  /** Only the roles, groups and claims that the policy reads. */
+  #relevantPart(subject: Subject): Subject {
+    if (!this.#reads) return subject
+    const { id, memberships } = subject
+    const reads = this.#reads
+    const roles = subject.roles?.filter((role) => reads.roles.has(role))
+    const groups = subject.groups?.filter((group) => reads.groups.has(groupName(group)))
+    const claims = dictionary<unknown>()
+    for (const name of reads.claims) {
+      if (subject.claims && Object.hasOwn(subject.claims, name)) claims[name] = subject.claims[name]
+    }
+    return { id, roles, memberships, ...(groups?.length && { groups }), ...(reads.claims.length > 0 && { claims }) }
+  }
+}

@@ -1,0 +1,104 @@
+import { isArchive } from '../bundle/archive.js'
+import { listModules } from '../bundle/bundle.js'
+import { isGzip } from '../bytes.js'
+import { InvalidParameterError, NotFoundError } from '../errors.js'
+import { quote } from '../policy/diagnostics.js'
+import type { Upload } from '../publish/publisher.js'
+import { getBlob } from '../store/blobs.js'
+import { contentOf, findRevision, listRevisions, type Revision } from '../store/revisions.js'
+import { readBody } from './body.js'
+import { downloadBundle } from './bundle-download.js'
+import { entityTags, pageOf, queryOf, refuseOtherParameters, strictFlagIn } from './query.js'
+import { sendText } from './respond.js'
+import { type Exchange, nameOf, type Route } from './route.js'
+import type { Services } from './services.js'
+
+const REVISION = '/v1/bundles/:name/revisions/:id'
+
+export function bundleRoutes(services: Services): Route[] {
+  const { store, catalog, publisher } = services
+  const revisionAt = async ({ param }: Exchange): Promise<Revision> => {
+    const revision = await store.read((db) => findRevision(db, param('name'), param('id')))
+    if (!revision) throw new NotFoundError(`the bundle ${quote(param('name'))} has no revision ${quote(param('id'))}`)
+    return revision
+  }
+  const admin = (method: Route['method'], path: string, summary: string, handle: Route['handle']): Route => ({
+    method,
+    path,
+    access: 'admin',
+    summary,
+    handle,
+  })
+  return [
+    admin('get', '/v1/bundles', 'The active revision of each bundle', () => ({
+      result: [...catalog.current.bundles.values()].map(({ revision }) => revision),
+    })),
+    admin('put', '/v1/bundles/:name', 'Upload a document or an OPA bundle', (exchange) => upload(services, exchange)),
+    {
+      method: 'get',
+      path: '/v1/bundles/:name',
+      access: 'trusted',
+      summary: "Download the active revision, by OPA's bundle protocol",
+      handle: (exchange) => downloadBundle(services, exchange),
+    },
+    admin('get', '/v1/bundles/:name/revisions', "A bundle's revisions, newest first", ({ request, param }) => {
+      if (!catalog.current.bundles.has(param('name')))
+        throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
+      return pageOf(
+        request,
+        (page) => store.read((db) => listRevisions(db, param('name'), page)),
+        ({ id }) => id,
+      )
+    }),
+    admin('get', REVISION, 'One revision; the id may be `active`', async (exchange) =>
+      tagged(exchange, await revisionAt(exchange)),
+    ),
+    admin('get', `${REVISION}/source`, 'The bytes that were uploaded', async (exchange) => {
+      const { sha256 } = tagged(exchange, await revisionAt(exchange))
+      const source = await store.read((db) => getBlob(db, sha256))
+      const type = isGzip(source) ? 'application/gzip' : isArchive(source) ? 'application/x-tar' : 'text/plain'
+      sendText(exchange.response.setHeader('X-Content-Type-Options', 'nosniff'), 200, type, source)
+    }),
+    admin('get', `${REVISION}/rego`, "The revision's Rego", async (exchange) => {
+      const revision = await revisionAt(exchange)
+      const { modules } = await store.read((db) => contentOf(db, revision))
+      sendText(exchange.response, 200, 'text/plain; charset=utf-8', listModules(modules))
+    }),
+    admin('post', `${REVISION}/rollback`, "Make a new revision with this one's content", async (exchange) => {
+      const { param, request } = exchange
+      refuseOtherParameters(queryOf(request), [])
+      const asked = { bundle: param('name'), creator: nameOf(exchange), ifMatch: entityTags(request, 'if-match') }
+      return created(exchange, await publisher.rollBack(param('id'), asked))
+    }),
+  ]
+}
+
+async function upload({ publisher, settings }: Services, exchange: Exchange): Promise<unknown> {
+  const { request, param } = exchange
+  const query = queryOf(request)
+  refuseOtherParameters(query, ['dry_run', 'policy_name'])
+  const policyName = query.get('policy_name') || param('name')
+  if (policyName.length > 255 || /\p{Cc}/u.test(policyName))
+    throw new InvalidParameterError('policy_name must be one line of at most 255 characters')
+  const asked: Upload = {
+    bundle: param('name'),
+    source: await readBody(request, settings, 'maxBundleBytes'),
+    policyName,
+    creator: nameOf(exchange),
+    ifMatch: entityTags(request, 'if-match'),
+  }
+  if (strictFlagIn(query, 'dry_run'))
+    return { dry_run: true, bundle: asked.bundle, warnings: await publisher.rehearse(asked) }
+  const published = await publisher.publish(asked)
+  return published.created ? created(exchange, published.revision) : tagged(exchange, published.revision)
+}
+
+function tagged({ response }: Exchange, revision: Revision): Revision {
+  response.setHeader('ETag', `"${revision.id}"`)
+  return revision
+}
+
+function created(exchange: Exchange, revision: Revision): Revision {
+  exchange.response.status(201).setHeader('Location', `/v1/bundles/${revision.bundle}/revisions/${revision.id}`)
+  return tagged(exchange, revision)
+}

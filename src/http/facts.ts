@@ -1,0 +1,57 @@
+import { parseFact, parseFactKey, parseFacts } from '../decide/fact-schema.js'
+import { type FactEntry, USER } from '../decide/facts.js'
+import { NotFoundError } from '../errors.js'
+import { quote } from '../policy/diagnostics.js'
+import { readJson } from './body.js'
+import type { Exchange, Route } from './route.js'
+import type { Services } from './services.js'
+
+const FACT = '/v1/facts/:type/*id'
+
+export function factRoutes({ facts, factWriter, settings }: Services): Route[] {
+  const keyAt = ({ param }: Exchange): FactEntry => parseFactKey(param('type'), param('id'), 'the path')
+  const stored = ({ type, id }: FactEntry): unknown => {
+    const fact = facts.ofType(type).get(id)
+    if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
+    return fact
+  }
+  return [
+    {
+      method: 'get',
+      path: FACT,
+      access: 'admin',
+      summary: 'A stored fact',
+      handle: (exchange) => stored(keyAt(exchange)),
+    },
+    {
+      method: 'put',
+      path: FACT,
+      access: 'admin',
+      summary: 'Store what is known about a resource or a user',
+      async handle(exchange) {
+        const key = keyAt(exchange)
+        const fact = parseFact(await readJson(exchange.request, settings), { isUser: key.type === USER })
+        await factWriter.write([{ ...key, fact }])
+      },
+    },
+    {
+      method: 'delete',
+      path: FACT,
+      access: 'admin',
+      summary: 'Delete a fact',
+      async handle(exchange) {
+        const key = keyAt(exchange)
+        stored(key)
+        await factWriter.write([key])
+      },
+    },
+    {
+      method: 'post',
+      path: '/v1/facts',
+      access: 'admin',
+      summary: 'Store many facts in one transaction',
+      handle: async ({ request }) =>
+        factWriter.write(parseFacts(await readJson(request, settings, 'maxDocumentBytes'))),
+    },
+  ]
+}

@@ -1,0 +1,28 @@
+import type { Exchange } from './route.js'
+import type { Services } from './services.js'
+
+const LONGEST_WAIT = 300
+
+/** Holds a request with `Prefer: wait=SECONDS` while `isUnchanged`. Tells whether the client asked to wait. */
+export async function longPoll(
+  { catalog, closing }: Services,
+  { request, response }: Exchange,
+  isUnchanged: () => boolean,
+): Promise<boolean> {
+  const seconds = Math.min(Number(/\bwait=(\d+)/.exec(String(request.headers.prefer))?.[1] ?? 0), LONGEST_WAIT)
+  if (seconds === 0 || closing.aborted || !isUnchanged()) return seconds > 0
+  await new Promise<void>((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer)
+      catalog.off('swap', check)
+      closing.removeEventListener('abort', finish)
+      resolve()
+    }
+    const check = (): void => (isUnchanged() ? undefined : finish())
+    const timer = setTimeout(finish, seconds * 1000)
+    catalog.on('swap', check)
+    closing.addEventListener('abort', finish)
+    response.once('close', finish)
+  })
+  return true
+}

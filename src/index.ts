@@ -1,0 +1,76 @@
+import { type Bundle, packBundle } from './bundle/bundle.js'
+import { compileTranslation, documentRoot } from './bundle/compile-document.js'
+import { Compiler } from './bundle/compiler.js'
+import { type OpaOptions, OpaProcess } from './bundle/opa-process.js'
+import { translateDocument } from './bundle/translate-document.js'
+import { authorize, NO_ONE } from './decide/authorize.js'
+import { Facts } from './decide/facts.js'
+import type { Decision, Question, Subject } from './decide/question.js'
+import { parseRequestLine } from './decide/request.js'
+import { InvalidParameterError } from './errors.js'
+import { limitsOf, type UploadLimits } from './limits.js'
+import { type Diagnostic, quote } from './policy/diagnostics.js'
+import { loadPolicy } from './publish/load-policy.js'
+
+export type { Decision, Membership, Question, Reason, Resource, Subject } from './decide/question.js'
+export { PosternError } from './errors.js'
+export { type Diagnostic, formatDiagnostic, InvalidPolicyError } from './policy/diagnostics.js'
+
+export interface CompileOptions extends OpaOptions, Partial<UploadLimits> {
+  /** The document owns `data.<bundle>`. Default: `authz`. */
+  bundle?: string
+  /** The file name in diagnostics. Default: `policy.yaml`. */
+  file?: string
+}
+
+export interface Policy {
+  readonly warnings: Diagnostic[]
+  /** Answers a question, in microseconds. Throws only if the document's own Rego fails. */
+  decide(question: Question): Decision
+  /**
+   * Decides a request such as `GET /orders/7` or `GET https://shop.example/orders/7` by the document's routes.
+   * `subject` is trusted as it is given; leave it out for a request with no token.
+   */
+  authorize(request: string, subject?: Subject, headers?: Record<string, string>): Promise<Decision>
+  /** The OPA bundle, as `.tar.gz`. */
+  toBundle(): Promise<Uint8Array>
+}
+
+const compilers = new Map<string, Compiler>()
+
+/**
+ * Compiles a policy document to WASM and loads it into this process.
+ *
+ * @example
+ * const policy = await compile(await readFile('policy.yaml'))
+ * policy.decide({ subject: { roles: ['reader'] }, action: 'read', resource: 'reports/2026.csv' }).allow
+ *
+ * @throws InvalidPolicyError with every problem of the document in `diagnostics`.
+ */
+export async function compile(document: string | Uint8Array, options: CompileOptions = {}): Promise<Policy> {
+  const { bundle: name = 'authz', file = 'policy.yaml' } = options
+  const root = documentRoot(name)
+  const bytes = typeof document === 'string' ? Buffer.from(document) : document
+  const translated = await translateDocument([{ name: file, bytes }], root, limitsOf(options))
+  const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
+  const policy = await loadPolicy(bundle)
+  return {
+    warnings: translated.warnings,
+    decide: (question) => policy.decide(question),
+    async authorize(line, subject, headers = {}) {
+      const request = parseRequestLine(line)
+      if (!request) throw new InvalidParameterError(`${quote(line)} is not a request such as \`GET /orders/7\``)
+      const rawHeaders = Object.entries(headers).flat()
+      const caller = subject ? { subject: { ...subject } } : NO_ONE
+      return (await authorize(policy, new Facts(), { ...request, rawHeaders }, caller)).decision
+    },
+    toBundle: () => packBundle(bundle),
+  }
+}
+
+function compilerFor(options: OpaOptions): Compiler {
+  const key = JSON.stringify([options.opa, options.opaDownload, options.compileTimeout])
+  const compiler = compilers.get(key) ?? new Compiler(new OpaProcess(options))
+  compilers.set(key, compiler)
+  return compiler
+}

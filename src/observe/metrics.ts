@@ -1,0 +1,83 @@
+import type { Metric, Registry } from 'prom-client'
+import { entryOf } from '../collections.js'
+import { HistogramTally, type Sample } from './tally.js'
+
+export interface Family {
+  name: string
+  help: string
+  type: 'counter' | 'gauge' | 'histogram'
+  read: () => Sample[]
+}
+
+export type ActivationOutcome = 'activated' | 'rejected' | 'failed'
+
+const DURATION_BOUNDS = [1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 0.01, 0.05, 0.25, 1, 5]
+
+/** What `/metrics` shows. No label takes its value from a request. */
+export class Metrics {
+  readonly #families: Family[] = []
+  /** By bundle, then by reason. */
+  readonly #decisions = new Map<string, Map<string, { allow: number; deny: number }>>()
+  readonly #durations = new HistogramTally(DURATION_BOUNDS)
+  readonly #activations: Record<ActivationOutcome, number> = { activated: 0, rejected: 0, failed: 0 }
+  #registry?: Promise<Registry>
+
+  constructor() {
+    this.add('counter', 'postern_decisions_total', 'Decisions, by outcome and reason.', () => this.#decisionSamples())
+    const durations = 'postern_decision_duration_seconds'
+    this.add('histogram', durations, 'Time from a request to its decision.', () =>
+      this.#durations.samples(durations, {}),
+    )
+    this.add('counter', 'postern_activations_total', 'Uploads, reloads and rollbacks, by outcome.', () =>
+      Object.entries(this.#activations).map(([outcome, value]) => ({ labels: { outcome }, value })),
+    )
+  }
+
+  /** `read` is called at each scrape. A number is one sample with no labels. */
+  add(type: Family['type'], name: string, help: string, read: () => Sample[] | number): void {
+    const samples = (value: Sample[] | number): Sample[] =>
+      typeof value === 'number' ? [{ labels: {}, value }] : value
+    this.#families.push({ type, name, help, read: () => samples(read()) })
+  }
+
+  countDecision(bundle: string, allow: boolean, reason: string, seconds: number): void {
+    const byReason = entryOf(this.#decisions, bundle, () => new Map<string, { allow: number; deny: number }>())
+    const counts = entryOf(byReason, reason, () => ({ allow: 0, deny: 0 }))
+    if (allow) counts.allow++
+    else counts.deny++
+    this.#durations.observe(seconds)
+  }
+
+  countActivation(outcome: ActivationOutcome): void {
+    this.#activations[outcome]++
+  }
+
+  /** In Prometheus's text format. prom-client is loaded by the first scrape. */
+  async render(): Promise<{ contentType: string; text: string }> {
+    this.#registry ??= this.#createRegistry()
+    const registry = await this.#registry
+    return { contentType: registry.contentType, text: await registry.metrics() }
+  }
+
+  async #createRegistry(): Promise<Registry> {
+    const { Registry, collectDefaultMetrics } = await import('prom-client')
+    const register = new Registry()
+    for (const { read, ...about } of this.#families) {
+      register.registerMetric({ ...about, get: async () => ({ ...about, values: read() }) } as unknown as Metric)
+    }
+    collectDefaultMetrics({ register, eventLoopMonitoringPrecision: 20 })
+    // These gauges break Prometheus's naming rule, and repeat the ones without the suffix.
+    for (const kind of ['handles', 'requests', 'resources']) register.removeSingleMetric(`nodejs_active_${kind}_total`)
+    return register
+  }
+
+  #decisionSamples(): Sample[] {
+    return [...this.#decisions].flatMap(([bundle, byReason]) =>
+      [...byReason].flatMap(([reason, counts]) =>
+        Object.entries(counts).flatMap(([decision, value]) =>
+          value > 0 ? [{ labels: { bundle, decision, reason }, value }] : [],
+        ),
+      ),
+    )
+  }
+}

@@ -1,0 +1,12 @@
+import type { translateDocument } from '../bundle/translate-document.js'
+import type { makeImage } from '../engine/module.js'
+
+/** The work that would keep decisions waiting. Each job loads its code when it is first needed. */
+export const JOBS = {
+  translateDocument: async (...args: Parameters<typeof translateDocument>) =>
+    (await import('../bundle/translate-document.js')).translateDocument(...args),
+  makeImage: async (...args: Parameters<typeof makeImage>) => (await import('../engine/module.js')).makeImage(...args),
+}
+
+/** Runs the jobs: `JOBS` itself on this thread, or a `Background` on another. */
+export type Jobs = typeof JOBS

@@ -1,0 +1,59 @@
+import { z } from 'zod'
+import type { LookupSettings } from '../decide/fact-lookup.js'
+import { messageOf } from '../errors.js'
+import { isHttpUrl } from '../outbound.js'
+import { count, duration, type Kind, list, positiveDuration } from './kinds.js'
+
+/** A value inside a section, read as the settings of its kind are. */
+export function ofKind<T>(kind: Kind<T>): z.ZodType<T> {
+  return z.unknown().transform((value, context) => {
+    try {
+      return kind.parse(value)
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: `expected ${messageOf(error)}` })
+      return z.NEVER
+    }
+  })
+}
+
+export const httpUrl = z.string().refine(isHttpUrl, 'expected an http or https URL')
+export const headerName = z.string().regex(/^[A-Za-z0-9-]+$/, 'expected a header name of letters, digits and `-`')
+export const headers = z.record(z.string(), z.string())
+const names = ofKind(list('name'))
+
+const issuer = z
+  .strictObject({
+    issuer: z.string().min(1),
+    audience: names.optional(),
+    jwks: z.string().min(1).optional(),
+    roles_claim: names.optional(),
+    groups_claim: names.optional(),
+  })
+  .transform(({ roles_claim: rolesClaim, groups_claim: groupsClaim, ...rest }) => ({
+    ...rest,
+    rolesClaim,
+    groupsClaim,
+  }))
+
+const lookup = z
+  .strictObject({
+    url: httpUrl.regex(/^[^/]+\/\/[^/{]+[/?].*\{id\}/, 'expected `{id}` in the path or the query'),
+    headers: headers.optional(),
+    fields: z
+      .partialRecord(z.enum(['owner', 'attributes', 'memberships', 'roles', 'groups', 'claims']), z.string())
+      .optional(),
+    cache: ofKind(duration).default(30),
+    cache_size: ofKind(count).pipe(z.number().positive()).default(10_000),
+    timeout: ofKind(positiveDuration).default(1),
+  })
+  .transform(({ cache_size: cacheSize, ...rest }): LookupSettings => ({ ...rest, cacheSize }))
+
+/** The parts of the config file that have structure, and so no flag. */
+export const sectionsSchema = z.strictObject({
+  issuers: z.array(issuer).optional(),
+  /** The claim that each header carries. */
+  claim_headers: z.record(headerName, z.string().min(1)).optional(),
+  facts: z.record(z.string(), lookup).optional(),
+})
+
+export type Sections = z.output<typeof sectionsSchema>

@@ -1,0 +1,111 @@
+import { DEFAULT_EVAL_TIMEOUT, KIB, DEFAULT_LIMITS as LIMITS, MIB } from '../limits.js'
+import { choice, count, duration, type Kind, list, onOff, positiveDuration, size, text } from './kinds.js'
+
+export interface Setting<T> {
+  kind: Kind<NonNullable<T>>
+  fallback: T
+  help: string
+  /** Never a flag, and has a `_FILE` form. */
+  secret?: boolean
+}
+
+function setting<T>(kind: Kind<T & {}>, fallback: NoInfer<T & {}>, help: string): Setting<T & {}> {
+  return { kind, fallback, help }
+}
+
+function optional<T>(kind: Kind<T & {}>, help: string): Setting<(T & {}) | undefined> {
+  return { kind, fallback: undefined, help }
+}
+
+function secret(help: string): Setting<string | undefined> {
+  return { kind: text('secret'), fallback: undefined, help, secret: true }
+}
+
+const server = {
+  addr: setting(list('address'), ['127.0.0.1:8181'], 'Where to listen: HOST:PORT or unix://PATH'),
+  diagnosticAddr: setting(list('address'), [], 'Another listener, for health and metrics only'),
+  state: setting(text('folder'), './.postern', 'Where revisions, facts and keys are kept'),
+  watch: setting(onOff, false, 'Reload the PATHs when they change'),
+  dev: setting(onOff, false, 'Make a signing key and an admin token, print them, and bind to loopback only'),
+  logLevel: setting(
+    choice('debug', 'info', 'warn', 'error'),
+    'info',
+    'The least level that is logged; debug logs every refusal',
+  ),
+  idleTimeout: setting(positiveDuration, 130, "How long an idle connection stays open; keep it above the proxy's"),
+  requestTimeout: setting(
+    positiveDuration,
+    60,
+    'How long a client may take to send a request; its headers get a sixth',
+  ),
+  shutdownWaitPeriod: setting(duration, 0, 'How long to keep serving after SIGTERM'),
+  shutdownGracePeriod: setting(duration, 10, 'How long requests in flight may then take'),
+}
+
+const tokens = {
+  issuer: optional(text('url'), 'The `iss` of tokens. Its keys are discovered, unless `jwks` is set'),
+  audience: setting(list('name'), [], 'A token needs one of these in `aud`'),
+  jwks: optional(text('url|file'), 'The key set'),
+  tokenHeader: setting(text('name'), 'Authorization', 'The header with the token. Only `Authorization` needs `Bearer`'),
+  tokenCookie: optional(text('name'), 'A cookie with the token, read when the header is absent'),
+  rolesClaim: setting(list('claim'), ['realm_access.roles', 'roles'], "The claims that name a subject's roles"),
+  groupsClaim: setting(list('claim'), ['groups'], "The claims that name a subject's groups"),
+  clockTolerance: setting(duration, 30, 'Slack for `exp` and `nbf`'),
+  allowPreflight: setting(onOff, false, 'Let CORS preflights through'),
+  jwksRefresh: setting(positiveDuration, 300, 'How often keys are fetched again'),
+  jwksMaxAge: setting(positiveDuration, 3600, 'How long the last good keys serve while the provider is away'),
+  jwksTimeout: setting(positiveDuration, 2, 'The longest wait for the provider'),
+  tokenCacheSize: setting(count, 10_000, 'How many verified tokens are remembered'),
+}
+
+const access = {
+  adminToken: secret('A bearer token for admin routes'),
+  adminRole: setting(list('role'), [], 'An access token with one of these roles is an admin'),
+  adminClaim: setting(list('name=value'), [], 'An access token whose claim is, or lists, this value is an admin'),
+  clientToken: secret('Once set, client routes need this bearer token, or an admin'),
+  signingKey: secret(
+    'Private keys for signed authorizations, as PEM or one JWK. The first signs. Default: a stored key',
+  ),
+}
+
+const compiler = {
+  opa: optional(text('path'), 'The `opa` to compile with'),
+  opaDownload: setting(onOff, true, "Download OPA's release when there is no other `opa`"),
+  compileTimeout: setting(positiveDuration, LIMITS.compileTimeout, 'The longest that one step of a compile may take'),
+  maxDocumentBytes: setting(size, LIMITS.maxDocumentBytes, 'The largest document'),
+  maxBundleBytes: setting(size, LIMITS.maxBundleBytes, 'The largest upload'),
+  maxUnpackedBytes: setting(size, LIMITS.maxUnpackedBytes, 'The largest bundle, unpacked'),
+  maxNesting: setting(count, LIMITS.maxNesting, 'The deepest nesting of a document, of data and of a request body'),
+  maxAliasExpansion: setting(size, LIMITS.maxAliasExpansion, 'The most that YAML aliases may add to a document'),
+  maxRows: setting(count, LIMITS.maxRows, 'The most pairs of an action and a pattern in a document'),
+  evalTimeout: setting(
+    positiveDuration,
+    DEFAULT_EVAL_TIMEOUT,
+    'The longest that one evaluation of your own Rego may run',
+  ),
+}
+
+const limits = {
+  maxHeaderBytes: setting(size, 64 * KIB, "The largest request's headers"),
+  maxBodyBytes: setting(size, MIB, 'The largest body of a decision request'),
+  maxCompileBytes: setting(size, 1024 * MIB, 'The most heap that reading one upload may take'),
+}
+
+/** Every setting, under the heading that `--help` and the docs give it. */
+export const GROUPS = { Server: server, Tokens: tokens, Access: access, Compiler: compiler, Limits: limits }
+
+export const SETTINGS = { ...server, ...tokens, ...access, ...compiler, ...limits }
+
+export type SettingName = keyof typeof SETTINGS
+export type PlainSettings = { [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] }
+
+/** `maxRows` is `--max-rows`, `POSTERN_MAX_ROWS`, and `max_rows` in the config file. */
+export function spellings(name: string): { flag: string; variable: string; key: string } {
+  const key = name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+  return { flag: `--${key.replaceAll('_', '-')}`, variable: `POSTERN_${key.toUpperCase()}`, key }
+}
+
+/** The default as a person would write it, or nothing. */
+export function showDefault({ kind, fallback }: Setting<unknown>): string {
+  return fallback === undefined || fallback === null ? '' : (kind.show?.(fallback) ?? String(fallback))
+}

@@ -1,0 +1,60 @@
+import { closeSync, mkdirSync, openSync } from 'node:fs'
+import { join } from 'node:path'
+import { type Dialect, type SqliteDatabase, SqliteDialect } from 'kysely'
+import Libsql from 'libsql'
+import { asBuffer } from '../bytes.js'
+import { messageOf, UsageError } from '../errors.js'
+
+/** How long a sidecar waits for the one that it replaces to let go of the folder. */
+const LOCK_WAIT_MS = 2000
+
+/** Opens the database in a state folder, which belongs to this process until the dialect is destroyed. */
+export function sqliteDialect(folder: string): Dialect {
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 })
+    const lock = takeLock(join(folder, 'postern.lock'))
+    const file = join(folder, 'postern.db')
+    // It holds a signing key, so it is made private before SQLite makes it readable.
+    closeSync(openSync(file, 'a', 0o600))
+    const database = new Libsql(file)
+    database.exec('pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on')
+    return new SqliteDialect({ database: adapt(database, lock) })
+  } catch (cause) {
+    const problem = /locked/.test(messageOf(cause)) ? 'another Postern is using it' : messageOf(cause)
+    throw new UsageError(`the state folder ${folder} cannot be opened: ${problem}`, { cause })
+  }
+}
+
+/** Two sidecars on one folder would each miss the other's writes. The system drops this lock when a process dies. */
+function takeLock(file: string): Libsql.Database {
+  const lock = new Libsql(file)
+  lock.exec(`pragma busy_timeout = ${LOCK_WAIT_MS}; pragma journal_mode = off; begin exclusive`)
+  return lock
+}
+
+function adapt(database: Libsql.Database, lock: Libsql.Database): SqliteDatabase {
+  // libsql frees a statement only when it is collected, so each is prepared once.
+  const prepared = new Map<string, Libsql.Statement>()
+  const bind = (parameters: readonly unknown[]): unknown[] =>
+    parameters.map((value) => (value instanceof Uint8Array ? asBuffer(value) : value))
+  return {
+    prepare(text) {
+      const statement = prepared.get(text) ?? database.prepare(text)
+      if (prepared.size < 500) prepared.set(text, statement)
+      // SQLite rolls back by itself on a full disk, and the error of a second rollback would hide that cause.
+      const isMoot = text === 'rollback' && !database.inTransaction
+      return {
+        reader: statement.reader,
+        all: (parameters) => statement.all(bind(parameters)),
+        iterate: (parameters) => statement.iterate(bind(parameters)),
+        run: (parameters) => (isMoot ? { changes: 0, lastInsertRowid: 0 } : statement.run(bind(parameters))),
+      }
+    },
+    close() {
+      database.exec('pragma wal_checkpoint(truncate)')
+      database.close()
+      lock.exec('rollback')
+      lock.close()
+    },
+  }
+}

@@ -1,0 +1,31 @@
+import type { Kysely } from 'kysely'
+
+/** The tables, as the migrations leave them. Times are ISO 8601 text in UTC, and JSON is text. */
+export interface Tables {
+  migrations: { version: number; applied_at: string }
+  /** Content by its SHA-256, so that revisions share what they have in common. */
+  blobs: { sha256: string; bytes: Uint8Array }
+  revisions: {
+    id: string
+    bundle: string
+    /** Counts from 1 within the bundle. */
+    number: number
+    policy_name: string
+    created_at: string
+    creator: string
+    warnings: string
+    /** These five name blobs. */
+    source: string
+    manifest: string
+    modules: string
+    data: string
+    wasm: string | null
+  }
+  active_revisions: { bundle: string; revision: string }
+  /** What a path last gave, so that a restart does not undo an upload. */
+  sources: { bundle: string; location: string; version: string }
+  facts: { type: string; id: string; fact: string }
+  signing_keys: { number: number; private_key: string; created_at: string }
+}
+
+export type Database = Kysely<Tables>

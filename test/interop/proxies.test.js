@@ -1,0 +1,94 @@
+import { expect } from 'chai'
+import { suiteScope } from '../support/cleanup.js'
+import { startServer } from '../support/http.js'
+import { peer } from '../support/peers.js'
+import { KEY, now, tokenFor } from '../support/provider.js'
+import { startProxy } from '../support/proxies.js'
+import { REPORTS, startSidecar } from '../support/sidecar.js'
+
+for (const name of ['traefik']) {
+  describe(`behind real ${name}, on the shipped config`, () => {
+    suiteScope()
+    let proxy
+    let backend
+    before(async function () {
+      this.timeout(0)
+      peer(name)
+      const sidecar = await startSidecar({ policy: REPORTS })
+      backend = await startServer(({ url, headers }) => ({ url, headers }))
+      proxy = await startProxy(name, { postern: sidecar.url, backend: backend.url })
+    })
+    beforeEach(() => {
+      backend.requests.length = 0
+    })
+
+    it('lets a permitted request through, with who sent it', async () => {
+      const token = KEY.token({ sub: 'user one', roles: ['analyst', 'other'], groups: ['/a'] })
+      const { status, json } = await proxy.send('GET', '/reports/q1.csv?page=2', { token })
+      expect([status, json.url]).to.deep.equal([200, '/reports/q1.csv?page=2'])
+      expect(json.headers).to.include({
+        'x-auth-subject': 'user%20one',
+        'x-auth-roles': 'analyst,other',
+        'x-auth-groups': '%2Fa',
+      })
+    })
+
+    it('answers 401 for no token and for an expired one', async () => {
+      for (const token of [undefined, KEY.token({ roles: ['analyst'], exp: now() - 120 })]) {
+        const { status, headers } = await proxy.send('GET', '/reports/q1.csv', { token })
+        expect([status, headers['www-authenticate'].split(' ')[0]]).to.deep.equal([401, 'Bearer'])
+      }
+      expect(backend.requests).to.deep.equal([])
+    })
+
+    it('answers 403 without the role, and for another method', async () => {
+      expect((await proxy.send('GET', '/reports/q1.csv', { token: tokenFor('guest') })).status).to.equal(403)
+      expect((await proxy.send('PUT', '/reports/q1.csv', { token: tokenFor('analyst'), body: 'x' })).status).to.equal(
+        403,
+      )
+      expect(backend.requests).to.deep.equal([])
+    })
+
+    it('replaces forged identity headers, with a token and without', async () => {
+      const headers = { 'X-Auth-Subject': 'forged', 'X-Auth-Roles': 'forged', 'X-Auth-Groups': 'forged' }
+      for (const token of [undefined, tokenFor()]) {
+        const { status, text } = await proxy.send('GET', '/open', { headers, token })
+        expect(status).to.equal(200)
+        expect(text).not.to.include('forged')
+      }
+    })
+
+    it('never shows the backend an identity header spelled with underscores', async () => {
+      const { status } = await proxy.send('GET', '/me', { headers: { X_Auth_Subject: 'forged' }, token: tokenFor() })
+      expect(status).to.be.oneOf([200, 403])
+      expect(JSON.stringify(backend.requests)).not.to.include('forged')
+    })
+
+    it('checks the real request, whatever the client says that it is', async () => {
+      const headers = {
+        'X-Forwarded-Uri': '/open',
+        'X-Forwarded-Method': 'GET',
+        'X-Original-URI': '/open',
+        'X-Original-Method': 'GET',
+      }
+      expect((await proxy.send('GET', '/reports/q1.csv', { headers })).status).to.equal(401)
+    })
+
+    it('lets no path trick reach the backend', async () => {
+      for (const path of [
+        '/open/../reports/a',
+        '/open/%2e%2e/reports/a',
+        '/open/..%2Freports/a',
+        '/open;/../reports/a',
+      ]) {
+        expect((await proxy.send('GET', path)).status, path).to.be.oneOf([400, 401, 403])
+      }
+      expect(backend.requests).to.deep.equal([])
+    })
+
+    it('decides on a 20 KB token', async () => {
+      const token = KEY.token({ roles: ['analyst'], padding: 'x'.repeat(15_000) })
+      expect((await proxy.send('GET', '/reports/q1.csv', { token })).status).to.equal(200)
+    })
+  })
+}

@@ -1,0 +1,11 @@
+routes:
+  - { match: "GET /a/{id}", allow: anyone }
+  - { match: "GET,PUT /a/{name}", allow: authenticated }
+  - { match: /b/*, allow: anyone }
+  - { match: "/c/{rest...}/d", allow: anyone }
+  - { match: /d, allow: anyone, roles: [x] }
+  - { match: /e }
+  - { match: "/f/{id}", action: read, resource: "${params.idd}" }
+  - { match: /g, host: "https://g.example", allow: everyone }
+  - { match: /h, action: "read*" }
+  - { match: orders, allow: anyone }

@@ -1,0 +1,12 @@
+import { cleanUp, mark } from './cleanup.js'
+
+let beforeTest = 0
+
+/** What a test starts is stopped after that test; what a `before` starts, by `suiteScope` or at the end of the run. */
+export const mochaHooks = {
+  beforeEach() {
+    beforeTest = mark()
+  },
+  afterEach: () => cleanUp(beforeTest),
+  afterAll: () => cleanUp(0),
+}

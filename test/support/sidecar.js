@@ -1,0 +1,33 @@
+import { startSidecar as start } from '#dist/cli/sidecar'
+import { createLogger } from '#dist/observe/logger'
+import { resolveSettings } from '#dist/settings/resolve'
+import { defer, tempFile, tempFolder } from './cleanup.js'
+import { ADMIN_TOKEN, clientOf } from './client.js'
+import { ISSUER, KEY } from './provider.js'
+
+export const REPORTS = `
+roles:
+  - name: analyst
+    permissions: [{ action: read, resource: reports/* }]
+routes:
+  - { match: GET /open, allow: anyone }
+  - { match: GET /me, allow: authenticated }
+  - { match: "GET /reports/{name}", action: read, resource: "reports/\${params.name}" }
+`
+
+/** A sidecar in this process, on a free port, that trusts `KEY` and `ADMIN_TOKEN`. Other options are its flags. */
+export async function startSidecar({ policy, paths = [], env = {}, config, ...flags } = {}) {
+  const usual = {
+    addr: '127.0.0.1:0',
+    issuer: ISSUER,
+    jwks: tempFile('keys.json', { keys: [KEY.jwk] }),
+    state: tempFolder(),
+  }
+  const given = { ...usual, ...flags, ...(config && { config: tempFile('postern.yaml', config) }) }
+  const settings = await resolveSettings(given, { POSTERN_ADMIN_TOKEN: ADMIN_TOKEN, ...env })
+  const logs = []
+  const log = createLogger(settings.logLevel, { write: (line) => logs.push(JSON.parse(line)) })
+  const sidecar = await start(policy ? [tempFile('policy.yaml', policy)] : paths, settings, log)
+  defer(sidecar.close)
+  return { ...clientOf(sidecar.urls[0]), urls: sidecar.urls, state: settings.state, close: sidecar.close, logs }
+}
