@@ -1,4 +1,4 @@
-import type { Outline } from '../translate/outline.js'
+import { DOCUMENT_RULES, type Outline } from '../translate/outline.js'
 import type { Modules } from '../translate/translate.js'
 import { type Files, writeTarGz } from './archive.js'
 
@@ -22,8 +22,9 @@ export interface Bundle {
   wasm?: Uint8Array
 }
 
-export function entrypointsOf({ wasm = [] }: Manifest): string[] {
-  return wasm.map(({ entrypoint }) => entrypoint)
+/** The entrypoints of a document's module. */
+export function documentEntrypoints(root: string): string[] {
+  return DOCUMENT_RULES.map((rule) => `${root}/${rule}`)
 }
 
 export function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
@@ -36,7 +37,9 @@ export function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
 
 /** The `.tar.gz` that stock OPA loads. */
 export function packBundle(bundle: Bundle, revision?: string): Promise<Buffer> {
-  return writeTarGz(filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } }))
+  const files = filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } })
+  // Named as `opa build` names them. OPA compares a manifest's `/policy.wasm` with the entry, slash included.
+  return writeTarGz(new Map([...files].map(([name, content]) => [`/${name}`, content])))
 }
 
 /** All the Rego as one text, each module under its name. */

@@ -3,8 +3,7 @@ import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostic
 import type { CustomRego } from '../policy/model.js'
 import { inDocument } from '../policy/rego-text.js'
 import { CUSTOM_MODULE_OFFSET } from '../translate/custom-module.js'
-import { DOCUMENT_RULES } from '../translate/outline.js'
-import type { Bundle, Manifest } from './bundle.js'
+import { type Bundle, documentEntrypoints, type Manifest } from './bundle.js'
 import type { Compiler } from './compiler.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { TranslatedDocument } from './translate-document.js'
@@ -25,12 +24,11 @@ export async function compileTranslation(
   root: string,
   compiler: Compiler,
 ): Promise<Bundle> {
-  const entrypoints = DOCUMENT_RULES.map((rule) => `${root}/${rule}`)
   try {
-    const wasm = await compiler.compile(modules, entrypoints)
+    const wasm = await compiler.compile(modules, documentEntrypoints(root))
     if (custom) await refuseMissingBuiltins(wasm, modules)
-    const resolvers = entrypoints.map((entrypoint) => ({ entrypoint, module: '/policy.wasm' }))
-    const manifest: Manifest = { roots: [root], rego_version: 1, wasm: resolvers, metadata: { postern: outline } }
+    // No `wasm` entry: an OPA that was built without a WASM engine would refuse the bundle, and not use its Rego.
+    const manifest: Manifest = { roots: [root], rego_version: 1, metadata: { postern: outline } }
     return { manifest, modules, data: Buffer.from(data), wasm }
   } catch (error) {
     if (!(error instanceof InvalidPolicyError) || !custom) throw error

@@ -1,4 +1,4 @@
-import { entrypointsOf } from '../bundle/bundle.js'
+import { documentEntrypoints } from '../bundle/bundle.js'
 import { sha256 } from '../digest.js'
 import type { EvaluatorOptions } from '../engine/evaluator.js'
 import { InvalidParameterError, messageOf, NotFoundError, PosternError } from '../errors.js'
@@ -64,7 +64,8 @@ export class Publisher {
       const bundles = new Map<string, ActiveBundle>()
       for (const revision of await store.read(activeRevisions)) {
         const content = await store.read((db) => contentOf(db, revision))
-        if (content.wasm) compiler.remember(content.modules, entrypointsOf(content.manifest), content.wasm)
+        if (content.wasm)
+          compiler.remember(content.modules, documentEntrypoints(content.manifest.roots[0] ?? ''), content.wasm)
         bundles.set(revision.bundle, { revision, content, policy: await loadPolicy(content, engine) })
       }
       catalog.swap({ bundles })

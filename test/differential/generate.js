@@ -1,0 +1,203 @@
+import fc from 'fast-check'
+import { CUSTOM_REGO, CUSTOM_RULES } from './interpreter.js'
+
+// A document and its questions draw on a few shared words, so that they meet often.
+const AWKWARD = [
+  'a',
+  'b',
+  'ab',
+  'A',
+  'a/b',
+  'a.b',
+  'a:b',
+  'a b',
+  'a-b',
+  'a_b',
+  'a=b',
+  '"',
+  "'",
+  '\\',
+  '\\E',
+  'a\nb',
+  '\t',
+  '*',
+  '?',
+  '.*',
+  '(a|b)',
+  '^a$',
+  '+',
+  '{a}',
+  '`',
+  '#',
+  '%s',
+  '__proto__',
+  'constructor',
+  'é',
+  'Ж',
+  'ж',
+  'İ',
+  '漢',
+  '😀',
+  '\u2028',
+  '3',
+  '1.5',
+  'true',
+  'null',
+  '/',
+]
+const WRONG = [null, true, false, 3, 1.5, '', [], {}, ['a'], { a: 'a' }, [null, 3, ['a']], '[a]', '${subject.id}', '\0']
+const VARIABLES = ['${subject.id}', '$current_uid/', '${params.p}', '${project.id}', '${claims.a}', '${claims.a.b}']
+const ACTIONS = ['read', 'READ', 'read-Doc', 'read_doc', 'update', 's3:GetObject', '__proto__', 'Ж']
+const TYPES = ['Doc', 'doc', 'Ж', '__proto__']
+const FIELDS = ['a', 'a.b', '__proto__', 'k"\\']
+
+const oneOf = (values) => fc.constantFrom(...values)
+const some = (item, minLength, maxLength) => fc.array(item, { minLength, maxLength })
+const weighted = (...pairs) => fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })))
+const maybe = (item, weight = 1) => weighted([weight, item], [1, fc.constant(undefined)])
+const oneOrList = (item) => fc.oneof(item, some(item, 1, 3))
+const joined = (part, most) => some(part, 1, most).map((parts) => parts.join(''))
+const mapOf = (key, value) => some(fc.tuple(key, value), 0, 4).map(Object.fromEntries)
+
+function anyCondition(word) {
+  const literal = weighted([5, word], [1, joined(fc.oneof(word, oneOf(VARIABLES)), 2)], [1, oneOf(VARIABLES)])
+  const pattern = joined(
+    weighted([3, word], [4, oneOf(['*', '*', '?', '[ab]', '[!a]', '[a-c]'])], [1, oneOf(VARIABLES)]),
+    3,
+  )
+  const comparison = fc.oneof(
+    fc.record({ operation: oneOf(['equals', 'contains']), value: weighted([8, literal], [1, oneOf([3, true])]) }),
+    fc.record({ operation: fc.constant('in'), value: some(literal, 1, 3) }),
+    fc.record({ operation: fc.constant('like'), value: pattern }),
+  )
+  const field = fc.oneof(
+    fc.record({ attr: oneOf([...FIELDS, 'id', 'owner', 'type']) }),
+    fc.record({ claim: oneOf([...FIELDS, 'scope', 'scp']) }),
+  )
+  const collective = fc.oneof(fc.record({ group: word }), fc.record({ org: word }))
+  const merged = (...parts) => fc.tuple(...parts).map((values) => Object.assign({}, ...values))
+  return weighted(
+    [12, merged(field, comparison)],
+    [5, merged(collective, fc.record({ type: maybe(oneOf(TYPES)), capacity: maybe(oneOrList(word)) }))],
+    [1, fc.record({ rego: oneOf(Object.keys(CUSTOM_RULES)) })],
+  )
+}
+
+function anyPermission(words) {
+  const word = oneOf(words)
+  const action = oneOrList(oneOf([...ACTIONS, 'both', 'nested', '*', 'read*', 's3:*Obj*', '*_doc']))
+  const pattern = fc.tuple(
+    oneOf(['', '', '', 's3://']),
+    joined(weighted([3, word], [3, oneOf(['*', '*', '?', '[a]'])], [1, oneOf(VARIABLES)]), 3),
+  )
+  const resource = oneOrList(pattern.map((parts) => parts.join('')))
+  const conditions = some(anyCondition(word), 1, 2)
+  return fc.oneof(
+    fc.record({ action, resource }),
+    fc.record({ action, resource: conditions }),
+    fc.record({ action, resource: maybe(resource), resourceSpec: conditions }),
+    fc.record({ action, resource_spec: conditions }),
+  )
+}
+
+function anyTypePolicy(word) {
+  const modes = [
+    maybe(oneOf(['owner'])),
+    maybe(oneOf(['one_group', 'groups'])),
+    maybe(oneOf(['one_attribute', 'attributes'])),
+    oneOf(['custom', ...Array(7)]),
+  ]
+  const spelled = fc
+    .tuple(fc.boolean(), ...modes)
+    .map(([shared, ...chosen]) => (shared ? [chosen.filter(Boolean).join(' ')] : chosen).filter(Boolean))
+  return fc.record({
+    resource_type: oneOf(TYPES),
+    resource_id: weighted([1, word], [3, fc.constant(undefined)]),
+    duration: fc.constant(60),
+    auth_mode: spelled.filter((chosen) => chosen.length > 0),
+    groups: some(word, 1, 2),
+    resource_attributes: some(
+      fc.tuple(oneOf([...FIELDS, 'id']), word).map((pair) => pair.join(':')),
+      1,
+      2,
+    ),
+    rego: oneOf(Object.keys(CUSTOM_RULES)),
+    permissions: some(oneOf([...ACTIONS, 'both']), 1, 3),
+  })
+}
+
+function anyDocument(words) {
+  const word = oneOf(words)
+  const permissions = weighted(
+    [4, some(anyPermission(words), 0, 6)],
+    [1, fc.array(anyPermission(words), { minLength: 25, maxLength: 40 })],
+  )
+  // A role inherits only from earlier ones, so there is no cycle.
+  const role = (name, index) =>
+    fc.record({
+      name: fc.constant(name),
+      groups: some(word, 0, 1),
+      inherits: fc.subarray(words.slice(0, index)),
+      permissions,
+    })
+  const gate = fc.oneof(fc.record({ roles: some(word, 1, 2) }), fc.constant({ allow: 'authenticated' }))
+  const route = fc.tuple(gate, maybe(some(anyCondition(word), 1, 2), 3)).map(([chosen, when]) => ({ ...chosen, when }))
+  return fc.record({
+    actions: fc.constant([{ both: ['read', 'update'] }, { nested: ['Both', 'nested', 's3:GetObject'] }]),
+    roles: fc.tuple(...words.map(role)),
+    policies: some(anyTypePolicy(word), 0, 8),
+    routes: some(route, 3, 3).map((routes) => routes.map((one, index) => ({ match: `/${index}/{p}`, ...one }))),
+    rego: fc.constant(CUSTOM_REGO),
+  })
+}
+
+/** With `wrongTypes`, any part may be anything. */
+function anyQuestion(words, wrongTypes) {
+  const loose = (item) => weighted([12, item], [2, fc.constant(undefined)], [wrongTypes ? 1 : 0, oneOf(WRONG)])
+  const word = oneOf(words)
+  const phrase = weighted([4, word], [2, joined(fc.oneof(word, oneOf(['a', '/', '\n', '😀', '[a]'])), 3)])
+  const value = loose(
+    weighted([6, phrase], [2, some(word, 1, 2)], [1, fc.record({ b: word })], [1, oneOf([3, true, 1.5])]),
+  )
+  const group = weighted([3, word], [1, word.map((name) => `/${name}`)])
+  const membership = fc.oneof(
+    fc.record({ group: loose(group), capacity: loose(word) }),
+    fc.record({ org: loose(word), capacity: loose(word) }),
+  )
+  const memberships = loose(some(loose(membership), 0, 3))
+  const tags = some(loose(fc.tuple(oneOf([...FIELDS, 'id']), word).map((pair) => pair.join(':'))), 0, 4)
+  const claims = mapOf(
+    oneOf([...FIELDS, 'scope', 'scp']),
+    weighted([5, value], [1, some(word, 1, 2).map((parts) => parts.join(' '))]),
+  )
+  const names = (item) => loose(some(wrongTypes ? loose(item) : item, 0, 2))
+  const resource = {
+    type: loose(oneOf(TYPES)),
+    id: loose(phrase),
+    owner: loose(word),
+    attributes: loose(fc.oneof(mapOf(oneOf(FIELDS), value), tags)),
+    memberships,
+  }
+  return fc.record({
+    subject: loose(
+      fc.record({ id: loose(word), roles: names(word), groups: names(group), memberships, claims: loose(claims) }),
+    ),
+    action: loose(oneOf([...ACTIONS, 'both', 'other'])),
+    resource: loose(weighted([5, fc.record(resource)], [1, phrase])),
+    params: loose(fc.record({ p: loose(phrase) })),
+    project: loose(fc.record({ id: loose(word) })),
+  })
+}
+
+/** The same seed always gives the same document and questions. Everything has been through JSON. */
+export function generate(seed, count) {
+  const sample = (arbitrary, numRuns = 1) =>
+    JSON.parse(JSON.stringify(fc.sample(arbitrary, { seed, numRuns, unbiased: true })))
+  const [words] = sample(fc.uniqueArray(oneOf(AWKWARD), { minLength: 4, maxLength: 4 }))
+  return {
+    document: sample(anyDocument(words))[0],
+    questions: sample(anyQuestion(words, true), count),
+    subjects: sample(anyQuestion(words, false), Math.ceil(count / 10)).map(({ subject }) => subject ?? {}),
+    permission: sample(anyPermission(words), 2)[1],
+  }
+}
