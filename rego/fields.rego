@@ -36,7 +36,7 @@ tags(key) := [trim_prefix(entry, opening) |
 	not contains(key, ":")
 	opening := concat("", [key, ":"])
 	some entry in question.resource.attributes
-	is_string(entry)
+	question.is_whole(entry)
 	startswith(entry, opening)
 ]
 
@@ -54,7 +54,7 @@ scopes := [scope |
 ]
 
 words(value) := split(value, " ") if {
-	is_string(value)
+	question.is_whole(value)
 } else := question.list(value)
 
 # Everything that any condition on the field could find.

@@ -3,9 +3,15 @@ package postern.question
 
 import rego.v1
 
+# The WASM's string functions stop at a NUL, so `a\u0000b` could pass for `a`. Such a string counts as absent.
+is_whole(value) if {
+	is_string(value)
+	not contains(value, "\u0000")
+}
+
 # Values compare as text, so 3 and "3" are the same.
 text(value) := value if {
-	is_string(value)
+	is_whole(value)
 } else := json.marshal(value) if {
 	is_number(value)
 } else := json.marshal(value) if is_boolean(value)
@@ -33,10 +39,10 @@ subject_id := id if {
 
 groups contains trim_prefix(group, "/") if {
 	some group in list(input.subject.groups)
-	is_string(group)
+	is_whole(group)
 }
 
-action := replace(lower(input.action), "-", "_") if is_string(input.action)
+action := replace(lower(input.action), "-", "_") if is_whole(input.action)
 
 # Asking for `update` on a Dataset also tries `update_dataset`.
 actions := [action, concat("_", [action, replace(resource_type, "-", "_")])] if {

@@ -154,7 +154,7 @@ function anyDocument(words) {
 /** With `wrongTypes`, any part may be anything. */
 function anyQuestion(words, wrongTypes) {
   const loose = (item) => weighted([12, item], [2, fc.constant(undefined)], [wrongTypes ? 1 : 0, oneOf(WRONG)])
-  const word = oneOf(words)
+  const word = weighted([30, oneOf(words)], [1, oneOf(words).map((text) => `${text}\0x`)])
   const phrase = weighted([4, word], [2, joined(fc.oneof(word, oneOf(['a', '/', '\n', '😀', '[a]'])), 3)])
   const value = loose(
     weighted([6, phrase], [2, some(word, 1, 2)], [1, fc.record({ b: word })], [1, oneOf([3, true, 1.5])]),
@@ -172,7 +172,7 @@ function anyQuestion(words, wrongTypes) {
   )
   const names = (item) => loose(some(wrongTypes ? loose(item) : item, 0, 2))
   const resource = {
-    type: loose(oneOf(TYPES)),
+    type: loose(oneOf([...TYPES, ...TYPES, 'doc\0x'])),
     id: loose(phrase),
     owner: loose(word),
     attributes: loose(fc.oneof(mapOf(oneOf(FIELDS), value), tags)),
@@ -182,7 +182,7 @@ function anyQuestion(words, wrongTypes) {
     subject: loose(
       fc.record({ id: loose(word), roles: names(word), groups: names(group), memberships, claims: loose(claims) }),
     ),
-    action: loose(oneOf([...ACTIONS, 'both', 'other'])),
+    action: loose(oneOf([...ACTIONS, 'both', 'other', 'read\0x'])),
     resource: loose(weighted([5, fc.record(resource)], [1, phrase])),
     params: loose(fc.record({ p: loose(phrase) })),
     project: loose(fc.record({ id: loose(word) })),

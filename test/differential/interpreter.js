@@ -5,7 +5,8 @@ const items = (value) => (Array.isArray(value) ? value : [])
 const isMap = (value) => typeof value === 'object' && value !== null && !Array.isArray(value)
 const get = (holder, key) => (isMap(holder) && Object.hasOwn(holder, key) ? (holder[key] ?? undefined) : undefined)
 const find = (holder, name) => get(holder, name) ?? name.split('.').reduce(get, holder)
-const text = (value) => (['string', 'number', 'boolean'].includes(typeof value) ? String(value) : undefined)
+const isText = (value) => typeof value === 'string' && !value.includes('\0')
+const text = (value) => (isText(value) || ['number', 'boolean'].includes(typeof value) ? String(value) : undefined)
 const lower = (name) => name && Array.from(name, (letter) => [...letter.toLowerCase()][0]).join('')
 const canonical = (action) => lower(action).replaceAll('-', '_')
 const bare = (group) => group?.replace(/^\//, '')
@@ -45,11 +46,8 @@ function read(document, question) {
   const subject = get(question, 'subject')
   const resource = isMap(question.resource) ? question.resource : { id: question.resource }
   const type = lower(text(resource.type))
-  const action =
-    typeof question.action === 'string' ? [question.action, ...(type ? [`${question.action}_${type}`] : [])] : []
-  const groups = items(get(subject, 'groups'))
-    .filter((group) => typeof group === 'string')
-    .map(bare)
+  const action = isText(question.action) ? [question.action, ...(type ? [`${question.action}_${type}`] : [])] : []
+  const groups = items(get(subject, 'groups')).filter(isText).map(bare)
   return {
     document,
     question,
@@ -135,7 +133,7 @@ function isMember({ type, group, org, capacity }, facts) {
 function attribute(name, resource, readsOwnFields) {
   const isOwn = readsOwnFields && ['id', 'type', 'owner'].includes(name)
   if (!isOwn && Array.isArray(resource.attributes)) {
-    const pairs = resource.attributes.filter((tag) => typeof tag === 'string').map((tag) => tag.split(/:(.*)/s))
+    const pairs = resource.attributes.filter(isText).map((tag) => tag.split(/:(.*)/s))
     const values = pairs.filter(([key]) => key === name).map(([, value]) => value)
     return { values, members: values }
   }
@@ -145,7 +143,7 @@ function attribute(name, resource, readsOwnFields) {
 
 function claim(name, subject) {
   const claims = get(subject, 'claims')
-  const words = (value) => (typeof value === 'string' ? value.split(' ') : items(value))
+  const words = (value) => (isText(value) ? value.split(' ') : items(value))
   const scopes = [...words(get(claims, 'scope')), ...words(get(claims, 'scp'))].filter((scope) => scope !== '')
   return { values: [find(claims, name)], members: ['scope', 'scp'].includes(name) ? scopes : items(find(claims, name)) }
 }

@@ -68,6 +68,7 @@ describe('files as people save them', () => {
     'a second document': [`${YAML}---\nroles: []\n`, 12, /document/],
     'an unquoted *': [YAML.replace('articles/*', '*'), 7, /quote/],
     'an unquoted *.csv': [YAML.replace('articles/*', '*.csv'), 7, /quote/],
+    'an escaped NUL': [YAML.replace('articles/*', '"a\\0b"'), 7, /NUL/],
     'an empty file': ['', 1, /empty/],
   }
   for (const [name, [document, line, cause]] of Object.entries(refused)) {

@@ -25,7 +25,18 @@ export async function parseSource(
   }
   const source = decode(name, bytes, problems)
   if (!source) return undefined
-  if (!TOML_STATEMENT.test(FIRST_STATEMENT.exec(source.text)?.[1] ?? '')) return parseYaml(source, limits, problems)
-  const { parseToml } = await import('./toml.js')
-  return parseToml(source, limits, problems)
+  const isToml = TOML_STATEMENT.test(FIRST_STATEMENT.exec(source.text)?.[1] ?? '')
+  const tree = (isToml ? (await import('./toml.js')).parseToml : parseYaml)(source, limits, problems)
+  if (tree && source.text.includes('\\')) checkEscapes(tree, problems)
+  return tree
+}
+
+/** Only an escape can spell these, and the WASM would not compare them faithfully. */
+function checkEscapes(node: Node, problems: Problems): void {
+  const { text, entries } = node
+  if (entries) for (const { value } of entries.values()) checkEscapes(value, problems)
+  else if (text === undefined) for (const item of node.items()) checkEscapes(item, problems)
+  else if (text.includes('\0') || !text.isWellFormed()) {
+    problems.error(node.at, 'bad_value', 'a value cannot hold NUL, or half of a surrogate pair')
+  }
 }

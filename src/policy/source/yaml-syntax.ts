@@ -59,7 +59,8 @@ function explain({ code, message }: YAMLError, line: string): [code: string, mes
   if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) {
     return ['tab_indentation', 'a tab cannot indent YAML', 'indent with spaces']
   }
-  if (/^ *\u00a0/.test(line)) return ['syntax', 'a no-break space cannot indent YAML', 'indent with plain spaces']
+  if (line.includes('\u00a0')) return ['syntax', 'YAML does not take a no-break space for a space', 'use plain spaces']
+  if (line.startsWith('```')) return ['syntax', 'a Markdown fence is not part of a document', 'remove the line']
   if (CURLY_QUOTES.test(line)) return ['curly_quotes', 'curly quotes do not quote a value', 'use straight quotes (")']
   if (code === 'BAD_ALIAS') return ['syntax', 'YAML reads a leading `*` as an alias, and `&` as an anchor', QUOTE_IT]
   if (code === 'TAG_RESOLVE_FAILED') return ['syntax', 'YAML reads a leading `!` as a tag', QUOTE_IT]
