@@ -101,3 +101,8 @@ export function nestsDeeperThan(text: string, limit: number): boolean {
   }
   return false
 }
+
+/** JSON text with some characters written as `\uXXXX`. */
+export function escapeAsUnicode(json: string, characters: RegExp): string {
+  return json.replace(characters, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}

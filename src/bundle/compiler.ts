@@ -45,7 +45,10 @@ export class Compiler {
     const restore = (text: string): string => text.replace(/\bm(\d+)\.rego\b/g, (file, index) => names[index] ?? file)
     return this.#opa.inFolder(files, async (folder) => {
       const targets = entrypoints.map((entrypoint) => `--entrypoint=${entrypoint}`)
-      const built = await this.#opa.run(['build', '--target=wasm', ...targets, '--output=out.tar.gz', '.'], folder)
+      const built = await this.#opa.run(
+        ['build', '--target=wasm', '--wasm-include-print', ...targets, '--output=out.tar.gz', '.'],
+        folder,
+      )
       if (!built.ok) throw await this.#explain(folder, restore, restore(built.stderr + built.stdout))
       const archive = await readArchive(await readFile(join(folder, 'out.tar.gz')), DEFAULT_LIMITS.maxUnpackedBytes)
       const wasm = archive.get('policy.wasm')

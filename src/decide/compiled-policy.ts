@@ -64,7 +64,7 @@ export class CompiledPolicy {
   }
 
   #evaluate<T>(rule: DocumentRule, input: string | undefined): T | undefined {
-    const result = this.evaluator.evaluate(this.#entrypoints[rule], input)
+    const result = this.evaluator.evaluateJson(this.#entrypoints[rule], input)
     return result === undefined ? undefined : JSON.parse(result)
   }
 

@@ -1,11 +1,17 @@
 import { messageOf, PosternError } from '../errors.js'
 import { MIB } from '../limits.js'
-import { type CompiledModule, type DataImage, Instance } from './instance.js'
+import type { Builtin, Builtins, Context } from './builtins/builtin.js'
+import { callBuiltin } from './host-call.js'
+import { type CompiledModule, type DataImage, FORMAT, Instance } from './instance.js'
 import { TICK } from './meter.js'
+import { builtinsFor } from './module.js'
+import { childOf, parseLiteral, type Value, ValueSet } from './values.js'
 
 export interface EvaluatorOptions {
   /** The longest that one evaluation of a metered module may run, in seconds. */
   evalTimeout: number
+  /** Where Rego's `print` goes. */
+  onPrint?: (line: string) => void
 }
 
 export class EvaluationError extends PosternError {
@@ -18,36 +24,54 @@ export class EvaluationError extends PosternError {
 const KEPT_SCRATCH = 16 * MIB
 const RESULT_OPENING = '[{"result":'
 
-/** A module with its data. Each evaluation is synchronous, and none can harm the next. */
+/** A module with its data. Each evaluation is synchronous, and none can harm the next. Inputs are JSON text. */
 export class Evaluator {
   readonly entrypoints: ReadonlyMap<string, number>
   readonly #compiled: CompiledModule
   readonly #options: EvaluatorOptions
+  readonly #builtins: Map<number, Builtin | undefined>
   #instance: Instance
   #deadline = 0
+  #context?: Context
 
-  constructor(compiled: CompiledModule, image: DataImage, options: EvaluatorOptions) {
+  private constructor(compiled: CompiledModule, image: DataImage, builtins: Builtins, options: EvaluatorOptions) {
     this.#compiled = compiled
     this.#options = options
+    this.#builtins = new Map(Object.entries(compiled.builtins).map(([name, id]) => [id, builtins[name]]))
     this.#instance = this.#instantiate(image)
     this.entrypoints = new Map(Object.entries(this.#instance.entrypoints))
   }
 
-  /** The entrypoint's value as JSON text, or nothing when it is undefined. `input` is JSON text. */
-  evaluate(entrypoint: string, input: string | undefined): string | undefined {
+  static async create(compiled: CompiledModule, image: DataImage, options: EvaluatorOptions): Promise<Evaluator> {
+    return new Evaluator(compiled, image, await builtinsFor(compiled), options)
+  }
+
+  /** The entrypoint's value as JSON text, or nothing when it is undefined. Sets come in no particular order. */
+  evaluateJson(entrypoint: string, input: string | undefined): string | undefined {
+    const results = this.#run(entrypoint, input, FORMAT.json)
+    return results.startsWith(RESULT_OPENING) ? results.slice(RESULT_OPENING.length, -2) : undefined
+  }
+
+  evaluate(entrypoint: string, input: string | undefined): Value | undefined {
+    const results = parseLiteral(this.#run(entrypoint, input, FORMAT.literal))
+    return results instanceof ValueSet ? childOf(results.items[0], 'result') : undefined
+  }
+
+  #run(entrypoint: string, input: string | undefined, format: number): string {
     const id = this.entrypoints.get(entrypoint)
     if (id === undefined) throw new EvaluationError(`the module has no entrypoint ${entrypoint}`)
     this.#deadline = 0
+    this.#context = undefined
     let results: string
     try {
-      results = this.#instance.evaluate(id, input)
+      results = this.#instance.evaluate(id, input, format)
     } catch (cause) {
       // A throw leaves the module's stack unwound, and some hundred of them break the instance for good.
       this.#renew()
       throw new EvaluationError(messageOf(cause), { cause })
     }
     if (this.#instance.scratchSize > KEPT_SCRATCH) this.#renew()
-    return results.startsWith(RESULT_OPENING) ? results.slice(RESULT_OPENING.length, -2) : undefined
+    return results
   }
 
   #renew(): void {
@@ -56,19 +80,26 @@ export class Evaluator {
   }
 
   #instantiate(image: DataImage): Instance {
-    const instance = new Instance(this.#compiled, image.heap.length, (_, id) => {
-      if (id !== TICK) throw new Error(`the builtin ${id} is not available`)
-      return this.#tick()
+    const instance = new Instance(this.#compiled, image.heap.length, (caller, id, args) => {
+      this.#checkClock()
+      if (id === TICK) return 0
+      const builtin = this.#builtins.get(id)
+      if (!builtin) throw new Error(`the builtin ${id} is not available`)
+      this.#context ??= {
+        now: BigInt(Date.now()) * 1_000_000n,
+        memo: new Map(),
+        print: (line) => this.#options.onPrint?.(line),
+      }
+      return callBuiltin(builtin, caller, args, this.#context)
     })
     instance.copyData(image)
     return instance
   }
 
-  /** The clock starts at the first tick, so that a quick evaluation never reads it. */
-  #tick(): number {
+  /** The clock starts at the first call of the host, so that a quick evaluation never reads it. */
+  #checkClock(): void {
     const { evalTimeout } = this.#options
     this.#deadline ||= performance.now() + evalTimeout * 1000
     if (performance.now() > this.#deadline) throw new Error(`the evaluation passed eval-timeout (${evalTimeout} s)`)
-    return 0
   }
 }

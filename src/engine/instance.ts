@@ -7,7 +7,15 @@ const MOST_PAGES = 65_536
 /** The part of OPA's WASM ABI 1.2 that Postern calls. Every argument and result is a number, most of them addresses. */
 export interface Abi {
   builtins(): number
-  opa_eval(reserved: 0, entry: number, data: number, input: number, length: number, heap: number, format: 0): number
+  opa_eval(
+    reserved: 0,
+    entry: number,
+    data: number,
+    input: number,
+    length: number,
+    heap: number,
+    format: number,
+  ): number
   opa_heap_ptr_get(): number
   opa_heap_ptr_set(address: number): void
   opa_heap_top_set(address: number): void
@@ -30,9 +38,14 @@ const { LoadedPolicy } = Reflect.get(opaWasm, 'default') as {
   LoadedPolicy: new (instance: WebAssembly.Instance, memory: WebAssembly.Memory, abiMinor: number) => LoadedPolicy
 }
 
+/** How a result is printed: as JSON, or as Rego, which tells sets from arrays. */
+export const FORMAT = { json: 0, literal: 1 }
+
 export interface CompiledModule {
   module: WebAssembly.Module
   minimumPages: number
+  /** The id of each builtin that the module expects of its host, by its name. */
+  builtins: Record<string, number>
 }
 
 /** Data as a module has parsed it. Copying it into a new instance of the same module is far cheaper than parsing. */
@@ -60,7 +73,7 @@ export class Instance {
   #view: Buffer
 
   /** `reserve` is the memory to set aside for data, in bytes. Growing to it in small steps is ten times slower. */
-  constructor({ module, minimumPages }: CompiledModule, reserve: number, host: HostCall) {
+  constructor({ module, minimumPages }: Omit<CompiledModule, 'builtins'>, reserve: number, host: HostCall) {
     const initial = Math.min(minimumPages + Math.ceil((reserve + HEADROOM) / PAGE), MOST_PAGES)
     const maximum = Math.min(initial + (reserve + EVALUATION_MEMORY) / PAGE, MOST_PAGES)
     this.#memory = new WebAssembly.Memory({ initial, maximum: Math.floor(maximum) })
@@ -89,14 +102,13 @@ export class Instance {
     return this.#policy.entrypoints
   }
 
-  /** The id of each builtin that the module expects of its host, by its name. */
   get builtins(): Record<string, number> {
     return JSON.parse(this.readText(this.abi.opa_json_dump(this.abi.builtins())))
   }
 
   /** Bytes of memory beyond the data. It never shrinks. */
   get scratchSize(): number {
-    return this.#bytes().length - this.#policy.dataHeapPtr
+    return this.memory.length - this.#policy.dataHeapPtr
   }
 
   /** A view of the loaded data, valid until the next call into the instance. */
@@ -110,41 +122,46 @@ export class Instance {
   }
 
   copyData({ heap, address }: DataImage): void {
-    this.#bytes().set(heap, this.#policy.baseHeapPtr)
+    this.memory.set(heap, this.#policy.baseHeapPtr)
     this.#policy.dataAddr = address
     this.#policy.dataHeapPtr = this.#policy.baseHeapPtr + heap.length
   }
 
   /** Text in and text out, which keeps `false`, `0` and large numbers that opa-wasm's `evaluate` loses. */
-  evaluate(entrypoint: number, input: string | undefined): string {
+  evaluate(entrypoint: number, input: string | undefined, format: number): string {
     const { dataAddr, dataHeapPtr } = this.#policy
-    if (input === undefined) return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, 0, 0, dataHeapPtr, 0))
+    if (input === undefined) return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, 0, 0, dataHeapPtr, format))
     // UTF-8 takes at most three bytes for a UTF-16 unit.
     const missing = input.length * 3 + PAGE - this.scratchSize
     if (missing > 0) {
       this.#memory.grow(Math.ceil(missing / PAGE))
       this.abi.opa_heap_top_set(this.#memory.buffer.byteLength)
     }
-    const length = this.#bytes().write(input, dataHeapPtr)
-    return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, dataHeapPtr, length, dataHeapPtr + length, 0))
+    const length = this.memory.write(input, dataHeapPtr)
+    return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, dataHeapPtr, length, dataHeapPtr + length, format))
   }
 
   readText(pointer: number): string {
-    const bytes = this.#bytes()
+    const bytes = this.memory
     const start = pointer >>> 0
     return bytes.toString('utf8', start, bytes.indexOf(0, start))
+  }
+
+  readBytes(pointer: number): Buffer {
+    const start = pointer >>> 0
+    return this.memory.subarray(start, this.memory.indexOf(0, start))
   }
 
   /** Puts a value, written as a Rego literal, into the module's heap. */
   writeValue(literal: string): number {
     const length = Buffer.byteLength(literal)
     const address = this.abi.opa_malloc(length)
-    this.#bytes().write(literal, address >>> 0)
+    this.memory.write(literal, address >>> 0)
     return this.abi.opa_value_parse(address, length)
   }
 
   /** Growing the memory detaches its buffer, which then has no length. */
-  #bytes(): Buffer {
+  get memory(): Buffer {
     if (this.#view.length === 0) this.#view = Buffer.from(this.#memory.buffer)
     return this.#view
   }

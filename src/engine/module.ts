@@ -1,5 +1,6 @@
 import { InvalidParameterError, messageOf } from '../errors.js'
 import { readImports, readSections } from './binary.js'
+import type { Builtins } from './builtins/builtin.js'
 import { type CompiledModule, type DataImage, Instance } from './instance.js'
 import { meter } from './meter.js'
 
@@ -14,16 +15,21 @@ export async function compileModule(wasm: Uint8Array, { metered }: { metered: bo
     const module = await WebAssembly.compile(new Uint8Array(metered ? meter(wasm) : wasm))
     const compiled = { module, minimumPages: readImports(readSections(wasm)).minimumPages }
     // A module that cannot be instantiated is refused now, and not at the first request.
-    new Instance(compiled, 0, noHost)
-    return compiled
+    return { ...compiled, builtins: new Instance(compiled, 0, noHost).builtins }
   } catch (cause) {
     throw new InvalidParameterError(`policy.wasm cannot be loaded: ${messageOf(cause)}`, { cause })
   }
 }
 
+/** The host's builtins, which are loaded only for a module that calls one. */
+export async function builtinsFor({ builtins }: CompiledModule): Promise<Builtins> {
+  return Object.keys(builtins).length > 0 ? (await import('./builtins/index.js')).BUILTINS : {}
+}
+
 /** The builtins that the module calls and the host does not have. */
 export async function missingBuiltins(compiled: CompiledModule): Promise<string[]> {
-  return Object.keys(new Instance(compiled, 0, noHost).builtins)
+  const available = await builtinsFor(compiled)
+  return Object.keys(compiled.builtins).filter((name) => !Object.hasOwn(available, name))
 }
 
 /** Parses data for a module. It takes and gives plain values, so that it can run in a worker thread. */

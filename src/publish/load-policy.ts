@@ -21,5 +21,5 @@ export async function loadPolicy(
   if (!outline || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
   const compiled = await compileModule(wasm, { metered: outline.reads === undefined })
   const image = await (options.makeImage ?? makeImage)(compiled, data)
-  return new CompiledPolicy(root, outline, new Evaluator(compiled, image, options))
+  return new CompiledPolicy(root, outline, await Evaluator.create(compiled, image, options))
 }

@@ -46,7 +46,9 @@ export const run = (command, args, options) => launch(command, args, options).ex
 export async function mustRun(command, args, options) {
   const result = await run(command, args, options)
   if (result.code !== 0)
-    throw new Error(`${command} ${args.join(' ')} gave ${result.code}:\n${result.stdout}${result.stderr}`)
+    throw new Error(
+      `${command} ${args.join(' ')} gave ${result.code}:\n${result.stdout.slice(-3000)}${result.stderr.slice(0, 3000)}`,
+    )
   return result.stdout
 }
 

@@ -1,0 +1,27 @@
+import type { Builtins } from './builtin.js'
+import { collectionBuiltins } from './collections.js'
+import { cryptoBuiltins } from './crypto.js'
+import { encodingBuiltins } from './encoding.js'
+import { jwtBuiltins } from './jwt.js'
+import { netBuiltins } from './net.js'
+import { regexBuiltins } from './regex.js'
+import { semverBuiltins } from './semver.js'
+import { stringBuiltins } from './strings.js'
+import { timeBuiltins } from './time.js'
+import { unitBuiltins } from './units.js'
+import { uuidBuiltins } from './uuid.js'
+
+/** What Postern supplies to a module that does not carry it. `wasm/capabilities.json` is generated from this. */
+export const BUILTINS: Builtins = {
+  ...collectionBuiltins,
+  ...cryptoBuiltins,
+  ...encodingBuiltins,
+  ...jwtBuiltins,
+  ...netBuiltins,
+  ...regexBuiltins,
+  ...semverBuiltins,
+  ...stringBuiltins,
+  ...timeBuiltins,
+  ...unitBuiltins,
+  ...uuidBuiltins,
+}

@@ -1,0 +1,15 @@
+import { Compiler } from '#dist/bundle/compiler'
+import { OpaProcess } from '#dist/bundle/opa-process'
+import { Evaluator } from '#dist/engine/evaluator'
+import { compileModule, makeImage } from '#dist/engine/module'
+import { OPA } from './processes.js'
+
+/** One Rego module of package `t`, compiled and loaded as a user's Rego is. */
+export async function loadRego(text, { opa = OPA, rules = ['r'], ...options } = {}) {
+  const wasm = await new Compiler(new OpaProcess({ opa })).compile(
+    { 't.rego': text },
+    rules.map((rule) => `t/${rule}`),
+  )
+  const compiled = await compileModule(wasm, { metered: true })
+  return Evaluator.create(compiled, makeImage(compiled, Buffer.from('{}')), { evalTimeout: 5, ...options })
+}
