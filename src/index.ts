@@ -8,8 +8,9 @@ import { Facts } from './decide/facts.js'
 import type { Decision, Question, Subject } from './decide/question.js'
 import { parseRequestLine } from './decide/request.js'
 import { InvalidParameterError } from './errors.js'
-import { limitsOf, type UploadLimits } from './limits.js'
+import { DEFAULT_EVAL_TIMEOUT, limitsOf, type UploadLimits } from './limits.js'
 import { type Diagnostic, quote } from './policy/diagnostics.js'
+import { JOBS } from './publish/jobs.js'
 import { loadPolicy } from './publish/load-policy.js'
 
 export type { Decision, Membership, Question, Reason, Resource, Subject } from './decide/question.js'
@@ -53,7 +54,7 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const bytes = typeof document === 'string' ? Buffer.from(document) : document
   const translated = await translateDocument([{ name: file, bytes }], root, limitsOf(options))
   const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
-  const policy = await loadPolicy(bundle)
+  const policy = await loadPolicy(bundle, { jobs: JOBS, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
   return {
     warnings: translated.warnings,
     decide: (question) => policy.decide(question),

@@ -2,12 +2,24 @@ import { DOCUMENT_RULES, type Outline } from '../translate/outline.js'
 import type { Modules } from '../translate/translate.js'
 import { type Files, writeTarGz } from './archive.js'
 
+export const DOCUMENT_FILE = /\.(?:ya?ml|json|toml)$/i
+
+/** Marks an archive of loose files, as `opa run DIR` reads them: every JSON and YAML file is data. */
+export const LOOSE_FILES = '.loose-files'
+
+/** Whether a file makes an archive an OPA bundle, and not a folder of documents. */
+export function isBundleFile(path: string): boolean {
+  return path === LOOSE_FILES || /(?:^|\/)(?:\.manifest|policy\.wasm|data\.(?:json|ya?ml))$|\.rego$/.test(path)
+}
+
 /** OPA's `.manifest`. */
 export interface Manifest {
+  /** Absent only when Postern has made the bundle from a document. */
   revision?: string
   /** The paths under `data` that the bundle owns. */
   roots: string[]
   rego_version?: 0 | 1
+  file_rego_versions?: Record<string, number>
   wasm?: { entrypoint: string; module: string }[]
   /** `postern` is there when the bundle was made from a document. */
   metadata?: { postern?: Outline }
@@ -27,7 +39,7 @@ export function documentEntrypoints(root: string): string[] {
   return DOCUMENT_RULES.map((rule) => `${root}/${rule}`)
 }
 
-export function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
+function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
   const files: Files = new Map(Object.entries(modules).map(([name, text]) => [name, Buffer.from(text)]))
   files.set('.manifest', Buffer.from(JSON.stringify(manifest)))
   files.set('data.json', data)
@@ -35,9 +47,14 @@ export function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
   return files
 }
 
-/** The `.tar.gz` that stock OPA loads. */
-export function packBundle(bundle: Bundle, revision?: string): Promise<Buffer> {
+/** The `.tar.gz` that stock OPA loads. `sign` gives the content of its `.signatures.json`. */
+export async function packBundle(
+  bundle: Bundle,
+  revision?: string,
+  sign?: (files: Files) => Promise<Uint8Array>,
+): Promise<Buffer> {
   const files = filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } })
+  if (sign) files.set('.signatures.json', await sign(files))
   // Named as `opa build` names them. OPA compares a manifest's `/policy.wasm` with the entry, slash included.
   return writeTarGz(new Map([...files].map(([name, content]) => [`/${name}`, content])))
 }

@@ -1,12 +1,13 @@
 import { compileTranslation, documentRoot } from '../bundle/compile-document.js'
 import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
-import { documentsOf, type Workshop } from '../publish/prepare.js'
+import { openUpload, prepare, type Workshop } from '../publish/prepare.js'
 import { readPaths } from '../publish/read-paths.js'
 import { resolveSettings } from '../settings/resolve.js'
-import { localWorkshop } from './local.js'
+import { checkLoads } from './local.js'
+import { createWorkshop } from './workshop.js'
 
 export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
-  const workshop = localWorkshop(await resolveSettings(flags))
+  const workshop = createWorkshop(await resolveSettings(flags))
   const diagnostics: Diagnostic[] = []
   for (const path of paths) diagnostics.push(...(await problemsOf(path, flags.bundle, workshop)))
   const errors = diagnostics.filter(({ severity }) => severity === 'error').length
@@ -19,11 +20,17 @@ export async function run(paths: string[], flags: { bundle: string; json?: boole
 }
 
 /** The compiler is needed only for Rego that the author wrote. */
-async function problemsOf(path: string, bundle: string, { compiler, jobs, limits }: Workshop): Promise<Diagnostic[]> {
+async function problemsOf(path: string, bundle: string, workshop: Workshop): Promise<Diagnostic[]> {
   try {
+    const source = await readPaths([path])
+    const opened = await openUpload(bundle, source, workshop)
+    if ('bundle' in opened) {
+      await checkLoads(bundle, (await prepare(bundle, source, workshop)).content, workshop)
+      return []
+    }
     const root = documentRoot(bundle)
-    const translated = await jobs.translateDocument(await documentsOf(await readPaths([path]), limits), root, limits)
-    if (translated.custom) await compileTranslation(translated, root, compiler)
+    const translated = await workshop.jobs.translateDocument(opened.documents, root, workshop.limits)
+    if (translated.custom) await compileTranslation(translated, root, workshop.compiler)
     return translated.warnings
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics

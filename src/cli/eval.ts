@@ -11,6 +11,7 @@ import { resolveSettings } from '../settings/resolve.js'
 import { readJsonFile } from './json-file.js'
 import { prepareFiles } from './local.js'
 import { claimsOf, type SubjectFlags } from './subject.js'
+import { createWorkshop } from './workshop.js'
 
 type Flags = SubjectFlags & {
   bundle: string
@@ -25,11 +26,11 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   if ((flags.input === undefined) === (flags.request === undefined))
     throw new UsageError('give one of --input and --request')
   const request = flags.request === undefined ? undefined : requestOf(flags.request, flags.header ?? [])
-  const settings = await resolveSettings(flags)
+  const workshop = createWorkshop(await resolveSettings(flags))
   const facts = new Facts()
   for (const { type, id, fact } of flags.facts ? parseFacts(await readJsonFile(flags.facts)) : [])
     facts.set(type, id, fact)
-  const policy = await loadPolicy((await prepareFiles(paths, flags.bundle, settings)).content, settings)
+  const policy = await loadPolicy((await prepareFiles(paths, flags.bundle, workshop)).content, workshop)
   const subject = subjectOf(flags)
   const { decision, detail } = request
     ? await authorize(policy, facts, request, subject ? { subject } : NO_ONE)

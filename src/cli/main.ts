@@ -9,8 +9,15 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error
 })
 
+/** Go programs take `--watch=true`, and pod specs written for OPA have it so. */
+function withoutSwitchValue(argument: string): string[] {
+  const [, flag, value] = /^(--[\w-]+)=(true|false)$/.exec(argument) ?? []
+  if (!flag || process.argv[2] !== 'run') return [argument]
+  return value === 'true' ? [flag] : []
+}
+
 try {
-  await createProgram().parseAsync()
+  await createProgram().parseAsync(process.argv.flatMap(withoutSwitchValue))
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
   else {

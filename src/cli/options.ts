@@ -6,8 +6,11 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value]
 }
 
+/** As OPA has them. */
+const SHORT_FLAGS = new Map(Object.entries({ addr: '-a', watch: '-w', logLevel: '-l' }))
+
 export const ALL_SETTINGS = Object.keys(SETTINGS) as SettingName[]
-export const COMPILER_SETTINGS = Object.keys(GROUPS.Compiler) as SettingName[]
+export const COMPILER_SETTINGS = Object.keys({ ...GROUPS.Compiler, ...GROUPS['Signed bundles'] }) as SettingName[]
 
 /** Gives a command the flags of some settings. They have no defaults here, so that a variable can still set them. */
 export function withSettings(command: Command, names: SettingName[]): Command {
@@ -27,16 +30,17 @@ export function withSettings(command: Command, names: SettingName[]): Command {
 
 function optionsOf(name: string, setting: Setting<unknown>): Option[] {
   const { flag } = spellings(name)
+  const flags = SHORT_FLAGS.has(name) ? `${SHORT_FLAGS.get(name)}, ${flag}` : flag
   const { placeholder, repeats } = setting.kind
   const fallback = showDefault(setting)
   const help = fallback ? `${setting.help} (default: ${fallback})` : setting.help
   if (!placeholder) {
     return [
-      new Option(flag, help),
+      new Option(flags, help),
       new Option(`--no-${flag.slice(2)}`, 'Switch that off').hideHelp(setting.fallback !== true),
     ]
   }
-  const option = new Option(`${flag} <${placeholder}>`, help)
+  const option = new Option(`${flags} <${placeholder}>`, help)
   return [repeats ? option.argParser(collect) : option]
 }
 

@@ -1,6 +1,15 @@
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import { VERSION } from '../package-files.js'
 import { ALL_SETTINGS, COMPILER_SETTINGS, collect, examples, withBundle, withServer, withSettings } from './options.js'
+
+const REFUSED_OPA_FLAGS = ['--authentication <kind>', '--authorization <kind>', '--tls-ca-cert-file <file>']
+/** These change nothing in Postern, and protect nothing. */
+const IGNORED_OPA_FLAGS = [
+  ...'disable-telemetry skip-version-check v0-compatible v1-compatible optimize-store-for-read-speed'
+    .split(' ')
+    .map((name) => `--${name}`),
+  '--log-format <format>',
+]
 
 /** A command's code is loaded only when it runs. `run` gives the exit code, or nothing for 0. */
 function lazily(load: () => Promise<{ run: (...args: never[]) => Promise<number | undefined> }>) {
@@ -23,7 +32,9 @@ export function createProgram(): Command {
 
   withSettings(program.command('serve [path...]'), ALL_SETTINGS)
     .summary('Run the sidecar')
-    .description('Run the sidecar. A path is a document or a folder of them; it loads as the bundle `authz`.')
+    .description(
+      'Run the sidecar. A path is a document, a folder of them, a Rego folder or a bundle; it loads as the bundle `authz`.',
+    )
     .addHelpText(
       'after',
       examples(
@@ -32,6 +43,19 @@ export function createProgram(): Command {
       ),
     )
     .action(lazily(() => import('./serve.js')))
+
+  const run = withSettings(program.command('run [path...]'), ALL_SETTINGS)
+    .summary('Run the sidecar with the arguments of `opa run --server`')
+    .description('Run the sidecar as `opa run --server` would. A path is Rego and data, a bundle, or the URL of one.')
+    .option('-s, --server', 'Needed, as in OPA')
+    .option('-c, --config-file <file>', "OPA's config file; Postern's settings may stand in it too")
+    .option('--set <key=value>', 'One value of the config file', collect)
+    .option('--set-file <key=path>', "One value of the config file, from a file's content", collect)
+    .option('-b, --bundle', 'Read each path as a bundle')
+    .option('--ignore <pattern>', 'Leave out files and folders of such a name', collect)
+    .addHelpText('after', examples('postern run --server --addr :8181 policies/', 'postern run --server -c opa.yaml'))
+    .action(lazily(() => import('./run.js')))
+  for (const flags of [...REFUSED_OPA_FLAGS, ...IGNORED_OPA_FLAGS]) run.addOption(new Option(flags).hideHelp())
 
   local('check <file...>', 'Print every problem of each document or folder')
     .option('--json', 'Print the diagnostics as a JSON list')
@@ -42,6 +66,7 @@ export function createProgram(): Command {
     .option('-o, --output <file>', 'Where to write the .tar.gz (default: bundle.tar.gz, unless something is printed)')
     .option('--revision <text>', "The revision in the bundle's manifest")
     .option('--rego', 'Print the Rego')
+    .option('--signing-key <file>', 'Sign the bundle with this private key in PEM, by --signing-alg')
     .addHelpText('after', examples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'))
     .action(lazily(() => import('./build.js')))
 

@@ -4,15 +4,16 @@ import { createLogger } from '../observe/logger.js'
 import { VERSION } from '../package-files.js'
 import { resolveSettings, type Settings } from '../settings/resolve.js'
 import { type Sidecar, startSidecar } from './sidecar.js'
+import { type Sources, sourcesAt } from './sources.js'
 
 export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
-  await serve(paths, await resolveSettings(flags))
+  await serve(sourcesAt(paths), await resolveSettings(flags))
 }
 
 /** Serves until a signal, and then stops in order: wait, stop listening, drain, close the store. */
-export async function serve(paths: string[], settings: Settings): Promise<void> {
+export async function serve(sources: Sources, settings: Settings): Promise<void> {
   const log = createLogger(settings.logLevel)
-  const sidecar = await startSidecar(paths, settings, log)
+  const sidecar = await startSidecar(sources, settings, log)
   const stopped = nextSignal()
   log.info({ urls: sidecar.urls, version: VERSION }, 'listening')
   if (sidecar.dev) console.log(devBanner(sidecar, settings))

@@ -1,31 +1,38 @@
+import { randomUUID } from 'node:crypto'
 import { setMaxListeners } from 'node:events'
 import type { RequestListener } from 'node:http'
-import { Compiler } from '../bundle/compiler.js'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { OpaProcess } from '../bundle/opa-process.js'
 import { httpLookup } from '../decide/fact-lookup.js'
 import { Facts } from '../decide/facts.js'
 import { UsageError } from '../errors.js'
 import { Access } from '../http/access.js'
+import { isReady } from '../http/diagnostics.js'
 import { diagnosticListener, mainListener } from '../http/dispatch.js'
 import { isLoopback, type Listener, listen } from '../http/listener.js'
 import type { Services } from '../http/services.js'
 import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
 import { Grants } from '../identity/grants.js'
-import { limitsOf } from '../limits.js'
 import type { Logger } from '../observe/logger.js'
+import { redact } from '../observe/mask.js'
 import { Metrics } from '../observe/metrics.js'
 import { Recorder } from '../observe/recorder.js'
 import { addStateMetrics } from '../observe/state-metrics.js'
+import { VERSION } from '../package-files.js'
 import { lowerCase } from '../policy/names.js'
 import { Background } from '../publish/background.js'
-import { Catalog, DEFAULT_BUNDLE } from '../publish/catalog.js'
+import { Catalog } from '../publish/catalog.js'
+import { DataWriter } from '../publish/data-writer.js'
 import { FactWriter } from '../publish/fact-writer.js'
-import { PathSource } from '../publish/path-source.js'
 import { Publisher } from '../publish/publisher.js'
+import { Stage } from '../publish/stage.js'
 import type { Settings } from '../settings/resolve.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
 import { startTokens, suppliedSigningKeys } from './identity.js'
+import { startObservers } from './observers.js'
+import { type Sources, startSources } from './sources.js'
+import { createWorkshop } from './workshop.js'
 
 export interface Sidecar {
   /** The main listeners', then the others'. */
@@ -36,10 +43,10 @@ export interface Sidecar {
 }
 
 /** Notes something to undo when the sidecar stops. The last one noted is undone first. */
-type OnClose = (undo: () => unknown) => void
+export type OnClose = (undo: () => unknown) => void
 
 /** Wires the parts together, loads the policy and listens. If a step fails, the earlier ones are undone. */
-export async function startSidecar(paths: string[], settings: Settings, log: Logger): Promise<Sidecar> {
+export async function startSidecar(sources: Sources, settings: Settings, log: Logger): Promise<Sidecar> {
   const undos: (() => unknown)[] = []
   const onClose: OnClose = (undo) => undos.push(undo)
   const close = async (): Promise<void> => {
@@ -54,14 +61,11 @@ export async function startSidecar(paths: string[], settings: Settings, log: Log
     setMaxListeners(0, closing.signal)
     const withAdmin = { ...settings, adminToken: settings.adminToken ?? dev?.adminToken }
     const services = await createServices(withAdmin, dev, log, closing.signal, onClose)
-    await services.factWriter.restore()
-    await services.publisher.restore()
-    if (paths.length > 0) {
-      const source = new PathSource(DEFAULT_BUNDLE, paths, services)
-      await source.load()
-      if (settings.watch) source.watch()
-      onClose(() => source.stop())
-    }
+    onClose(() => closing.abort())
+    await startObservers(services, onClose)
+    await startSources(sources, services)
+    for (const end = Date.now() + settings.readyTimeout * 1000; Date.now() < end && !isReady(services); )
+      await sleep(20)
     const urls = await startListeners(services, onClose)
     onClose(() => closing.abort())
     return { urls, services, dev, close }
@@ -88,16 +92,26 @@ async function createServices(
 
   const [metrics, catalog] = [new Metrics(), new Catalog()]
   addStateMetrics(metrics, catalog, tokens)
-  const workshop = { compiler: new Compiler(opa), jobs: background.jobs, limits: limitsOf(settings) }
+  const workshop = createWorkshop(settings, {
+    opa,
+    jobs: background.jobs,
+    onPrint: (line) => log.info(String(redact(line))),
+  })
+  const stage = new Stage(store, catalog, workshop)
   const lookups = Object.entries(settings.sections.facts ?? {})
   const facts = new Facts(new Map(lookups.map(([type, lookup]) => [lowerCase(type), httpLookup(type, lookup)])))
+  const factWriter = new FactWriter(store, facts)
+  await factWriter.restore()
+  await stage.restore()
   return {
-    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, closing },
+    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, factWriter, closing },
+    labels: { ...settings.sections.labels, id: randomUUID(), version: VERSION },
     recorder: new Recorder(metrics, log),
-    publisher: new Publisher({ ...workshop, store, catalog, engine: settings, metrics, log }),
+    publisher: new Publisher({ stage, workshop, store, metrics, log }),
+    dataWriter: new DataWriter(stage, workshop),
+    pullers: [],
     access: new Access(settings, tokens),
     grants: new Grants(new SigningKeyRows(store), await suppliedSigningKeys(settings)),
-    factWriter: new FactWriter(store, facts),
   }
 }
 

@@ -18,6 +18,8 @@ export interface Verdict {
   decision: Decision
   /** The question that settled it, with its facts. */
   question?: AnyQuestion
+  /** What plain Rego was asked. */
+  input?: unknown
   /** For the log. The end user never sees it. */
   detail?: string
 }

@@ -12,6 +12,8 @@ export interface EvaluatorOptions {
   evalTimeout: number
   /** Where Rego's `print` goes. */
   onPrint?: (line: string) => void
+  /** Puts the author's file names into the module's own error messages. */
+  rename?: (message: string) => string
 }
 
 export class EvaluationError extends PosternError {
@@ -68,7 +70,7 @@ export class Evaluator {
     } catch (cause) {
       // A throw leaves the module's stack unwound, and some hundred of them break the instance for good.
       this.#renew()
-      throw new EvaluationError(messageOf(cause), { cause })
+      throw new EvaluationError(this.#options.rename?.(messageOf(cause)) ?? messageOf(cause), { cause })
     }
     if (this.#instance.scratchSize > KEPT_SCRATCH) this.#renew()
     return results

@@ -1,18 +1,33 @@
 import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response } from 'express'
 import { entryOf } from '../collections.js'
-import { NotFoundError, PosternError } from '../errors.js'
+import { PosternError } from '../errors.js'
 import type { Access, Principal } from './access.js'
 import { authorizationRoutes } from './authorizations.js'
+import { authzenRoutes } from './authzen.js'
 import { bundleRoutes } from './bundles.js'
+import { dataWriteRoutes } from './data-writes.js'
 import { factRoutes } from './facts.js'
-import { sendError, sendJson } from './respond.js'
+import { policyRoutes } from './policies.js'
+import { flagIn, queryOf } from './query.js'
+import { sendError, sendJson, sendText } from './respond.js'
 import type { Route } from './route.js'
 import type { Services } from './services.js'
+import { statusRoutes } from './status.js'
+
+const ROUTE_SETS = [
+  bundleRoutes,
+  factRoutes,
+  authorizationRoutes,
+  dataWriteRoutes,
+  policyRoutes,
+  statusRoutes,
+  authzenRoutes,
+]
 
 /** Every route that is not on the hot path. */
 export function createApp(services: Services): RequestListener {
-  const routes = [...bundleRoutes(services), ...factRoutes(services), ...authorizationRoutes(services)]
+  const routes = ROUTE_SETS.flatMap((routesOf) => routesOf(services))
   const app = express()
     .disable('x-powered-by')
     .disable('etag')
@@ -23,15 +38,17 @@ export function createApp(services: Services): RequestListener {
     entryOf(methodsByPath, route.path, () => []).push(route.method.toUpperCase())
     app[route.method](route.path, (request, response) => serve(route, services.access, request, response))
   }
+  // OPA's clients know these two answers by their form.
+  app.all(['/v1/data{/*path}', '/v0/data{/*path}', '/v1/policies{/*id}', '/'], (_, response) =>
+    response.writeHead(405).end(),
+  )
   for (const [path, methods] of methodsByPath) {
     app.all(path, (request, response) => {
       response.setHeader('Allow', methods.join(', '))
       throw new PosternError('method_not_allowed', 405, `this route takes ${methods.join(', ')}, not ${request.method}`)
     })
   }
-  app.use(() => {
-    throw new NotFoundError('there is no such route')
-  })
+  app.use((_, response) => sendText(response, 404, 'text/plain; charset=utf-8', '404 page not found\n'))
   app.use((error: unknown, _: Request, response: Response, __: NextFunction) =>
     sendError(response, error, services.log),
   )
@@ -44,7 +61,7 @@ async function serve(route: Route, access: Access, request: Request, response: R
   const result = await route.handle({ request, response, param, principal })
   if (response.headersSent) return
   if (result === undefined) response.writeHead(204).end()
-  else sendJson(response, response.statusCode, result)
+  else sendJson(response, response.statusCode, result, flagIn(queryOf(request), 'pretty') ? 2 : undefined)
 }
 
 async function admit(route: Route, access: Access, request: Request): Promise<Principal | undefined> {

@@ -8,7 +8,7 @@ import { type Authorization, authorizationOf } from '../identity/grants.js'
 import { member, stringifyJson } from '../json.js'
 import { lowerCase } from '../policy/names.js'
 import { loadPolicy } from '../publish/load-policy.js'
-import { prepare } from '../publish/prepare.js'
+import { prepareDocuments } from '../publish/prepare.js'
 import { identifier, jsonObject, validate } from '../validate.js'
 import { forbidden } from './access.js'
 import { askedDocument } from './asked-document.js'
@@ -74,12 +74,19 @@ async function authorize(services: Services, body: unknown, { request, principal
   const started = performance.now()
   const namesActor = member(body, 'actor') !== undefined && principal?.rank !== 'user'
   const parties = namesActor || !principal?.subject ? namedParties(body) : ownParties(body, principal.subject)
-  const { active, policy } = askedDocument(services, request)
+  const { snapshot, active, policy } = askedDocument(services, request)
   const authorization = await grant(services, policy, parties)
   const decision: Decision = authorization
     ? { allow: true, reason: 'granted', granted_by: [] }
     : denial('no_permission')
-  services.recorder.record({ id: authorization?.id ?? randomUUID(), started, active, decision, question: parties })
+  services.recorder.record({
+    id: authorization?.id ?? randomUUID(),
+    started,
+    snapshot,
+    active,
+    decision,
+    question: parties,
+  })
   return signed(services, authorization)
 }
 
@@ -92,10 +99,10 @@ async function check(services: Services, body: unknown, { request }: Exchange): 
   const isOwn = principal?.rank === 'user' || member(body, 'actor') === undefined
   const parties = principal?.subject && isOwn ? ownParties(body, principal.subject) : namedParties(body)
   const { permissions } = validate(z.object({ permissions: z.array(identifier).min(1) }), body, 'the body')
-  const { active, policy } = askedDocument(services, request)
+  const { snapshot, active, policy } = askedDocument(services, request)
   for (const action of new Set(permissions)) {
     const answered = await facts.answer(policy, { ...parties, action }, (question) => policy.decide(question))
-    recorder.record({ id: randomUUID(), started, active, ...answered })
+    recorder.record({ id: randomUUID(), started, snapshot, active, ...answered })
     if (!answered.decision.allow) return { result: false }
   }
   return { result: true }
@@ -105,11 +112,11 @@ async function authorizeByPolicy(services: Services, body: unknown): Promise<unk
   const parties = namedParties(body)
   const { policy: given } = validate(z.object({ policy: jsonObject }), body, 'the body')
   const bytes = Buffer.from(stringifyJson({ policies: [given], routes: [] }, 2))
-  const { content } = await prepare('policy', { name: 'policy', bytes }, services.workshop)
+  const { content } = await prepareDocuments('policy', [{ name: 'policy', bytes }], services.workshop)
   if (lowerCase(String(given.resource_type)) !== lowerCase(parties.resource.type)) {
     throw new InvalidParameterError("the policy's resource_type is not the resource's")
   }
-  return signed(services, await grant(services, await loadPolicy(content, services.settings), parties))
+  return signed(services, await grant(services, await loadPolicy(content, services.workshop), parties))
 }
 
 async function grant(

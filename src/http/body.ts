@@ -33,6 +33,13 @@ export async function readJson(
   return parseBody((await readBody(request, settings, limit)).toString(), settings)
 }
 
+/** As OPA reads a query's body: as YAML if its `Content-Type` says so. */
+export async function readJsonOrYaml(request: IncomingMessage, settings: PlainSettings): Promise<unknown> {
+  const body = await readBody(request, settings, 'maxBodyBytes')
+  if (!request.headers['content-type']?.includes('yaml')) return parseBody(body.toString(), settings)
+  return (await import('../bundle/data-file.js')).parseDataFile('body.yaml', body, settings)
+}
+
 export function parseBody(text: string, { maxNesting }: PlainSettings): unknown {
   if (text.trim() === '') return undefined
   if (nestsDeeperThan(text, maxNesting))

@@ -1,15 +1,17 @@
 import { packBundle } from '../bundle/bundle.js'
+import { isGzip } from '../bytes.js'
+import { entryOf } from '../collections.js'
 import { NotFoundError } from '../errors.js'
 import { quote } from '../policy/diagnostics.js'
 import type { ActiveBundle } from '../publish/catalog.js'
+import { LONG_POLL_TYPE } from '../publish/puller.js'
+import { getBlob } from '../store/blobs.js'
+import type { Store } from '../store/store.js'
 import { longPoll } from './long-poll.js'
 import { entityTags } from './query.js'
 import { sendText } from './respond.js'
 import type { Exchange } from './route.js'
 import type { Services } from './services.js'
-
-/** OPA keeps long polling only while answers have exactly this type. */
-const LONG_POLL_TYPE = 'application/vnd.openpolicyagent.bundles'
 
 const packed = new WeakMap<ActiveBundle, Promise<Buffer>>()
 
@@ -27,7 +29,15 @@ export async function downloadBundle(services: Services, exchange: Exchange): Pr
     response.writeHead(304, { 'Content-Type': type }).end()
     return
   }
-  const bytes = packed.get(active) ?? packBundle(active.content, active.revision.id)
-  packed.set(active, bytes)
+  const bytes = entryOf(packed, active, () => pack(active, services.store))
+  bytes.catch(() => packed.delete(active))
   sendText(response, 200, type, await bytes)
+}
+
+/** A bundle that came as one goes out as it came, with its signature. */
+async function pack({ content, revision }: ActiveBundle, store: Store): Promise<Buffer> {
+  const source = await store.read((db) => getBlob(db, revision.sha256))
+  return isGzip(source) && content.manifest.revision !== undefined
+    ? source
+    : packBundle(content, content.manifest.revision || revision.id)
 }

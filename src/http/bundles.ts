@@ -10,7 +10,7 @@ import { readBody } from './body.js'
 import { downloadBundle } from './bundle-download.js'
 import { entityTags, pageOf, queryOf, refuseOtherParameters, strictFlagIn } from './query.js'
 import { sendText } from './respond.js'
-import { type Exchange, nameOf, type Route } from './route.js'
+import { type Exchange, nameOf, type Route, routeMaker } from './route.js'
 import type { Services } from './services.js'
 
 const REVISION = '/v1/bundles/:name/revisions/:id'
@@ -22,13 +22,7 @@ export function bundleRoutes(services: Services): Route[] {
     if (!revision) throw new NotFoundError(`the bundle ${quote(param('name'))} has no revision ${quote(param('id'))}`)
     return revision
   }
-  const admin = (method: Route['method'], path: string, summary: string, handle: Route['handle']): Route => ({
-    method,
-    path,
-    access: 'admin',
-    summary,
-    handle,
-  })
+  const admin = routeMaker('admin')
   return [
     admin('get', '/v1/bundles', 'The active revision of each bundle', () => ({
       result: [...catalog.current.bundles.values()].map(({ revision }) => revision),
@@ -41,8 +35,8 @@ export function bundleRoutes(services: Services): Route[] {
       summary: "Download the active revision, by OPA's bundle protocol",
       handle: (exchange) => downloadBundle(services, exchange),
     },
-    admin('get', '/v1/bundles/:name/revisions', "A bundle's revisions, newest first", ({ request, param }) => {
-      if (!catalog.current.bundles.has(param('name')))
+    admin('get', '/v1/bundles/:name/revisions', "A bundle's revisions, newest first", async ({ request, param }) => {
+      if ((await store.read((db) => listRevisions(db, param('name'), { limit: 1 }))).length === 0)
         throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
       return pageOf(
         request,
@@ -50,6 +44,9 @@ export function bundleRoutes(services: Services): Route[] {
         ({ id }) => id,
       )
     }),
+    admin('post', '/v1/bundles/:name/deactivate', 'Stop serving a bundle; its history stays', ({ param }) =>
+      publisher.deactivate(param('name')),
+    ),
     admin('get', REVISION, 'One revision; the id may be `active`', async (exchange) =>
       tagged(exchange, await revisionAt(exchange)),
     ),

@@ -15,6 +15,12 @@ export const FORWARD_AUTH: Dialect = {
   proto: 'X-Forwarded-Proto',
 }
 
+export const AUTH_REQUEST: Dialect = {
+  method: 'X-Original-Method',
+  uri: 'X-Original-URI',
+  host: 'X-Original-Host',
+}
+
 export interface Forwarded {
   request: HttpRequest
   token?: string
@@ -74,7 +80,7 @@ export class DialectReader {
     }
     const { method, uri, host, proto } = found
     if (!uri || !method)
-      return { problem: 'bad_request', detail: `${this.#dialect[uri ? 'method' : 'uri']} is missing` }
+      return { problem: 'bad_request', detail: `${this.#dialect[uri ? 'method' : 'uri'] ?? 'the path'} is missing` }
     if (!METHOD.test(method)) return { problem: 'bad_request', detail: 'the method is not a word in upper case' }
     const request = { method, uri, host, proto, rawHeaders }
     const token = bearerToken(found.token) ?? (this.#needsScheme ? undefined : found.token)

@@ -1,61 +1,87 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import { segmentsOf } from '../bundle/data-tree.js'
 import { pathOf } from '../decide/target.js'
 import { NotFoundError } from '../errors.js'
-import { DEFAULT_BUNDLE } from '../publish/catalog.js'
-import { answerQuery } from './data-api.js'
+import { answerV0, answerV1, dataPath } from './data-api.js'
 import { answerHealth, answerMetrics } from './diagnostics.js'
-import { DialectReader, FORWARD_AUTH } from './dialects.js'
-import { IdentityHeaders } from './identity-headers.js'
-import { checkRequest } from './proxy-check.js'
+import { ProxyRoutes } from './proxy-routes.js'
+import { restAfter } from './query.js'
 import { sendError } from './respond.js'
 import type { Services } from './services.js'
 
-type Handler = (request: IncomingMessage, response: ServerResponse) => void | Promise<void>
+/** The `handler` labels of OPA's request metric. */
+const OPA_HANDLER = /^\/(v[01]\/data|v1\/(?:policies|query|compile|config|status)|health)(?:\/|$)/
 
 /** The main listener. Decisions are dispatched here; Express would triple their cost, and serves everything else. */
 export function mainListener(services: Services): RequestListener {
-  const { settings } = services
-  const identity = new IdentityHeaders(settings.sections.claim_headers)
-  const forwardAuth = new DialectReader(FORWARD_AUTH, settings, identity.names)
+  const proxies = new ProxyRoutes(services)
   let app: Promise<RequestListener> | undefined
-
-  return guarded(services, async (request, response) => {
-    const path = pathOf(request.url ?? '')
-    const bundle = bundleAfter('/v1/forward-auth', path)
-    if (bundle !== undefined) return checkRequest(services, identity, bundle, forwardAuth.read(request), response)
-    if (request.method === 'POST' && path.startsWith('/v1/data/')) {
-      return answerQuery(services, path.slice('/v1/data'.length), request, response)
-    }
-    const diagnostic = diagnosticHandler(services, request, path)
-    if (diagnostic) return diagnostic(request, response)
+  const serveWithExpress = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     app ??= import('./app.js').then(({ createApp }) => createApp(services))
-    ;(await app)(request, response)
-  })
+    const handle = await app
+    await new Promise((resolve) => handle(request, response.once('close', resolve)))
+  }
+
+  const serveOthers = async (path: string, request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const started = performance.now()
+    try {
+      await (decide(services, path, request, response) ??
+        diagnose(services, path, request, response) ??
+        serveWithExpress(request, response))
+    } catch (error) {
+      sendError(response, error, services.log)
+    }
+    const handler = path === '/' ? 'index' : OPA_HANDLER.exec(path)?.[1]
+    if (handler)
+      services.metrics.countRequest(
+        handler,
+        request.method ?? '',
+        response.statusCode,
+        (performance.now() - started) / 1000,
+      )
+  }
+
+  return (request, response) => {
+    const path = pathOf(request.url ?? '')
+    const served = proxies.serve(path, request, response) ?? serveOthers(path, request, response)
+    served.catch((error: unknown) => sendError(response, error, services.log))
+  }
 }
 
 export function diagnosticListener(services: Services): RequestListener {
-  return guarded(services, async (request, response) => {
-    const handler = diagnosticHandler(services, request, pathOf(request.url ?? ''))
-    if (!handler) throw new NotFoundError('this listener serves only /health and /metrics')
-    return handler(request, response)
-  })
-}
-
-function diagnosticHandler(services: Services, { method }: IncomingMessage, path: string): Handler | undefined {
-  if (method !== 'GET' && method !== 'HEAD') return undefined
-  if (path === '/metrics') return (_, response) => answerMetrics(services, response)
-  return path === '/health' ? (request, response) => answerHealth(services, request, response) : undefined
-}
-
-/** The bundle that `prefix` or `prefix/{bundle}` asks for. */
-function bundleAfter(prefix: string, path: string): string | undefined {
-  if (path === prefix) return DEFAULT_BUNDLE
-  if (!path.startsWith(prefix) || path[prefix.length] !== '/') return undefined
-  return path.slice(prefix.length + 1).replace(/\/$/, '') || DEFAULT_BUNDLE
-}
-
-function guarded({ log }: Services, handler: (...args: Parameters<Handler>) => Promise<void>): RequestListener {
   return (request, response) => {
-    handler(request, response).catch((error: unknown) => sendError(response, error, log))
+    const refusal = (): Promise<never> =>
+      Promise.reject(new NotFoundError('this listener serves only /health and /metrics'))
+    const served = diagnose(services, pathOf(request.url ?? ''), request, response) ?? refusal()
+    served.catch((error: unknown) => sendError(response, error, services.log))
   }
+}
+
+/** Gives nothing for a request that is not a query of the Data API. */
+function decide(
+  services: Services,
+  path: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> | undefined {
+  const { method } = request
+  const v1 = method === 'POST' || method === 'GET' ? restAfter('/v1/data', path) : undefined
+  if (v1 !== undefined) return answerV1(services, v1, request, response)
+  if (method !== 'POST') return undefined
+  if (path === '/') return answerV0(services, segmentsOf(services.settings.defaultDecision), request, response)
+  const v0 = restAfter('/v0/data', path)
+  return v0 === undefined ? undefined : answerV0(services, dataPath(v0), request, response)
+}
+
+function diagnose(
+  services: Services,
+  path: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> | undefined {
+  if (request.method !== 'GET' && request.method !== 'HEAD') return undefined
+  if (path === '/metrics') return answerMetrics(services, response)
+  return restAfter('/health', path) === undefined
+    ? undefined
+    : Promise.resolve().then(() => answerHealth(services, path, request, response))
 }

@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { lstatSync, rmSync } from 'node:fs'
+import { lstatSync, readFileSync, rmSync } from 'node:fs'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { connect, type ListenOptions } from 'node:net'
 import type { Duplex } from 'node:stream'
@@ -16,7 +16,7 @@ export interface Listener {
 /** Reads `HOST:PORT`, `:PORT`, `[::1]:PORT` or `unix://PATH`. */
 export function parseAddress(address: string): ListenOptions {
   if (address.startsWith('unix://')) return { path: address.slice('unix://'.length) }
-  const [, bracketed, plain, port] = /^(?:http:\/\/)?(?:\[([^\]]+)\]|([^:/]*)):(\d{1,5})$/.exec(address) ?? []
+  const [, bracketed, plain, port] = /^(?:https?:\/\/)?(?:\[([^\]]+)\]|([^:/]*)):(\d{1,5})$/.exec(address) ?? []
   if (port === undefined || Number(port) > 65_535) {
     throw new UsageError(`${JSON.stringify(address)} is not an address: write HOST:PORT or unix://PATH`)
   }
@@ -36,24 +36,34 @@ export async function listen(address: string, handler: RequestListener, settings
     keepAliveTimeout: Math.ceil(settings.idleTimeout * 1000),
     connectionsCheckingInterval: Math.min(headersTimeout, 5000),
   }
-  const server = createServer({ ...limits, requestTimeout, headersTimeout }, handler)
+  const options = parseAddress(address)
+  const tls = options.path || address.startsWith('http://') ? undefined : tlsOf(settings)
+  if (!tls && address.startsWith('https://'))
+    throw new UsageError(`${address} needs tls-cert-file and tls-private-key-file`)
+  const all = { ...limits, requestTimeout, headersTimeout, ...tls }
+  const server = tls ? (await import('node:https')).createServer(all, handler) : createServer(all, handler)
   // Node would drop the headers past its count in silence, a forged one among them.
   server.maxHeadersCount = 0
   server.on('clientError', (error, socket) => refuseConnection(error, socket, settings))
-  const options = parseAddress(address)
   try {
     if (options.path) await removeStaleSocket(options.path)
     await once(server.listen({ ...options, backlog: 4096 }), 'listening')
   } catch (cause) {
     throw new PosternError('cannot_listen', 500, `cannot listen on ${address}: ${messageOf(cause)}`, { cause })
   }
-  return { url: urlOf(server), close: (graceSeconds) => drain(server, graceSeconds) }
+  return { url: urlOf(server, tls ? 'https' : 'http'), close: (graceSeconds) => drain(server, graceSeconds) }
 }
 
-function urlOf(server: Server): string {
+function tlsOf({ tlsCertFile, tlsPrivateKeyFile }: PlainSettings): { cert: Buffer; key: Buffer } | undefined {
+  if (tlsCertFile && tlsPrivateKeyFile) return { cert: readFileSync(tlsCertFile), key: readFileSync(tlsPrivateKeyFile) }
+  if (tlsCertFile || tlsPrivateKeyFile) throw new UsageError('tls-cert-file and tls-private-key-file go together')
+  return undefined
+}
+
+function urlOf(server: Server, scheme: string): string {
   const bound = server.address()
   if (bound === null || typeof bound === 'string') return `unix://${bound}`
-  return `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
+  return `${scheme}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`
 }
 
 async function drain(server: Server, graceSeconds: number): Promise<void> {

@@ -1,8 +1,14 @@
-import type { ServerResponse } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { promisify } from 'node:util'
+import { gzip } from 'node:zlib'
 import { messageOf, PosternError } from '../errors.js'
-import { stringifyJson } from '../json.js'
+import { parseJson, stringifyJson } from '../json.js'
 import type { Logger } from '../observe/logger.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
+import { DetailedError } from './opa-errors.js'
+import { flagIn } from './query.js'
+
+const GZIP_FROM = 1024
 
 export function sendText(response: ServerResponse, status: number, type: string, body: string | Uint8Array): void {
   response.writeHead(status, { 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) })
@@ -11,6 +17,21 @@ export function sendText(response: ServerResponse, status: number, type: string,
 
 export function sendJson(response: ServerResponse, status: number, value: unknown, indent?: number): void {
   sendText(response, status, 'application/json', `${stringifyJson(value, indent)}\n`)
+}
+
+/** Sends JSON text as OPA does: indented on `?pretty`, and gzipped when it is long and the client takes that. */
+export function sendOpaJson(
+  request: IncomingMessage,
+  response: ServerResponse,
+  json: string,
+  query: URLSearchParams,
+): void | Promise<void> {
+  const body = `${flagIn(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json}\n`
+  if (body.length <= GZIP_FROM || !request.headers['accept-encoding']?.includes('gzip'))
+    return sendText(response, 200, 'application/json', body)
+  return promisify(gzip)(body).then((packed) =>
+    sendText(response.setHeader('Content-Encoding', 'gzip'), 200, 'application/json', packed),
+  )
 }
 
 /** What may be told of anything thrown. An error that Postern did not foresee goes to the log alone. */
@@ -29,6 +50,7 @@ export function sendError(response: ServerResponse, thrown: unknown, log: Logger
     return
   }
   if (error.status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
-  const errors = error instanceof InvalidPolicyError ? error.diagnostics : undefined
+  const errors =
+    error instanceof InvalidPolicyError ? error.diagnostics : error instanceof DetailedError ? error.errors : undefined
   sendJson(response, error.status, { code: error.code, message: error.message, errors }, 2)
 }

@@ -28,3 +28,14 @@ export interface Route {
 export function nameOf({ principal }: Exchange): string {
   return principal?.name ?? 'unknown'
 }
+
+/** Makes routes that have one kind of access. */
+export function routeMaker(access: Route['access']) {
+  return (method: Route['method'], path: string, summary: string, handle: Route['handle']): Route => ({
+    method,
+    path,
+    access,
+    summary,
+    handle,
+  })
+}

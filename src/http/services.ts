@@ -5,9 +5,11 @@ import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
 import type { Recorder } from '../observe/recorder.js'
 import type { Catalog } from '../publish/catalog.js'
+import type { DataWriter } from '../publish/data-writer.js'
 import type { FactWriter } from '../publish/fact-writer.js'
 import type { Workshop } from '../publish/prepare.js'
 import type { Publisher } from '../publish/publisher.js'
+import type { Puller } from '../publish/puller.js'
 import type { Settings } from '../settings/resolve.js'
 import type { Store } from '../store/store.js'
 import type { Access } from './access.js'
@@ -22,6 +24,10 @@ export interface Services {
   catalog: Catalog
   workshop: Workshop
   publisher: Publisher
+  dataWriter: DataWriter
+  pullers: Puller[]
+  /** OPA's `labels`, with `id` and `version`. */
+  labels: Record<string, string>
   tokens: Tokens
   access: Access
   grants: Grants

@@ -13,6 +13,9 @@ export type ActivationOutcome = 'activated' | 'rejected' | 'failed'
 
 const DURATION_BOUNDS = [1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 0.01, 0.05, 0.25, 1, 5]
 
+const OPA_DURATION_BOUNDS = [1e-6, 5e-6, 1e-5, 5e-5, 1e-4, 5e-4, 1e-3, 0.01, 0.1, 1]
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
+
 /** What `/metrics` shows. No label takes its value from a request. */
 export class Metrics {
   readonly #families: Family[] = []
@@ -20,6 +23,8 @@ export class Metrics {
   readonly #decisions = new Map<string, Map<string, { allow: number; deny: number }>>()
   readonly #durations = new HistogramTally(DURATION_BOUNDS)
   readonly #activations: Record<ActivationOutcome, number> = { activated: 0, rejected: 0, failed: 0 }
+  /** By handler, method and status. */
+  readonly #requests = new Map<string, HistogramTally>()
   #registry?: Promise<Registry>
 
   constructor() {
@@ -27,6 +32,13 @@ export class Metrics {
     const durations = 'postern_decision_duration_seconds'
     this.add('histogram', durations, 'Time from a request to its decision.', () =>
       this.#durations.samples(durations, {}),
+    )
+    const requests = 'http_request_duration_seconds'
+    this.add('histogram', requests, "Requests to OPA's routes, as OPA counts them.", () =>
+      [...this.#requests].flatMap(([key, tally]) => {
+        const [handler = '', method = '', code = ''] = key.split(' ')
+        return tally.samples(requests, { code, handler, method: method.toLowerCase() })
+      }),
     )
     this.add('counter', 'postern_activations_total', 'Uploads, reloads and rollbacks, by outcome.', () =>
       Object.entries(this.#activations).map(([outcome, value]) => ({ labels: { outcome }, value })),
@@ -46,6 +58,11 @@ export class Metrics {
     if (allow) counts.allow++
     else counts.deny++
     this.#durations.observe(seconds)
+  }
+
+  countRequest(handler: string, method: string, status: number, seconds: number): void {
+    const key = `${handler} ${METHODS.includes(method) ? method : 'unknown'} ${status}`
+    entryOf(this.#requests, key, () => new HistogramTally(OPA_DURATION_BOUNDS)).observe(seconds)
   }
 
   countActivation(outcome: ActivationOutcome): void {

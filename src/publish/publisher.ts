@@ -1,24 +1,23 @@
-import { documentEntrypoints } from '../bundle/bundle.js'
 import { sha256 } from '../digest.js'
-import type { EvaluatorOptions } from '../engine/evaluator.js'
 import { InvalidParameterError, messageOf, NotFoundError, PosternError } from '../errors.js'
-import { Mutex } from '../mutex.js'
 import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
-import { type Diagnostic, quote } from '../policy/diagnostics.js'
+import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import { getBlob } from '../store/blobs.js'
 import {
-  activeRevisions,
   addRevision,
   contentOf,
+  deactivate,
   findRevision,
   noteSourceVersion,
   type Revision,
 } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
-import type { ActiveBundle, Catalog } from './catalog.js'
-import { loadPolicy } from './load-policy.js'
+import type { LoadedBundle, Snapshot } from './catalog.js'
+import { refuseOwnedWrites } from './data-writer.js'
+import { loadBundle } from './load-policy.js'
 import { type Prepared, prepare, type Workshop } from './prepare.js'
+import type { Draft, Stage } from './stage.js'
 
 export interface Upload {
   bundle: string
@@ -38,47 +37,28 @@ export interface Published {
   created: boolean
 }
 
-export interface PublisherParts extends Workshop {
+export interface PublisherParts {
+  stage: Stage
+  workshop: Workshop
   store: Store
-  catalog: Catalog
-  engine: EvaluatorOptions
   metrics: Metrics
   log: Logger
 }
 
-const BUNDLE_NAME = /^\w[\w.-]{0,127}$/
-
-/** The publish flow: prepare, load, store, and only then swap. A failure at any step changes nothing. */
+/** The publish flow, from uploaded bytes to an active revision. */
 export class Publisher {
   readonly #parts: PublisherParts
-  readonly #turn = new Mutex()
 
   constructor(parts: PublisherParts) {
     this.#parts = parts
   }
 
-  /** Serves the stored active revisions. It needs no compiler. */
-  restore(): Promise<void> {
-    return this.#turn.run(async () => {
-      const { store, catalog, compiler, engine } = this.#parts
-      const bundles = new Map<string, ActiveBundle>()
-      for (const revision of await store.read(activeRevisions)) {
-        const content = await store.read((db) => contentOf(db, revision))
-        if (content.wasm)
-          compiler.remember(content.modules, documentEntrypoints(content.manifest.roots[0] ?? ''), content.wasm)
-        bundles.set(revision.bundle, { revision, content, policy: await loadPolicy(content, engine) })
-      }
-      catalog.swap({ bundles })
-    })
-  }
-
   publish(upload: Upload): Promise<Published> {
-    return this.#attempt(upload.bundle, async () => {
-      const { bundle, source, policyName, origin } = upload
-      const active = this.#expect(upload)
+    const { bundle, source, origin } = upload
+    return this.#attempt(bundle, async (current) => {
+      const active = expectedRevision(current, upload)
       if (active?.sha256 !== sha256(source)) {
-        const prepared = await prepare(bundle, { name: policyName, bytes: source }, this.#parts)
-        return { revision: await this.#activate(upload, prepared), created: true }
+        return { revision: await this.#activate(current, upload, await this.#prepare(upload)), created: true }
       }
       if (origin) await this.#parts.store.write((db) => noteSourceVersion(db, { bundle, ...origin }))
       return { revision: active, created: false }
@@ -87,69 +67,97 @@ export class Publisher {
 
   /** Does all that `publish` does short of storing and serving, and gives the warnings. */
   rehearse(upload: Upload): Promise<Diagnostic[]> {
-    return this.#turn.run(async () => {
-      this.#expect(upload)
-      const prepared = await prepare(upload.bundle, { name: upload.policyName, bytes: upload.source }, this.#parts)
-      await this.#load(upload.bundle, prepared)
-      return prepared.warnings
+    const { stage, workshop } = this.#parts
+    const rehearsal = stage.exclusively(async (current) => {
+      expectedRevision(current, upload)
+      const { content, warnings } = await this.#prepare(upload)
+      await stage.build(draftWith(current, upload.bundle, await loadBundle(content, workshop)))
+      return warnings
     })
+    return rehearsal.catch((error: unknown) => Promise.reject(inOwnFiles(error, upload.bundle)))
   }
 
   /** Makes a new revision with an earlier one's content, as it was compiled then. */
   rollBack(id: string, request: Pick<Upload, 'bundle' | 'creator' | 'ifMatch'>): Promise<Revision> {
-    return this.#attempt(request.bundle, async () => {
+    return this.#attempt(request.bundle, async (current) => {
       const { store } = this.#parts
-      this.#expect(request)
+      expectedRevision(current, request)
       const earlier = await store.read((db) => findRevision(db, request.bundle, id))
       if (!earlier) throw new NotFoundError(`the bundle ${quote(request.bundle)} has no revision ${quote(id)}`)
       const source = await store.read((db) => getBlob(db, earlier.sha256))
       const content = await store.read((db) => contentOf(db, earlier))
-      return this.#activate(
-        { ...request, source, policyName: earlier.policy_name },
-        { content, warnings: earlier.warnings },
-      )
+      const upload = { ...request, source, policyName: earlier.policy_name }
+      return this.#activate(current, upload, { content, warnings: earlier.warnings })
     })
   }
 
-  #attempt<T>(bundle: string, work: () => Promise<T>): Promise<T> {
-    return this.#turn.run(work).catch((error: unknown) => {
+  /** Stops serving a bundle, which frees its roots. Its history stays. */
+  deactivate(bundle: string): Promise<void> {
+    const { stage, log } = this.#parts
+    return stage.exclusively(async (current) => {
+      const bundles = new Map(current.bundles)
+      if (!bundles.delete(bundle)) throw new NotFoundError(`the bundle ${quote(bundle)} is not active`)
+      await stage.commit({ bundles }, (db) => deactivate(db, bundle).then(() => bundles))
+      log.info({ bundle }, 'bundle deactivated')
+    })
+  }
+
+  #attempt<T>(bundle: string, work: (current: Snapshot) => Promise<T>): Promise<T> {
+    return this.#parts.stage.exclusively(work).catch((error: unknown) => {
       const isRefusal = error instanceof PosternError && error.status < 500
       this.#parts.metrics.countActivation(isRefusal ? 'rejected' : 'failed')
       this.#parts.log.warn({ bundle, cause: messageOf(error) }, 'revision not activated')
-      throw error
+      throw inOwnFiles(error, bundle)
     })
   }
 
-  /** The active revision, which must be the one that the caller expects. */
-  #expect({ bundle, ifMatch }: Pick<Upload, 'bundle' | 'ifMatch'>): Revision | undefined {
-    if (!BUNDLE_NAME.test(bundle)) {
-      throw new InvalidParameterError(`a bundle's name holds at most 128 letters, digits, \`_\`, \`-\` and \`.\``)
-    }
-    const active = this.#parts.catalog.current.bundles.get(bundle)?.revision
-    if (!ifMatch || (active && (ifMatch.includes('*') || ifMatch.includes(active.id)))) return active
-    const found = active ? `the active revision is ${active.id}` : 'the bundle has no revision'
-    throw new PosternError('precondition_failed', 412, `If-Match does not hold: ${found}`)
+  #prepare({ bundle, policyName, source }: Upload): Promise<Prepared> {
+    return prepare(bundle, { name: policyName, bytes: source }, this.#parts.workshop)
   }
 
-  async #load(bundle: string, { content }: Prepared): Promise<Omit<ActiveBundle, 'revision'>> {
-    const { catalog, engine, jobs } = this.#parts
-    for (const [name, other] of catalog.current.bundles) {
-      if (name === bundle || other.content.manifest.roots[0] !== content.manifest.roots[0]) continue
-      throw new InvalidParameterError(`its root overlaps with that of the bundle ${quote(name)}`)
-    }
-    return { content, policy: await loadPolicy(content, { ...engine, makeImage: jobs.makeImage }) }
-  }
-
-  async #activate({ bundle, source, policyName, creator, origin }: Upload, prepared: Prepared): Promise<Revision> {
-    const { store, catalog, metrics, log } = this.#parts
-    const loaded = await this.#load(bundle, prepared)
-    const revision = await store.write(async (db) => {
+  async #activate(
+    current: Snapshot,
+    { bundle, source, policyName, creator, origin }: Upload,
+    prepared: Prepared,
+  ): Promise<Revision> {
+    const { stage, workshop, metrics, log } = this.#parts
+    const loaded = await loadBundle(prepared.content, workshop)
+    let revision!: Revision
+    await stage.commit(draftWith(current, bundle, loaded), async (db) => {
       if (origin) await noteSourceVersion(db, { bundle, ...origin })
-      return addRevision(db, { ...prepared, bundle, source, creator, policy_name: policyName })
+      revision = await addRevision(db, { ...prepared, bundle, source, creator, policy_name: policyName })
+      return new Map(current.bundles).set(bundle, { ...loaded, revision })
     })
-    catalog.swap({ bundles: new Map(catalog.current.bundles).set(bundle, { ...loaded, revision }) })
     metrics.countActivation('activated')
     log.info({ bundle, revision: revision.id, creator, warnings: revision.warnings.length }, 'revision activated')
     return revision
   }
+}
+
+function draftWith({ bundles, written }: Snapshot, name: string, loaded: LoadedBundle): Draft {
+  refuseOwnedWrites(written, loaded.content.manifest.roots)
+  return { bundles: new Map<string, LoadedBundle>(bundles).set(name, loaded) }
+}
+
+/** The active revision, which must be the one that the caller expects. */
+function expectedRevision(
+  { bundles }: Snapshot,
+  { bundle, ifMatch }: Pick<Upload, 'bundle' | 'ifMatch'>,
+): Revision | undefined {
+  if (!/^\w[\w./-]{0,127}$/.test(bundle)) {
+    throw new InvalidParameterError("a bundle's name holds at most 128 letters, digits, `_`, `-`, `.` and `/`")
+  }
+  const active = bundles.get(bundle)?.revision
+  if (!ifMatch || (active && (ifMatch.includes('*') || ifMatch.includes(active.id)))) return active
+  const found = active ? `the active revision is ${active.id}` : 'the bundle has no revision'
+  throw new PosternError('precondition_failed', 412, `If-Match does not hold: ${found}`)
+}
+
+/** Among all the plain Rego, a bundle's files have its name in front. Its author knows them without. */
+function inOwnFiles(error: unknown, bundle: string): unknown {
+  if (!(error instanceof InvalidPolicyError)) return error
+  const isOwn = (file: string): boolean => file.endsWith('.rego') && file.startsWith(`${bundle}/`)
+  return new InvalidPolicyError(
+    error.diagnostics.map((one) => (isOwn(one.file) ? { ...one, file: one.file.slice(bundle.length + 1) } : one)),
+  )
 }

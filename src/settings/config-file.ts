@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { LineCounter, parseDocument, visit } from 'yaml'
+import { nestAt } from '../bundle/data-tree.js'
 import { messageOf, UsageError } from '../errors.js'
-import { isObject, type JsonObject } from '../json.js'
+import { isObject, type JsonObject, member } from '../json.js'
 import { Problems, quote } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
 import { suggest } from '../policy/suggest.js'
 import { validate } from '../validate.js'
+import { IGNORED_OPA_KEYS } from './opa-sections.js'
 import { type Sections, sectionsSchema } from './sections.js'
 import { SETTINGS, spellings } from './table.js'
 
@@ -18,6 +20,9 @@ export interface ConfigFile {
   warnings: string[]
 }
 
+/** One value of `--set`, by its keys. */
+export type Override = [keys: string[], value: string | null]
+
 const PLAIN_KEYS = Object.entries(SETTINGS).flatMap(([name, { secret }]) => {
   const { key } = spellings(name)
   return secret ? [key, `${key}_file`] : [key]
@@ -25,12 +30,19 @@ const PLAIN_KEYS = Object.entries(SETTINGS).flatMap(([name, { secret }]) => {
 const SECTION_KEYS = Object.keys(sectionsSchema.shape)
 
 /** Reads YAML or JSON. Every scalar is text until its setting reads it, and `${NAME}` is that variable's value. */
-export function readConfigFile(path: string, env: Environment): ConfigFile {
+export function readConfigFile(file: string | undefined, env: Environment, overrides: Override[]): ConfigFile {
+  const path = file ?? '--set'
   const warnings: string[] = []
   const values: JsonObject = {}
   const sections: JsonObject = {}
-  for (const [written, value] of Object.entries(parse(path, env, warnings))) {
+  const content = file ? parse(file, env, warnings) : {}
+  for (const override of overrides) apply(content, override)
+  for (const [written, value] of Object.entries(content)) {
     const key = written.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`).replaceAll('-', '_')
+    if (IGNORED_OPA_KEYS.includes(key)) {
+      warnings.push(`${path}: OPA's ${quote(key)} has no effect in Postern`)
+      continue
+    }
     const holder = PLAIN_KEYS.includes(key) ? values : SECTION_KEYS.includes(key) ? sections : undefined
     if (!holder) {
       const help = suggest(key, [...PLAIN_KEYS, ...SECTION_KEYS])
@@ -45,6 +57,14 @@ export function readConfigFile(path: string, env: Environment): ConfigFile {
   } catch (cause) {
     throw new UsageError(messageOf(cause), { cause })
   }
+}
+
+function apply(content: JsonObject, [[key = '', ...rest], value]: Override): void {
+  const inner = member(content, key)
+  if (rest.length > 0 && isObject(inner)) apply(inner, [rest, value])
+  else if (rest.length > 0 && Array.isArray(inner))
+    throw new UsageError(`--set cannot reach into the list ${quote(key)}`)
+  else Object.defineProperty(content, key, { value: nestAt(rest, value), enumerable: true, configurable: true })
 }
 
 function parse(path: string, env: Environment, warnings: string[]): JsonObject {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { messageOf, UsageError } from '../errors.js'
 import type { JsonObject } from '../json.js'
-import type { ConfigFile, Environment } from './config-file.js'
+import type { ConfigFile, Environment, Override } from './config-file.js'
 import type { Sections } from './sections.js'
 import { type PlainSettings, SETTINGS, type Setting, spellings } from './table.js'
 
@@ -14,9 +14,11 @@ export interface Settings extends PlainSettings {
 /** Each setting comes from its flag, else its variable, else the config file, else its default. */
 export async function resolveSettings(flags: JsonObject, env: Environment = process.env): Promise<Settings> {
   const path = typeof flags.config === 'string' ? flags.config : env.POSTERN_CONFIG
-  const file: ConfigFile = path
-    ? (await import('./config-file.js')).readConfigFile(path, env)
-    : { values: {}, sections: {}, warnings: [] }
+  const overrides = overridesIn(flags)
+  const file: ConfigFile =
+    path || overrides.length > 0
+      ? (await import('./config-file.js')).readConfigFile(path || undefined, env, overrides)
+      : { values: {}, sections: {}, warnings: [] }
   const entries = Object.entries<Setting<unknown>>(SETTINGS).map(([name, setting]) => {
     const { flag, variable, key } = spellings(name)
     const places: [place: string, value: unknown, isFile?: boolean][] = [
@@ -31,6 +33,22 @@ export async function resolveSettings(flags: JsonObject, env: Environment = proc
     return [name, place ? read(setting, place, isFile ? readSecret(place, String(value)) : value) : setting.fallback]
   })
   return { ...Object.fromEntries(entries), sections: file.sections, warnings: file.warnings }
+}
+
+/** OPA's `--set a.b=1,c=2` and `--set-file a.b=PATH`. */
+function overridesIn({ set = [], setFile = [] }: { set?: string[]; setFile?: string[] }): Override[] {
+  const pairs = (given: string[]): [string[], string][] =>
+    given
+      .flatMap((text) => text.split(/,(?=[\w.-]+=)/))
+      .map((pair) => {
+        const [, keys, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? []
+        if (keys === undefined) throw new UsageError('--set and --set-file take KEY=VALUE')
+        return [keys.split('.'), value]
+      })
+  return [
+    ...pairs(set).map(([keys, value]): Override => [keys, value === 'null' ? null : value]),
+    ...pairs(setFile).map(([keys, path]): Override => [keys, readSecret('--set-file', path).trim()]),
+  ]
 }
 
 function read({ kind, secret }: Setting<unknown>, place: string, value: unknown): unknown {

@@ -1,24 +1,9 @@
 import { z } from 'zod'
 import type { LookupSettings } from '../decide/fact-lookup.js'
-import { messageOf } from '../errors.js'
-import { isHttpUrl } from '../outbound.js'
-import { count, duration, type Kind, list, positiveDuration } from './kinds.js'
+import { count, duration, list, positiveDuration } from './kinds.js'
+import { opaSections } from './opa-sections.js'
+import { headerName, headers, httpUrl, ofKind } from './section-kinds.js'
 
-/** A value inside a section, read as the settings of its kind are. */
-export function ofKind<T>(kind: Kind<T>): z.ZodType<T> {
-  return z.unknown().transform((value, context) => {
-    try {
-      return kind.parse(value)
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: `expected ${messageOf(error)}` })
-      return z.NEVER
-    }
-  })
-}
-
-export const httpUrl = z.string().refine(isHttpUrl, 'expected an http or https URL')
-export const headerName = z.string().regex(/^[A-Za-z0-9-]+$/, 'expected a header name of letters, digits and `-`')
-export const headers = z.record(z.string(), z.string())
 const names = ofKind(list('name'))
 
 const issuer = z
@@ -50,6 +35,7 @@ const lookup = z
 
 /** The parts of the config file that have structure, and so no flag. */
 export const sectionsSchema = z.strictObject({
+  ...opaSections,
   issuers: z.array(issuer).optional(),
   /** The claim that each header carries. */
   claim_headers: z.record(headerName, z.string().min(1)).optional(),

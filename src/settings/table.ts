@@ -32,6 +32,8 @@ const server = {
     'info',
     'The least level that is logged; debug logs every refusal',
   ),
+  tlsCertFile: optional(text('file'), 'With the key, makes the TCP listeners serve HTTPS'),
+  tlsPrivateKeyFile: optional(text('file'), "The certificate's key"),
   idleTimeout: setting(positiveDuration, 130, "How long an idle connection stays open; keep it above the proxy's"),
   requestTimeout: setting(
     positiveDuration,
@@ -85,6 +87,32 @@ const compiler = {
   ),
 }
 
+const bundles = {
+  verificationKey: optional(text('file'), 'A public key in PEM, or an HS secret. With it, every bundle must be signed'),
+  verificationKeyId: setting(text('id'), 'default', "That key's id"),
+  signingAlg: setting(text('name'), 'RS256', "The algorithm of a bundle's signature"),
+  scope: optional(text('text'), "The scope of a bundle's signature"),
+  excludeFilesVerify: setting(list('pattern'), [], 'Files that a signature need not cover'),
+  skipVerify: setting(onOff, false, 'Take a signed bundle without checking it'),
+}
+
+const rego = {
+  entrypoint: setting(
+    list('[bundle=]path'),
+    [],
+    'The rule that a proxy asks of a Rego bundle, if not `<bundle>/allow`',
+  ),
+  defaultDecision: setting(text('path'), '/system/main', 'The rule that `POST /` asks'),
+  readyTimeout: setting(duration, 0, 'How long to wait for pulled bundles before listening'),
+}
+
+const observation = {
+  decisionLog: setting(list('stdout|file|url'), [], "Where to send every decision, in OPA's format"),
+  decisionLogMask: setting(list('pointer'), [], 'What to leave out of each, such as `/input/subject/claims`'),
+  decisionLogBuffer: setting(count, 10_000, 'How many wait for a slow destination before the oldest are dropped'),
+  otlpEndpoint: optional(text('url'), 'An OpenTelemetry collector (OTLP over HTTP) that gets a span for each decision'),
+}
+
 const limits = {
   maxHeaderBytes: setting(size, 64 * KIB, "The largest request's headers"),
   maxBodyBytes: setting(size, MIB, 'The largest body of a decision request'),
@@ -92,9 +120,18 @@ const limits = {
 }
 
 /** Every setting, under the heading that `--help` and the docs give it. */
-export const GROUPS = { Server: server, Tokens: tokens, Access: access, Compiler: compiler, Limits: limits }
+export const GROUPS = {
+  Server: server,
+  Tokens: tokens,
+  Access: access,
+  Compiler: compiler,
+  'Signed bundles': bundles,
+  'Plain Rego': rego,
+  Observation: observation,
+  Limits: limits,
+}
 
-export const SETTINGS = { ...server, ...tokens, ...access, ...compiler, ...limits }
+export const SETTINGS = { ...server, ...tokens, ...access, ...compiler, ...bundles, ...rego, ...observation, ...limits }
 
 export type SettingName = keyof typeof SETTINGS
 export type PlainSettings = { [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] }

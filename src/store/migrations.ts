@@ -22,6 +22,11 @@ const MIGRATIONS: string[][] = [
     'create table facts (type text not null, id text not null, fact text not null, primary key (type, id))',
     'create table signing_keys (number integer primary key, private_key text not null, created_at text not null)',
   ],
+  [
+    'create table written_data (name text primary key, json text not null)',
+    'create table written_policies (id text primary key, rego text not null)',
+    'create table program (modules text primary key, entries text not null, wasm bytea not null)',
+  ],
 ]
 
 /** Brings the schema up to date. `db` is a transaction, so a crash leaves the old schema or the new one. */

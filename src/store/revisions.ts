@@ -49,6 +49,16 @@ export async function addRevision(db: Database, { source, content, ...about }: N
   return revisionOf({ ...row, active_id: row.id })
 }
 
+export async function deactivate(db: Database, bundle: string): Promise<void> {
+  await db.deleteFrom('active_revisions').where('bundle', '=', bundle).execute()
+  await db.deleteFrom('sources').where('bundle', '=', bundle).execute()
+}
+
+/** The bundles that a path or a bundle server has fed. */
+export async function sourcedBundles(db: Database): Promise<string[]> {
+  return (await db.selectFrom('sources').select('bundle').execute()).map(({ bundle }) => bundle)
+}
+
 export async function activeRevisions(db: Database): Promise<Revision[]> {
   return (await select(db).whereRef('active.revision', '=', 'revisions.id').execute()).map(revisionOf)
 }

@@ -4,12 +4,14 @@ import { type Dialect, type SqliteDatabase, SqliteDialect } from 'kysely'
 import Libsql from 'libsql'
 import { asBuffer } from '../bytes.js'
 import { messageOf, UsageError } from '../errors.js'
+import { IN_MEMORY } from './location.js'
 
 /** How long a sidecar waits for the one that it replaces to let go of the folder. */
 const LOCK_WAIT_MS = 2000
 
 /** Opens the database in a state folder, which belongs to this process until the dialect is destroyed. */
 export function sqliteDialect(folder: string): Dialect {
+  if (folder === IN_MEMORY) return new SqliteDialect({ database: adapt(new Libsql(IN_MEMORY), takeLock(IN_MEMORY)) })
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 })
     const lock = takeLock(join(folder, 'postern.lock'))

@@ -25,6 +25,10 @@ export interface Tables {
   /** What a path last gave, so that a restart does not undo an upload. */
   sources: { bundle: string; location: string; version: string }
   facts: { type: string; id: string; fact: string }
+  written_data: { name: string; json: string }
+  written_policies: { id: string; rego: string }
+  /** One row at most. `modules` is a checksum of the Rego. */
+  program: { modules: string; entries: string; wasm: Uint8Array }
   signing_keys: { number: number; private_key: string; created_at: string }
 }
 

@@ -17,14 +17,22 @@ export type RouteOutline = Omit<Route, 'when' | 'at'>
 export interface Outline {
   format: 1
   routes: RouteOutline[]
+  /** Every action that is granted by name, as it is spelled. */
+  actions: string[]
   /** The only claims, roles and groups that can matter. Absent when custom Rego may read any. */
   reads?: { claims: string[]; roles: string[]; groups: string[] }
 }
 
 export function outlineOf(policy: Policy): Outline {
   const routes = policy.routes.map(({ when: _, at: __, ...route }) => route)
+  const granted = [...policy.roles.flatMap(({ permissions }) => permissions), ...policy.typePolicies].flatMap(
+    (one) => one.actions,
+  )
+  const actions = [
+    ...new Map(granted.filter(({ key }) => !key.includes('*')).map(({ key, spelled }) => [key, spelled])).values(),
+  ]
   const conditions = conditionsOf(policy)
-  if (conditions.some(({ kind }) => kind === 'custom')) return { format: 1, routes }
+  if (conditions.some(({ kind }) => kind === 'custom')) return { format: 1, routes, actions }
   const groups = unique([
     ...policy.roles.flatMap((role) => role.groups),
     ...conditions.flatMap((condition) => (condition.kind === 'in_group' ? condition.anyOf : [])),
@@ -32,6 +40,7 @@ export function outlineOf(policy: Policy): Outline {
   return {
     format: 1,
     routes,
+    actions,
     reads: { claims: claimsRead(policy), roles: policy.roles.map(({ name }) => name), groups },
   }
 }

@@ -6,7 +6,7 @@ import { KEY, now, tokenFor } from '../support/provider.js'
 import { startProxy } from '../support/proxies.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
-for (const name of ['traefik']) {
+for (const name of ['traefik', 'nginx', 'caddy', 'envoy']) {
   describe(`behind real ${name}, on the shipped config`, () => {
     suiteScope()
     let proxy

@@ -79,7 +79,7 @@ export async function servePostern(
 }
 
 /** Stock OPA as a server. 0.70 and 1.x spell differently the flag that keeps them from calling home. */
-export async function serveOpa(args, { opa = OPA, before = [] } = {}) {
+export async function serveOpa(args, { opa = OPA, before = [], cwd } = {}) {
   const port = await freePort()
   const quiet = /Version: 0/.test(await mustRun(opa, ['version'])) ? '--disable-telemetry' : '--skip-version-check'
   const [program, ...rest] = [
@@ -92,7 +92,7 @@ export async function serveOpa(args, { opa = OPA, before = [] } = {}) {
     `--addr=127.0.0.1:${port}`,
     ...args,
   ]
-  const running = launch(program, rest)
+  const running = launch(program, rest, { cwd })
   const url = `http://127.0.0.1:${port}`
   await ready(running, async () => (await send(url, 'GET', '/health')).status === 200)
   return Object.assign(running, clientOf(url))

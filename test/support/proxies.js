@@ -15,6 +15,9 @@ export function shippedConfig(name, ports) {
 
 const ARGUMENTS = {
   traefik: () => ['--configFile=traefik.yml'],
+  nginx: (folder) => ['-p', folder, '-c', 'nginx.conf'],
+  caddy: () => ['run', '--config', 'Caddyfile', '--adapter', 'caddyfile'],
+  envoy: () => ['-c', 'envoy.yaml', '--disable-hot-restart', '--concurrency', '1'],
 }
 
 /** A real proxy on its shipped config, asking the sidecar at `postern` and forwarding to `backend`. */

@@ -1,4 +1,5 @@
 import { startSidecar as start } from '#dist/cli/sidecar'
+import { sourcesAt } from '#dist/cli/sources'
 import { createLogger } from '#dist/observe/logger'
 import { resolveSettings } from '#dist/settings/resolve'
 import { defer, tempFile, tempFolder } from './cleanup.js'
@@ -27,7 +28,7 @@ export async function startSidecar({ policy, paths = [], env = {}, config, ...fl
   const settings = await resolveSettings(given, { POSTERN_ADMIN_TOKEN: ADMIN_TOKEN, ...env })
   const logs = []
   const log = createLogger(settings.logLevel, { write: (line) => logs.push(JSON.parse(line)) })
-  const sidecar = await start(policy ? [tempFile('policy.yaml', policy)] : paths, settings, log)
+  const sidecar = await start(sourcesAt(policy ? [tempFile('policy.yaml', policy)] : paths), settings, log)
   defer(sidecar.close)
   return { ...clientOf(sidecar.urls[0]), urls: sidecar.urls, state: settings.state, close: sidecar.close, logs }
 }

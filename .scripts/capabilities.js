@@ -1,0 +1,27 @@
+// Prints wasm/capabilities.json: OPA's own, less each builtin that neither a compiled module nor Postern has.
+import { execFileSync } from 'node:child_process'
+import { Compiler } from '#dist/bundle/compiler'
+import { OpaProcess } from '#dist/bundle/opa-process'
+import { findOpa } from '#dist/bundle/toolchain'
+import { compileModule, missingBuiltins } from '#dist/engine/module'
+
+const capabilities = JSON.parse(execFileSync(await findOpa({}), ['capabilities', '--current']))
+const functions = capabilities.builtins.filter(
+  ({ name, decl, infix, relation }) =>
+    decl.result && !infix && !relation && !name.startsWith('internal.') && !name.startsWith('rego.metadata.'),
+)
+const calls = functions.map(
+  ({ name, decl }, index) => `r${index} := ${name}(${(decl.args ?? []).map((_, place) => `input[${place}]`)})`,
+)
+const wasm = await new Compiler(new OpaProcess({})).compile(
+  { all: `package all\n${calls.join('\n')}` },
+  ['all'],
+  ['all'],
+)
+const missing = await missingBuiltins(await compileModule(wasm, { metered: false }))
+
+const lines = capabilities.builtins
+  .filter(({ name }) => !missing.includes(name))
+  .map(({ name, decl, infix, relation }) => JSON.stringify({ name, decl, infix, relation }))
+const rest = JSON.stringify({ ...capabilities, builtins: undefined, allow_net: [] })
+console.log(`${rest.slice(0, -1)},"builtins":[\n${lines.join(',\n')}\n]}`)

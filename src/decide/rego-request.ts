@@ -1,0 +1,60 @@
+import { dictionary, memberOf } from '../collections.js'
+import { childOf, type Value } from '../engine/values.js'
+import { messageOf } from '../errors.js'
+import { type JsonObject, stringifyJson } from '../json.js'
+import { type Caller, refusal, type Verdict } from './authorize.js'
+import type { DataSpace } from './data-space.js'
+import { type Decision, denial, type Subject } from './question.js'
+import type { HttpRequest } from './request.js'
+import { parseTarget, type Target } from './target.js'
+
+const GRANTED: Decision = { allow: true, reason: 'granted', granted_by: [] }
+
+/** What a rule's value says, if it is a boolean or an object with a boolean `allow`. */
+export function decisionIn(result: Value | undefined): Decision | undefined {
+  const allow = result instanceof Map ? childOf(result, 'allow') : result
+  return allow === true ? GRANTED : allow === false ? denial('no_permission') : undefined
+}
+
+/** Asks a rule of plain Rego about a request. The path rules hold as they do for a document. It never throws. */
+export function askRego(
+  space: DataSpace,
+  rule: string[],
+  request: HttpRequest,
+  inputOf: (target: Target) => JsonObject,
+): Verdict {
+  const target = parseTarget(request.uri)
+  if (!target || target.segments.some((segment) => segment.includes('/'))) return refusal('ambiguous_path')
+  try {
+    const input = inputOf(target)
+    return { decision: decisionIn(space.query(rule, stringifyJson(input))) ?? denial('no_permission'), input }
+  } catch (error) {
+    return refusal('evaluation_error', messageOf(error))
+  }
+}
+
+/** Decides a proxy's request by plain Rego, which gets `{request, subject}`. `caller` tells a 401 from a 403. */
+export function authorizeByRego(
+  space: DataSpace,
+  rule: string[],
+  request: HttpRequest,
+  subject: Subject | undefined,
+  caller: Caller,
+): Verdict {
+  const verdict = askRego(space, rule, request, (target) => ({ request: describe(request, target), subject }))
+  const mayLogIn = verdict.decision.reason === 'no_permission' && !caller.subject
+  return mayLogIn ? { ...verdict, ...refusal(caller.problem, caller.detail) } : verdict
+}
+
+/** The path is decoded, so that `/%61dmin` cannot slip past a rule about `/admin`. */
+function describe({ method, host, rawHeaders }: HttpRequest, { segments, trailingSlash, query }: Target): JsonObject {
+  const parameters = dictionary<string[]>()
+  for (const [name, value] of new URLSearchParams(query)) memberOf(parameters, name, () => []).push(value)
+  const headers = dictionary<string>()
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const [name = '', value = ''] = [rawHeaders[index]?.toLowerCase(), rawHeaders[index + 1]]
+    headers[name] = name in headers ? `${headers[name]}${name === 'cookie' ? ';' : ','} ${value}` : value
+  }
+  const path = `/${[...segments, ...(trailingSlash ? [''] : [])].join('/')}`
+  return { method, host, path, segments, query: parameters, headers }
+}

@@ -1,0 +1,86 @@
+import { overlap, parseData, segmentsOf } from '../bundle/data-tree.js'
+import { InvalidParameterError, NotFoundError } from '../errors.js'
+import { isObject, nestsDeeperThan, stringifyJson } from '../json.js'
+import type { Written } from '../store/written.js'
+import { modulesById } from './assemble.js'
+import type { Snapshot } from './catalog.js'
+import { type Patch, patched, valueAt } from './data-patch.js'
+import type { Workshop } from './prepare.js'
+import type { Stage } from './stage.js'
+
+/** The writes of OPA's Data and Policy APIs. They are durable, and cannot touch what a bundle owns. */
+export class DataWriter {
+  readonly #stage: Stage
+  readonly #workshop: Workshop
+
+  constructor(stage: Stage, workshop: Workshop) {
+    this.#stage = stage
+    this.#workshop = workshop
+  }
+
+  /** All or nothing. With `onlyIfAbsent`, gives false and changes nothing when the first path exists. */
+  patch(patches: Patch[], { onlyIfAbsent = false } = {}): Promise<boolean> {
+    return this.#stage.exclusively(async (current) => {
+      for (const { path } of patches) refuseOwned(current, path, `path ${path.join('/')}`)
+      const data = new Map(current.written.data)
+      const keys = new Set(patches.flatMap(({ path }) => (path.length > 0 ? path.slice(0, 1) : [...data.keys()])))
+      let tree: unknown = treeOf(current.written, keys)
+      if (onlyIfAbsent && valueAt(tree, patches[0]?.path ?? []) !== undefined) return false
+      for (const patch of patches) tree = patched(tree, patch)
+      if (!isObject(tree)) throw new InvalidParameterError('the root of data must be an object')
+      for (const key of keys) data.delete(key)
+      for (const [key, value] of Object.entries(tree)) data.set(key, this.#encode({ [key]: value }))
+      await this.#stage.commit({ written: { ...current.written, data } })
+      return true
+    })
+  }
+
+  /** With no `text`, deletes the policy. */
+  setPolicy(id: string, text: string | undefined): Promise<void> {
+    return this.#stage.exclusively(async (current) => {
+      const owner = [...current.bundles].find(([name, { content }]) => Object.hasOwn(modulesById(name, content), id))
+      if (owner) throw new InvalidParameterError(`the policy ${id} is owned by bundle "${owner[0]}"`)
+      const policies = new Map(Object.entries(current.written.policies))
+      if (text !== undefined) {
+        const [summary] = (await this.#workshop.compiler.parser.summarize({ [id]: text })).values()
+        refuseOwned(current, summary?.package ?? [], `path ${summary?.package.join('/')}`)
+        policies.set(id, text)
+      } else if (!policies.delete(id)) throw new NotFoundError(`storage_not_found_error: policy id "${id}"`)
+      await this.#stage.commit({ written: { ...current.written, policies: Object.fromEntries(policies) } })
+    })
+  }
+
+  #encode(value: object): Uint8Array {
+    const { maxNesting } = this.#workshop.limits
+    const json = stringifyJson(value)
+    if (nestsDeeperThan(json, maxNesting))
+      throw new InvalidParameterError(`the data would nest deeper than max-nesting (${maxNesting})`)
+    return Buffer.from(json)
+  }
+}
+
+function treeOf({ data }: Written, keys: Iterable<string>): object {
+  return Object.fromEntries(
+    [...keys].flatMap((key) => (data.has(key) ? Object.entries(parseData(data.get(key) ?? new Uint8Array())) : [])),
+  )
+}
+
+function refuseOwned({ bundles }: Snapshot, path: string[], what: string): void {
+  for (const [name, { content }] of bundles) {
+    const root = content.manifest.roots.find((one) => overlap(segmentsOf(one), path))
+    if (root === '') throw new InvalidParameterError(`all paths owned by bundle "${name}"`)
+    if (root !== undefined) throw new InvalidParameterError(`${what} is owned by bundle "${name}"`)
+  }
+}
+
+/** OPA would erase written data that a new bundle comes to own. Here it is durable, so the bundle is refused instead. */
+export function refuseOwnedWrites(written: Written, roots: string[]): void {
+  for (const root of roots.map(segmentsOf)) {
+    const isTaken =
+      root.length === 0 ? written.data.size > 0 : valueAt(treeOf(written, root.slice(0, 1)), root) !== undefined
+    if (isTaken)
+      throw new InvalidParameterError(
+        `the bundle would own /${root.join('/')}, where the Data API has written; delete that data first`,
+      )
+  }
+}

@@ -1,0 +1,91 @@
+import { z } from 'zod'
+import { count, duration, list, onOff, positiveDuration, size } from './kinds.js'
+import { headers, httpUrl, ofKind } from './section-kinds.js'
+
+// OPA's own keys. Each map is strict: a key that Postern does not know might have protected something.
+
+const text = z.string().min(1)
+const flag = ofKind(onOff).optional()
+const seconds = ofKind(duration).optional()
+const delays = { min_delay_seconds: seconds, max_delay_seconds: ofKind(positiveDuration).optional() }
+
+const service = z.strictObject({
+  name: text.optional(),
+  url: httpUrl,
+  headers: headers.optional(),
+  response_header_timeout_seconds: seconds,
+  allow_insecure_tls: flag,
+  tls: z.strictObject({ ca_cert: text.optional() }).optional(),
+  credentials: z
+    .strictObject({
+      bearer: z
+        .strictObject({ token: text.optional(), token_path: text.optional(), scheme: text.optional() })
+        .refine(({ token, token_path }) => !token !== !token_path, 'expected one of `token` and `token_path`')
+        .optional(),
+      oauth2: z
+        .strictObject({
+          grant_type: z.literal('client_credentials').optional(),
+          token_url: httpUrl,
+          client_id: text,
+          client_secret: text,
+          scopes: ofKind(list('scope')).optional(),
+        })
+        .optional(),
+      client_tls: z.strictObject({ cert: text, private_key: text }).optional(),
+    })
+    .optional(),
+})
+
+const bundle = z.strictObject({
+  service: text.optional(),
+  resource: text.optional(),
+  /** Every bundle is kept in the state. */
+  persist: flag,
+  size_limit_bytes: ofKind(size).optional(),
+  signing: z
+    .strictObject({ keyid: text.optional(), scope: text.optional(), exclude_files: z.array(text).optional() })
+    .optional(),
+  polling: z.strictObject({ ...delays, long_polling_timeout_seconds: ofKind(count).optional() }).optional(),
+})
+
+const decisionLogs = z.strictObject({
+  console: flag,
+  service: text.optional(),
+  resource: text.optional(),
+  mask_decision: text.optional(),
+  drop_decision: text.optional(),
+  reporting: z
+    .strictObject({
+      ...delays,
+      upload_size_limit_bytes: ofKind(size).optional(),
+      buffer_size_limit_bytes: ofKind(count).optional(),
+      buffer_size_limit_events: ofKind(count).optional(),
+      buffer_type: z.enum(['size', 'event']).optional(),
+      max_decisions_per_second: ofKind(count).optional(),
+    })
+    .optional(),
+})
+
+/** `services` may also be a list of entries that each have a `name`. */
+function byName(value: unknown): unknown {
+  return Array.isArray(value) ? Object.fromEntries(value.map((entry) => [entry?.name, entry])) : value
+}
+
+export const opaSections = {
+  services: z.preprocess(byName, z.record(text, service)).optional(),
+  bundles: z
+    .record(
+      text,
+      bundle.nullable().transform((entry) => entry ?? {}),
+    )
+    .optional(),
+  keys: z
+    .record(text, z.strictObject({ key: text, algorithm: text.default('RS256'), scope: text.optional() }))
+    .optional(),
+  decision_logs: decisionLogs.optional(),
+  labels: z.record(text, z.string()).optional(),
+  persistence_directory: text.optional(),
+}
+
+/** OPA's keys that change no decision and protect nothing. They load with a warning. */
+export const IGNORED_OPA_KEYS = ['status', 'caching', 'nd_builtin_cache', 'distributed_tracing', 'storage', 'server']

@@ -1,0 +1,20 @@
+import { z } from 'zod'
+import { messageOf } from '../errors.js'
+import { isHttpUrl } from '../outbound.js'
+import type { Kind } from './kinds.js'
+
+/** A value inside a section, read as the settings of its kind are. */
+export function ofKind<T>(kind: Kind<T>): z.ZodType<T> {
+  return z.unknown().transform((value, context) => {
+    try {
+      return kind.parse(value)
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: `expected ${messageOf(error)}` })
+      return z.NEVER
+    }
+  })
+}
+
+export const httpUrl = z.string().refine(isHttpUrl, 'expected an http or https URL')
+export const headerName = z.string().regex(/^[A-Za-z0-9-]+$/, 'expected a header name of letters, digits and `-`')
+export const headers = z.record(z.string(), z.string())

@@ -1,0 +1,2 @@
+/** As `--state`, keeps nothing across restarts. */
+export const IN_MEMORY = ':memory:'
