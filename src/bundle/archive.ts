@@ -1,9 +1,10 @@
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { promisify } from 'node:util'
-import { gunzip, gzip } from 'node:zlib'
+import { createGunzip, gunzip, gzip } from 'node:zlib'
 import { asBuffer, isGzip } from '../bytes.js'
 import { InvalidParameterError, messageOf, PosternError } from '../errors.js'
+import { KIB } from '../limits.js'
 import { quote } from '../policy/diagnostics.js'
 
 /** File contents by path. Paths use `/` and have no leading one. */
@@ -54,14 +55,15 @@ export async function writeTarGz(files: Files): Promise<Buffer> {
   return promisify(gzip)(await writeTar(files))
 }
 
-async function inflate(bytes: Uint8Array, maxOutputLength: number): Promise<Buffer> {
-  // The trailer states the size. It may lie, but an honest bomb is refused without unpacking it.
-  const stated = bytes.length >= 18 ? asBuffer(bytes).readUInt32LE(bytes.length - 4) : 0
-  const tooLarge = new InvalidParameterError(`the bundle unpacks to more than max-unpacked-bytes (${maxOutputLength})`)
-  if (stated > maxOutputLength && stated < bytes.length * 1100) throw tooLarge
-  return promisify(gunzip)(bytes, { maxOutputLength }).catch((error: unknown) => {
-    throw error instanceof RangeError ? tooLarge : error
-  })
+/** Unpacks once to count, so that a bomb is refused without ever being held in memory. */
+async function inflate(bytes: Uint8Array, maxBytes: number): Promise<Buffer> {
+  let size = 0
+  for await (const chunk of createGunzip({ chunkSize: 64 * KIB }).end(bytes)) {
+    size += chunk.length
+    if (size > maxBytes)
+      throw new InvalidParameterError(`the bundle unpacks to more than max-unpacked-bytes (${maxBytes})`)
+  }
+  return promisify(gunzip)(bytes, { chunkSize: size + KIB })
 }
 
 function cleanPath(name: string): string {

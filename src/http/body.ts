@@ -3,9 +3,13 @@ import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
 import { InvalidParameterError, messageOf } from '../errors.js'
 import { nestsDeeperThan, parseJson } from '../json.js'
+import { KIB } from '../limits.js'
 import { type PlainSettings, spellings } from '../settings/table.js'
 
 type BodyLimit = 'maxBodyBytes' | 'maxDocumentBytes' | 'maxBundleBytes'
+
+/** YAML takes a hundred times as long to parse as JSON, and every other request would wait. */
+const MAX_YAML_BYTES = 64 * KIB
 
 /** Reads a whole body, and undoes its `Content-Encoding`. `limit` is the setting that bounds it. */
 export async function readBody(request: IncomingMessage, settings: PlainSettings, limit: BodyLimit): Promise<Buffer> {
@@ -37,6 +41,8 @@ export async function readJson(
 export async function readJsonOrYaml(request: IncomingMessage, settings: PlainSettings): Promise<unknown> {
   const body = await readBody(request, settings, 'maxBodyBytes')
   if (!request.headers['content-type']?.includes('yaml')) return parseBody(body.toString(), settings)
+  if (body.length > MAX_YAML_BYTES)
+    throw new InvalidParameterError(`a YAML body may have ${MAX_YAML_BYTES} bytes; send JSON`)
   return (await import('../bundle/data-file.js')).parseDataFile('body.yaml', body, settings)
 }
 

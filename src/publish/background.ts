@@ -11,7 +11,7 @@ export interface BackgroundOptions {
   /** The longest that a job may take, in seconds. */
   compileTimeout: number
   /** The most heap that a job may take. */
-  maxCompileBytes: number
+  maxCompileBytes?: number
 }
 
 /** Long enough for a burst of uploads to share one thread. */
@@ -43,7 +43,7 @@ export class Background {
   }
 
   async #run(request: JobRequest): Promise<unknown> {
-    const { compileTimeout, maxCompileBytes } = this.#options
+    const { compileTimeout, maxCompileBytes = usualHeap() } = this.#options
     clearTimeout(this.#idle)
     this.#worker ??= new Worker(new URL('./worker.js', import.meta.url), {
       resourceLimits: { maxOldGenerationSizeMb: Math.ceil(maxCompileBytes / MIB) },
@@ -57,9 +57,15 @@ export class Background {
       if (!/memory limit/.test(messageOf(cause))) throw cause
       throw new InvalidParameterError(`the upload needs more memory than max-compile-bytes (${maxCompileBytes})`)
     })
+    // What a refused upload took is given back at once.
+    if ('failure' in reply) await this.close()
     this.#idle = setTimeout(() => this.close(), IDLE_MS).unref()
     return unwrap(reply)
   }
+}
+
+function usualHeap(): number {
+  return Math.floor(Math.min(2048 * MIB, (process.constrainedMemory() || Infinity) / 2))
 }
 
 function unwrap(reply: JobReply): unknown {

@@ -116,7 +116,10 @@ const observation = {
 const limits = {
   maxHeaderBytes: setting(size, 64 * KIB, "The largest request's headers"),
   maxBodyBytes: setting(size, MIB, 'The largest body of a decision request'),
-  maxCompileBytes: setting(size, 1024 * MIB, 'The most heap that reading one upload may take'),
+  maxCompileBytes: optional(
+    size,
+    "The most heap that reading one upload may take. Default: 2GiB, or half of a container's memory",
+  ),
 }
 
 /** Every setting, under the heading that `--help` and the docs give it. */

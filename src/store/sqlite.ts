@@ -1,5 +1,6 @@
-import { closeSync, mkdirSync, openSync } from 'node:fs'
+import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync } from 'node:fs'
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { type Dialect, type SqliteDatabase, SqliteDialect } from 'kysely'
 import Libsql from 'libsql'
 import { asBuffer } from '../bytes.js'
@@ -11,19 +12,36 @@ const LOCK_WAIT_MS = 2000
 
 /** Opens the database in a state folder, which belongs to this process until the dialect is destroyed. */
 export function sqliteDialect(folder: string): Dialect {
-  if (folder === IN_MEMORY) return new SqliteDialect({ database: adapt(new Libsql(IN_MEMORY), takeLock(IN_MEMORY)) })
   try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 })
-    const lock = takeLock(join(folder, 'postern.lock'))
-    const file = join(folder, 'postern.db')
-    // It holds a signing key, so it is made private before SQLite makes it readable.
-    closeSync(openSync(file, 'a', 0o600))
-    const database = new Libsql(file)
-    database.exec('pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on')
-    return new SqliteDialect({ database: adapt(database, lock) })
+    return new SqliteDialect({ database: open(folder) })
   } catch (cause) {
     const problem = /locked/.test(messageOf(cause)) ? 'another Postern is using it' : messageOf(cause)
     throw new UsageError(`the state folder ${folder} cannot be opened: ${problem}`, { cause })
+  }
+}
+
+function open(folder: string): SqliteDatabase {
+  if (folder === IN_MEMORY) return adapt(new Libsql(IN_MEMORY))
+  const file = join(folder, 'postern.db')
+  // What is stored can still be served. With no log beside it, SQLite must be told not to make one.
+  if (existsSync(file) && !(isWritable(file) && isWritable(folder))) {
+    return adapt(new Libsql(`${pathToFileURL(file)}?${existsSync(`${file}-wal`) ? 'mode=ro' : 'immutable=1'}`))
+  }
+  mkdirSync(folder, { recursive: true, mode: 0o700 })
+  const lock = takeLock(join(folder, 'postern.lock'))
+  // It holds a signing key, so it is made private before SQLite makes it readable.
+  closeSync(openSync(file, 'a', 0o600))
+  const database = new Libsql(file)
+  database.exec('pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on')
+  return adapt(database, lock)
+}
+
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK)
+    return true
+  } catch {
+    return false
   }
 }
 
@@ -34,7 +52,7 @@ function takeLock(file: string): Libsql.Database {
   return lock
 }
 
-function adapt(database: Libsql.Database, lock: Libsql.Database): SqliteDatabase {
+function adapt(database: Libsql.Database, lock?: Libsql.Database): SqliteDatabase {
   // libsql frees a statement only when it is collected, so each is prepared once.
   const prepared = new Map<string, Libsql.Statement>()
   const bind = (parameters: readonly unknown[]): unknown[] =>
@@ -53,10 +71,10 @@ function adapt(database: Libsql.Database, lock: Libsql.Database): SqliteDatabase
       }
     },
     close() {
-      database.exec('pragma wal_checkpoint(truncate)')
+      if (lock) database.exec('pragma wal_checkpoint(truncate)')
       database.close()
-      lock.exec('rollback')
-      lock.close()
+      lock?.exec('rollback')
+      lock?.close()
     },
   }
 }

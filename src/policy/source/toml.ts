@@ -4,6 +4,17 @@ import type { Problems } from '../diagnostics.js'
 import { type Content, Node, type SourceText } from './tree.js'
 import { CURLY_QUOTES, reportNesting } from './yaml-syntax.js'
 
+const STRING_OR_BRACKET = /'''[\s\S]*?'''|"""(?:[^\\]|\\[\s\S])*?"""|'.*?'|"(?:[^"\\\n]|\\.)*"|#.*|[[\]{}]/g
+
+/** The parser has no depth limit of its own, and would run out of memory first. */
+function checkBrackets(text: string, maxNesting: number): void {
+  let depth = 0
+  for (const { 0: token, index } of text.matchAll(STRING_OR_BRACKET)) {
+    if (token === ']' || token === '}') depth--
+    else if ((token === '[' || token === '{') && ++depth > maxNesting) throw new TooDeep(index)
+  }
+}
+
 class TooDeep extends Error {
   readonly offset: number
 
@@ -15,9 +26,9 @@ class TooDeep extends Error {
 
 export function parseToml(source: SourceText, { maxNesting }: UploadLimits, problems: Problems): Node | undefined {
   try {
+    checkBrackets(source.text, maxNesting)
     return new TreeBuilder(source, maxNesting).document(parseTOML(source.text, { tomlVersion: '1.1' }))
   } catch (error) {
-    // The parser has no depth limit of its own, and runs out of stack instead.
     if (error instanceof TooDeep || error instanceof RangeError) {
       reportNesting(source, error instanceof TooDeep ? error.offset : 0, maxNesting, problems)
     } else if (!(error instanceof ParseError)) throw error

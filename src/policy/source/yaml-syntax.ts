@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8'
 import { Composer, type CST, type Document, isScalar, Lexer, Parser, type YAMLError } from 'yaml'
 import type { Problems } from '../diagnostics.js'
 import type { SourceText } from './tree.js'
@@ -35,7 +36,18 @@ export function parseYamlSyntax(
 function tokenize(source: SourceText, maxNesting: number, problems: Problems): CST.Token[] | undefined {
   const parser = new Parser()
   const tokens: CST.Token[] = []
+  const { used_heap_size: usedBefore, heap_size_limit: heapLimit } = getHeapStatistics()
+  let count = 0
   for (const lexeme of new Lexer().lex(source.text)) {
+    // The later steps take as much again. Stopping here is quick, where running out of memory is not.
+    if (++count % 65_536 === 0 && getHeapStatistics().used_heap_size - usedBefore > heapLimit / 2) {
+      problems.error(
+        source.position(parser.offset),
+        'limit',
+        'reading this much needs more memory than max-compile-bytes',
+      )
+      return undefined
+    }
     for (const token of parser.next(lexeme)) tokens.push(token)
     // The stack also holds the document and the scalar being read.
     if (parser.stack.length > maxNesting + 2) {

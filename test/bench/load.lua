@@ -1,0 +1,37 @@
+-- wrk's script: sends the requests in a file by turns, each with a number of its own, and counts the answers.
+local templates, marker, sent = {}, nil, 0
+counts = { allowed = 0, denied = 0, other = 0 }
+
+function init(args)
+  local file = assert(io.open(args[1], "rb"))
+  for before, after in file:read("*a"):gmatch("([^\1\2]*)\1([^\1\2]*)\2") do
+    templates[#templates + 1] = { before, after }
+  end
+  sent, marker = tonumber(args[2]), args[3]
+end
+
+function request()
+  sent = sent + 1
+  local template = templates[sent % #templates + 1]
+  return template[1] .. string.format("%012d", sent) .. template[2]
+end
+
+-- With a marker, the verdict is in the body of a 200.
+function response(status, _, body)
+  local kind = "other"
+  if status == 200 then
+    kind = (marker == nil or body:find(marker, 1, true)) and "allowed" or "denied"
+  elseif status == 403 and marker == nil then
+    kind = "denied"
+  end
+  counts[kind] = counts[kind] + 1
+end
+
+local thread
+function setup(only) thread = only end
+
+function done(summary, latency)
+  local seen, errors = thread:get("counts"), summary.errors
+  print(string.format('\n{"seconds":%f,"p99":%d,"allowed":%d,"denied":%d,"failed":%d}', summary.duration / 1e6,
+    latency:percentile(99), seen.allowed, seen.denied, seen.other + errors.connect + errors.write + errors.timeout))
+end

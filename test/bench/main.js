@@ -1,0 +1,40 @@
+// npm run bench [-- NAME...] [-- --write]: every measure, or the named groups. --write updates docs/performance.md.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { cleanUp } from '../support/cleanup.js'
+import { projectPath } from '../support/processes.js'
+import { ROUNDS } from './measure.js'
+import { plot, TABLE_HEAD, tableLine } from './report.js'
+import { decisionCostRows, pauseAndStartRows, uploadRows } from './scale.js'
+import { dataApiRows, forwardAuthRows, newTokenRows, traefikRows } from './throughput.js'
+
+const GROUPS = {
+  'forward-auth': forwardAuthRows,
+  tokens: newTokenRows,
+  data: dataApiRows,
+  traefik: traefikRows,
+  upload: uploadRows,
+  start: pauseAndStartRows,
+  scale: decisionCostRows,
+}
+
+const names = process.argv.slice(2).filter((name) => name !== '--write')
+const unknown = names.find((name) => !GROUPS[name])
+if (unknown) throw new Error(`${unknown} is not one of ${Object.keys(GROUPS).join(', ')}`)
+process.on('SIGINT', () => cleanUp().then(() => process.exit(130)))
+
+const machine = `${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}, ${ROUNDS} rounds.`
+const rows = []
+console.log(`${machine}\n\n${TABLE_HEAD}`)
+for (const name of names.length > 0 ? names : Object.keys(GROUPS)) {
+  const measured = await GROUPS[name]().finally(() => cleanUp())
+  rows.push(...measured)
+  console.log(measured.map(tableLine).join('\n'))
+}
+
+if (process.argv.includes('--write') && names.length === 0) {
+  const page = projectPath('docs/performance.md')
+  const table = [machine, '', TABLE_HEAD, ...rows.map(tableLine)].join('\n')
+  writeFileSync(page, readFileSync(page, 'utf8').replace(/(?<=<!-- table -->\n).*(?=<!-- end -->)/s, `${table}\n`))
+  writeFileSync(projectPath('docs/performance.svg'), plot(rows))
+}

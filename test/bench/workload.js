@@ -1,0 +1,103 @@
+import { randomUUID } from 'node:crypto'
+import { ISSUER, makeKey, now } from '../support/provider.js'
+
+export const AUDIENCE = 'api'
+export const KEY = makeKey('RS256')
+const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
+
+/** Permission `n` lets one role read one team's folder in one service. Each service has one route. */
+export function grants({ permissions = 1000, routes = 100, roles = permissions / 10 } = {}) {
+  return times(permissions, (n) => ({
+    role: `role${n % roles}`,
+    service: `svc${(n + Math.floor(n / roles)) % routes}`,
+    team: `team${n}`,
+  }))
+}
+
+export function policyText(size = {}) {
+  const byRole = new Map()
+  for (const { role, service, team } of grants(size)) {
+    if (!byRole.has(role)) byRole.set(role, [])
+    byRole.get(role).push(`      - { action: read, resource: ${service}/${team}/* }`)
+  }
+  const roles = [...byRole].map(([name, lines]) => `  - name: ${name}\n    permissions:\n${lines.join('\n')}`)
+  const routes = times(
+    size.routes ?? 100,
+    (n) => `  - { match: "GET /svc${n}/{key...}", action: read, resource: "svc${n}/\${params.key}" }`,
+  )
+  return `roles:\n${roles.join('\n')}\nroutes:\n${routes.join('\n')}\n`
+}
+
+export function keycloakToken(role, user, key = KEY) {
+  const profile = {
+    name: `User ${user}`,
+    preferred_username: `user${user}`,
+    given_name: 'User',
+    family_name: `${user}`,
+    email: `user${user}@example.test`,
+  }
+  return key.token({
+    ...{
+      exp: now() + 7200,
+      jti: randomUUID(),
+      aud: [AUDIENCE, 'account'],
+      sub: randomUUID(),
+      typ: 'Bearer',
+      azp: 'web',
+      sid: randomUUID(),
+      acr: '1',
+    },
+    'allowed-origins': ['https://app.example.test'],
+    realm_access: { roles: ['default-roles-r', 'offline_access', 'uma_authorization', role] },
+    resource_access: { account: { roles: ['manage-account', 'manage-account-links', 'view-profile'] } },
+    ...{ scope: 'openid profile email', email_verified: true, ...profile },
+  })
+}
+
+/** One for each of 1,000 users: a token, and a folder that it may read, or for every fifth one may not. */
+export const CALLS = grants().map(({ role, service, team }, n) => ({
+  role,
+  service,
+  token: keycloakToken(role, n),
+  own: `${service}/${team}`,
+  folder: `${service}/${n % 5 === 4 ? 'elsewhere' : team}`,
+}))
+
+/** The same work for OPA, with every lookup an index into its data. */
+export function opaFiles() {
+  const folders = {}
+  for (const { role, service, team } of grants())
+    folders[role] = { read: { ...folders[role]?.read, [`${service}/${team}`]: true } }
+  const routes = Object.fromEntries(times(100, (n) => [`svc${n}`, { GET: 'read' }]))
+  const constraints = { cert: KEY.publicKey.export({ type: 'spki', format: 'pem' }), iss: ISSUER, aud: AUDIENCE }
+  const rego = `package gateway
+default allow := false
+allow if {
+  [true, _, claims] := io.jwt.decode_verify(input.token, data.constraints)
+  segments := split(input.path, "/")
+  action := data.routes[segments[1]][input.method]
+  folder := concat("/", [segments[1], segments[2]])
+  some role in claims.realm_access.roles
+  data.folders[role][action][folder]
+}`
+  return { 'data.json': { folders, routes, constraints }, 'gateway.rego': rego }
+}
+
+/** And for Cerbos: one resource policy for each service, so that a check reads ten rules. */
+export function cerbosFiles() {
+  const rule = ({ role, service, team }) => {
+    const expr = `R.id.startsWith("${service}/${team}/") && "${role}" in request.aux_data.jwt.realm_access.roles`
+    return { actions: ['read'], effect: 'EFFECT_ALLOW', roles: ['user'], condition: { match: { expr } } }
+  }
+  const policy = (resource) => ({
+    apiVersion: 'api.cerbos.dev/v1',
+    resourcePolicy: {
+      version: 'default',
+      resource,
+      rules: grants()
+        .filter(({ service }) => service === resource)
+        .map(rule),
+    },
+  })
+  return Object.fromEntries(times(100, (n) => [`policies/svc${n}.json`, policy(`svc${n}`)]))
+}
