@@ -4,6 +4,7 @@ package postern
 import rego.v1
 
 import data.postern.holders
+import data.postern.projects
 import data.postern.rules
 import data.postern.tables
 
@@ -21,6 +22,12 @@ granted contains id if {
 	some id in rules.policies
 	some action in rules.actions
 	tables.policies[id].actions[action]
+}
+
+granted contains right.id if {
+	some right in projects.bucket_rights
+	some action in rules.actions
+	right.actions[action]
 }
 
 # For a question that came through the route named in `input.route`.

@@ -45,3 +45,10 @@ export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && error.message === '') return error.errors.map(messageOf).join('; ')
   return error instanceof Error ? error.message : String(error)
 }
+
+/** The request is understood, and does not fit what is stored. */
+export class ConflictError extends PosternError {
+  constructor(message: string) {
+    super('resource_conflict', 409, message)
+  }
+}

@@ -13,7 +13,7 @@ import { type Diagnostic, quote } from './policy/diagnostics.js'
 import { JOBS } from './publish/jobs.js'
 import { loadPolicy } from './publish/load-policy.js'
 
-export type { Decision, Membership, Question, Reason, Resource, Subject } from './decide/question.js'
+export type { Decision, Membership, Question, QuestionProject, Reason, Resource, Subject } from './decide/question.js'
 export { PosternError } from './errors.js'
 export { type Diagnostic, formatDiagnostic, InvalidPolicyError } from './policy/diagnostics.js'
 

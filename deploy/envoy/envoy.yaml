@@ -34,7 +34,13 @@ static_resources:
                         authorization_response:
                           # Each of these replaces what the client sent. Add the names under `claim_headers` too.
                           allowed_upstream_headers:
-                            patterns: [{ exact: x-auth-subject }, { exact: x-auth-roles }, { exact: x-auth-groups }]
+                            patterns:
+                              [
+                                { exact: x-auth-subject },
+                                { exact: x-auth-roles },
+                                { exact: x-auth-groups },
+                                { exact: project },
+                              ]
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

@@ -7,7 +7,7 @@ http:
         trustForwardHeader: false
         maxResponseBodySize: 4096
         # Each of these replaces what the client sent. Add the names under `claim_headers` too.
-        authResponseHeaders: [X-Auth-Subject, X-Auth-Roles, X-Auth-Groups, X-Decision-Id]
+        authResponseHeaders: [X-Auth-Subject, X-Auth-Roles, X-Auth-Groups, X-Decision-Id, Project]
 
   routers:
     app:

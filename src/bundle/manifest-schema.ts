@@ -36,6 +36,8 @@ const outline: z.ZodType<Outline> = z.strictObject({
   format: z.literal(1),
   routes: z.array(route),
   actions: names,
+  rights: z.array(z.object({ name: text, description: text, claimKey: text, claimValue: text })),
+  projectRoles: z.array(z.object({ name: text, description: text, rights: names })),
   reads: z.strictObject({ claims: names, roles: names, groups: names }).optional(),
 })
 

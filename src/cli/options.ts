@@ -63,3 +63,10 @@ export function withBundle(command: Command): Command {
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
 }
+
+/** A command's code is loaded only when it runs. `run` gives the exit code, or nothing for 0. */
+export function lazily(load: () => Promise<{ run: (...args: never[]) => Promise<number | undefined> }>) {
+  return async (...args: unknown[]): Promise<void> => {
+    process.exitCode = await Reflect.apply((await load()).run, undefined, args)
+  }
+}

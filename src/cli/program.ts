@@ -1,6 +1,16 @@
 import { Command, Option } from 'commander'
 import { VERSION } from '../package-files.js'
-import { ALL_SETTINGS, COMPILER_SETTINGS, collect, examples, withBundle, withServer, withSettings } from './options.js'
+import {
+  ALL_SETTINGS,
+  COMPILER_SETTINGS,
+  collect,
+  examples,
+  lazily,
+  withBundle,
+  withServer,
+  withSettings,
+} from './options.js'
+import { addProjectCommands } from './project-commands.js'
 
 const REFUSED_OPA_FLAGS = ['--authentication <kind>', '--authorization <kind>', '--tls-ca-cert-file <file>']
 /** These change nothing in Postern, and protect nothing. */
@@ -10,13 +20,6 @@ const IGNORED_OPA_FLAGS = [
     .map((name) => `--${name}`),
   '--log-format <format>',
 ]
-
-/** A command's code is loaded only when it runs. `run` gives the exit code, or nothing for 0. */
-function lazily(load: () => Promise<{ run: (...args: never[]) => Promise<number | undefined> }>) {
-  return async (...args: unknown[]): Promise<void> => {
-    process.exitCode = await Reflect.apply((await load()).run, undefined, args)
-  }
-}
 
 export function createProgram(): Command {
   const program = new Command('postern')
@@ -115,5 +118,6 @@ export function createProgram(): Command {
       examples('postern token --role clerk', "postern token --subject u1 --claim 'scope=read write'"),
     )
     .action(lazily(() => import('./token.js')))
+  addProjectCommands(program)
   return program
 }

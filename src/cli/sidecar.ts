@@ -5,10 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { OpaProcess } from '../bundle/opa-process.js'
 import { httpLookup } from '../decide/fact-lookup.js'
 import { Facts } from '../decide/facts.js'
+import type { Fact } from '../decide/merge-facts.js'
 import { UsageError } from '../errors.js'
 import { Access } from '../http/access.js'
 import { isReady } from '../http/diagnostics.js'
-import { diagnosticListener, mainListener } from '../http/dispatch.js'
+import { aiiListener, diagnosticListener, mainListener } from '../http/dispatch.js'
 import { isLoopback, type Listener, listen } from '../http/listener.js'
 import type { Services } from '../http/services.js'
 import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
@@ -20,13 +21,15 @@ import { Recorder } from '../observe/recorder.js'
 import { addStateMetrics } from '../observe/state-metrics.js'
 import { VERSION } from '../package-files.js'
 import { lowerCase } from '../policy/names.js'
+import { ProjectDirectory } from '../projects/directory.js'
+import { Projects } from '../projects/projects.js'
 import { Background } from '../publish/background.js'
 import { Catalog } from '../publish/catalog.js'
 import { DataWriter } from '../publish/data-writer.js'
-import { FactWriter } from '../publish/fact-writer.js'
 import { Publisher } from '../publish/publisher.js'
 import { Stage } from '../publish/stage.js'
 import type { Settings } from '../settings/resolve.js'
+import { Journal } from '../store/journal.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
 import { startTokens, suppliedSigningKeys } from './identity.js'
@@ -53,7 +56,9 @@ export async function startSidecar(sources: Sources, settings: Settings, log: Lo
     for (let undo = undos.pop(); undo; undo = undos.pop()) await undo()
   }
   try {
-    const outside = [...settings.addr, ...settings.diagnosticAddr].find((address) => !isLoopback(address))
+    const outside = [...settings.addr, ...settings.diagnosticAddr, ...settings.aiiAddr].find(
+      (address) => !isLoopback(address),
+    )
     if (settings.dev && outside) throw new UsageError(`--dev binds to loopback only, and ${outside} is not`)
     for (const warning of settings.warnings) log.warn(warning)
     const dev = settings.dev ? await openDevIdentity(settings.state) : undefined
@@ -99,12 +104,17 @@ async function createServices(
   })
   const stage = new Stage(store, catalog, workshop)
   const lookups = Object.entries(settings.sections.facts ?? {})
-  const facts = new Facts(new Map(lookups.map(([type, lookup]) => [lowerCase(type), httpLookup(type, lookup)])))
-  const factWriter = new FactWriter(store, facts)
-  await factWriter.restore()
+  const [journal, directory] = [new Journal(store), new ProjectDirectory(settings.systemUserRole)]
+  const facts = new Facts(
+    new Map(lookups.map(([type, lookup]) => [lowerCase(type), httpLookup(type, lookup)])),
+    directory,
+  )
+  journal.handle('fact', ([type = '', id = ''], fact) => facts.set(type, id, fact as Fact | undefined))
+  const projects = new Projects(directory, { journal, stage, catalog })
+  await journal.catchUp()
   await stage.restore()
   return {
-    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, factWriter, closing },
+    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, journal, directory, projects, closing },
     labels: { ...settings.sections.labels, id: randomUUID(), version: VERSION },
     recorder: new Recorder(metrics, log),
     publisher: new Publisher({ stage, workshop, store, metrics, log }),
@@ -122,6 +132,7 @@ async function startListeners(services: Services, onClose: OnClose): Promise<str
   const kinds: [addresses: string[], handler: RequestListener][] = [
     [settings.addr, mainListener(services)],
     [settings.diagnosticAddr, diagnosticListener(services)],
+    [settings.aiiAddr, aiiListener(services)],
   ]
   for (const [addresses, handler] of kinds) {
     for (const address of addresses) listeners.push(await listen(address, handler, settings))

@@ -18,6 +18,7 @@ export interface Verdict {
   decision: Decision
   /** The question that settled it, with its facts. */
   question?: AnyQuestion
+  route?: RouteOutline
   /** What plain Rego was asked. */
   input?: unknown
   /** For the log. The end user never sees it. */
@@ -41,17 +42,22 @@ export async function authorize(
   if (typeof route === 'string') {
     return route === 'no_route' && !caller.subject ? refusal(caller.problem, caller.detail) : refusal(route)
   }
-  if (!caller.subject && !admitsStranger(route, caller.problem)) return refusal(caller.problem, caller.detail)
-  const questions = routeQuestions(route, request, target, caller.subject)
+  if (!caller.subject && !admitsStranger(route, caller.problem))
+    return { ...refusal(caller.problem, caller.detail), route }
+  const questions = routeQuestions(route, request, target, caller.subject, facts.projects)
+  let verdict: Verdict
   try {
-    const verdict = typeof questions === 'string' ? refusal(questions) : await answerAll(policy, facts, questions)
-    // Logging in might help, and 401 is how a client learns that.
-    return verdict.decision.allow || caller.subject
-      ? verdict
-      : { ...verdict, ...refusal(caller.problem, caller.detail) }
+    verdict = typeof questions === 'string' ? refusal(questions) : await answerAll(policy, facts, questions)
   } catch (error) {
-    return refusal(error instanceof UnavailableError ? 'no_facts' : 'evaluation_error', messageOf(error))
+    return { ...refusal(error instanceof UnavailableError ? 'no_facts' : 'evaluation_error', messageOf(error)), route }
   }
+  verdict.route = route
+  return forCaller(verdict, caller)
+}
+
+/** A denial for someone who is not logged in says so, since logging in might help. */
+export function forCaller(verdict: Verdict, caller: Caller): Verdict {
+  return verdict.decision.allow || caller.subject ? verdict : { ...verdict, ...refusal(caller.problem, caller.detail) }
 }
 
 function findRoute({ router }: CompiledPolicy, request: HttpRequest, { segments }: Target): RouteOutline | HostReason {

@@ -22,6 +22,7 @@ export const evaluationSchema = z.object({
   subject: entity({ roles, groups, memberships }),
   action: z.object({ name: identifier }),
   resource: entity({ owner: resourceFields.owner, memberships }),
+  context: z.object({ project: z.object({ id: identifier }).optional() }).optional(),
 })
 
 export type Evaluation = z.output<typeof evaluationSchema>
@@ -44,5 +45,9 @@ export async function evaluateAccess(policy: CompiledPolicy, facts: Facts, evalu
     return authorize(policy, facts, request, { subject })
   }
   const resource: Resource = { type: what.type, id: what.id, ...what.properties.known, attributes: what.properties.all }
-  return facts.answer(policy, { subject, action: action.name, resource }, (question) => policy.decide(question))
+  return facts.answer(
+    policy,
+    { subject, action: action.name, resource, project: evaluation.context?.project },
+    (question) => policy.decide(question),
+  )
 }

@@ -19,17 +19,17 @@ export interface HeldPolicy {
 export class CompiledPolicy {
   readonly root: string
   readonly router: Router
-  /** Every action that is granted by name. */
-  readonly actions: string[]
+  readonly outline: Outline
   readonly evaluator: Evaluator
   readonly #reads?: { claims: string[]; roles: Set<unknown>; groups: Set<string> }
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #subjectTexts = new WeakMap<Subject, string>()
 
-  constructor(root: string, { routes, actions, reads }: Outline, evaluator: Evaluator) {
+  constructor(root: string, outline: Outline, evaluator: Evaluator) {
+    const { routes, reads } = outline
     this.root = root
-    this.actions = actions
+    this.outline = outline
     this.router = new Router(routes)
     this.evaluator = evaluator
     this.#reads = reads && { claims: reads.claims, roles: new Set(reads.roles), groups: new Set(reads.groups) }

@@ -19,6 +19,16 @@ export interface FactEntry {
   fact?: Fact
 }
 
+/** What is stored about projects. */
+export interface ProjectFacts {
+  /** The id of the project that a request names by its id or its name. */
+  idOf(reference: string): string
+  /** The question with the subject's role in its project, and that project's software and bucket. */
+  complete(question: AnyQuestion): AnyQuestion
+}
+
+const NO_PROJECTS: ProjectFacts = { idOf: (reference) => reference, complete: (question) => question }
+
 export interface Answered {
   decision: Decision
   /** With its facts. */
@@ -27,11 +37,13 @@ export interface Answered {
 
 /** The facts that complete a question: stored ones from memory, and looked-up ones when they could matter. */
 export class Facts {
+  readonly projects: ProjectFacts
   readonly #stored = new Map<string, Map<string, Fact>>()
   readonly #lookups: ReadonlyMap<string, Lookup>
 
   /** Types are in lower case, here and in every method. */
-  constructor(lookups: ReadonlyMap<string, Lookup> = new Map()) {
+  constructor(lookups: ReadonlyMap<string, Lookup> = new Map(), projects = NO_PROJECTS) {
+    this.projects = projects
     this.#lookups = lookups
   }
 
@@ -72,7 +84,8 @@ export class Facts {
     return this.#hasLookupFor(question) ? this.#withLookups(policy, question, policy.needs(question)) : question
   }
 
-  withStored(question: AnyQuestion): AnyQuestion {
+  withStored(asked: AnyQuestion): AnyQuestion {
+    const question = this.projects.complete(asked)
     if (this.#stored.size === 0) return question
     const stored = (key?: FactKey): Fact | undefined =>
       key && !this.#lookups.has(key.type) ? this.#stored.get(key.type)?.get(key.id) : undefined

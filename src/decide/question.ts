@@ -24,6 +24,16 @@ export interface Resource {
   memberships?: Membership[]
 }
 
+/** A question needs only the `id`. Postern adds the rest for a project that it stores. */
+export interface QuestionProject {
+  id: string
+  /** With it, rights follow from `role`, and not from the token's claims. */
+  stored?: boolean
+  role?: string
+  software?: string[]
+  bucket?: string
+}
+
 /** What every decision answers. It is the `input` of `data.<bundle>.allow`. */
 export interface Question {
   subject?: Subject
@@ -31,7 +41,7 @@ export interface Question {
   /** A string is the resource's id. */
   resource?: Resource | string
   params?: Record<string, string>
-  project?: { id: string }
+  project?: QuestionProject
 }
 
 /** A question that came through a route. A route that only asks for a login or a role has no action. */

@@ -2,7 +2,7 @@ import { dictionary, memberOf } from '../collections.js'
 import { childOf, type Value } from '../engine/values.js'
 import { messageOf } from '../errors.js'
 import { type JsonObject, stringifyJson } from '../json.js'
-import { type Caller, refusal, type Verdict } from './authorize.js'
+import { type Caller, forCaller, refusal, type Verdict } from './authorize.js'
 import type { DataSpace } from './data-space.js'
 import { type Decision, denial, type Subject } from './question.js'
 import type { HttpRequest } from './request.js'
@@ -21,13 +21,17 @@ export function askRego(
   space: DataSpace,
   rule: string[],
   request: HttpRequest,
+  caller: Caller,
   inputOf: (target: Target) => JsonObject,
 ): Verdict {
   const target = parseTarget(request.uri)
   if (!target || target.segments.some((segment) => segment.includes('/'))) return refusal('ambiguous_path')
   try {
     const input = inputOf(target)
-    return { decision: decisionIn(space.query(rule, stringifyJson(input))) ?? denial('no_permission'), input }
+    return forCaller(
+      { decision: decisionIn(space.query(rule, stringifyJson(input))) ?? denial('no_permission'), input },
+      caller,
+    )
   } catch (error) {
     return refusal('evaluation_error', messageOf(error))
   }
@@ -41,9 +45,7 @@ export function authorizeByRego(
   subject: Subject | undefined,
   caller: Caller,
 ): Verdict {
-  const verdict = askRego(space, rule, request, (target) => ({ request: describe(request, target), subject }))
-  const mayLogIn = verdict.decision.reason === 'no_permission' && !caller.subject
-  return mayLogIn ? { ...verdict, ...refusal(caller.problem, caller.detail) } : verdict
+  return askRego(space, rule, request, caller, (target) => ({ request: describe(request, target), subject }))
 }
 
 /** The path is decoded, so that `/%61dmin` cannot slip past a rule about `/admin`. */

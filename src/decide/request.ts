@@ -1,3 +1,4 @@
+import { member, textOf } from '../json.js'
 import { parseHost } from '../policy/route-pattern.js'
 import type { Host } from './router.js'
 
@@ -33,6 +34,16 @@ export function cookieValues(request: Pick<HttpRequest, 'rawHeaders'>, name: str
 /** The one value of a list. Two different ones are as good as none, since a backend may read either. */
 export function soleValue(values: string[]): string | undefined {
   return values.every((value) => value === values[0]) ? values[0] : undefined
+}
+
+/** A project's id or name as it is, or the `id` of a JSON object, URL-encoded as in Kaapana's cookie or not. */
+export function projectReference(value: string | undefined): string | undefined {
+  if (!value || !/^(?:\{|%7B)/i.test(value)) return value
+  try {
+    return textOf(member(JSON.parse(value.startsWith('{') ? value : decodeURIComponent(value)), 'id'))
+  } catch {
+    return undefined
+  }
 }
 
 const DEFAULT_PORTS = new Map(Object.entries({ http: 80, ws: 80, https: 443, wss: 443 }))

@@ -2,8 +2,9 @@ import { dictionary } from '../collections.js'
 import { lookup, textOf } from '../json.js'
 import type { Template, Variable } from '../policy/model.js'
 import type { RouteOutline } from '../translate/outline.js'
+import type { ProjectFacts } from './facts.js'
 import type { HostReason, Resource, RouteQuestion, Subject } from './question.js'
-import { cookieValues, type HttpRequest, headerValues, soleValue } from './request.js'
+import { cookieValues, type HttpRequest, headerValues, projectReference, soleValue } from './request.js'
 import { s3Requirements } from './s3-preset.js'
 import type { Target } from './target.js'
 
@@ -23,13 +24,15 @@ export function routeQuestions(
   request: HttpRequest,
   target: Target,
   subject: Subject | undefined,
+  projects: ProjectFacts,
 ): Questions | HostReason {
   const params = paramsOf(route, target)
   const values: Values = { request, params, subject }
   const question: RouteQuestion = { route: route.id, authenticated: subject !== undefined, subject, params }
-  if (route.project) {
-    values.project = fill(route.project, values)
-    if (values.project === undefined) return 'missing_value'
+  // With no project, the conditions that need one are false, and a global role may still let the request in.
+  const named = route.project && projectReference(fill(route.project, values))
+  if (named) {
+    values.project = projects.idOf(named)
     question.project = { id: values.project }
   }
   const { gate } = route

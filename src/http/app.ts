@@ -3,31 +3,12 @@ import express, { type NextFunction, type Request, type Response } from 'express
 import { entryOf } from '../collections.js'
 import { PosternError } from '../errors.js'
 import type { Access, Principal } from './access.js'
-import { authorizationRoutes } from './authorizations.js'
-import { authzenRoutes } from './authzen.js'
-import { bundleRoutes } from './bundles.js'
-import { dataWriteRoutes } from './data-writes.js'
-import { factRoutes } from './facts.js'
-import { policyRoutes } from './policies.js'
 import { flagIn, queryOf } from './query.js'
 import { sendError, sendJson, sendText } from './respond.js'
 import type { Route } from './route.js'
 import type { Services } from './services.js'
-import { statusRoutes } from './status.js'
 
-const ROUTE_SETS = [
-  bundleRoutes,
-  factRoutes,
-  authorizationRoutes,
-  dataWriteRoutes,
-  policyRoutes,
-  statusRoutes,
-  authzenRoutes,
-]
-
-/** Every route that is not on the hot path. */
-export function createApp(services: Services): RequestListener {
-  const routes = ROUTE_SETS.flatMap((routesOf) => routesOf(services))
+export function createApp(routes: Route[], services: Services): RequestListener {
   const app = express()
     .disable('x-powered-by')
     .disable('etag')

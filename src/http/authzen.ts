@@ -114,7 +114,7 @@ async function evaluateMany(services: Services, asked: AskedDocument, body: Json
 
 /** Tries each stored user, each stored resource of the type, or each action that the document names. */
 async function search(
-  part: keyof Evaluation,
+  part: 'subject' | 'resource' | 'action',
   services: Services,
   asked: AskedDocument,
   body: JsonObject,
@@ -128,7 +128,7 @@ async function search(
     part === 'action'
       ? resource.type === ROUTE
         ? METHODS
-        : asked.policy.actions
+        : asked.policy.outline.actions
       : stored(part === 'subject' ? USER : resource.type)
   const after = Buffer.from(token, 'base64url').toString()
   const results = []

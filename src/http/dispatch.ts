@@ -7,6 +7,7 @@ import { answerHealth, answerMetrics } from './diagnostics.js'
 import { ProxyRoutes } from './proxy-routes.js'
 import { restAfter } from './query.js'
 import { sendError } from './respond.js'
+import type { Route } from './route.js'
 import type { Services } from './services.js'
 
 /** The `handler` labels of OPA's request metric. */
@@ -15,12 +16,7 @@ const OPA_HANDLER = /^\/(v[01]\/data|v1\/(?:policies|query|compile|config|status
 /** The main listener. Decisions are dispatched here; Express would triple their cost, and serves everything else. */
 export function mainListener(services: Services): RequestListener {
   const proxies = new ProxyRoutes(services)
-  let app: Promise<RequestListener> | undefined
-  const serveWithExpress = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
-    app ??= import('./app.js').then(({ createApp }) => createApp(services))
-    const handle = await app
-    await new Promise((resolve) => handle(request, response.once('close', resolve)))
-  }
+  const serveWithExpress = lazyApp(async () => (await import('./routes.js')).allRoutes(services), services)
 
   const serveOthers = async (path: string, request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const started = performance.now()
@@ -54,6 +50,26 @@ export function diagnosticListener(services: Services): RequestListener {
       Promise.reject(new NotFoundError('this listener serves only /health and /metrics'))
     const served = diagnose(services, pathOf(request.url ?? ''), request, response) ?? refusal()
     served.catch((error: unknown) => sendError(response, error, services.log))
+  }
+}
+
+/** For Kaapana's Keycloak mappers, which send no credentials. It serves their two routes and nothing else. */
+export function aiiListener(services: Services): RequestListener {
+  const serve = lazyApp(async () => (await import('./aii.js')).aiiRoutes(services, 'open'), services)
+  return (request, response) =>
+    serve(request, response).catch((error: unknown) => sendError(response, error, services.log))
+}
+
+/** Express is loaded by the first request that needs it. The handler resolves once the answer is sent. */
+function lazyApp(
+  routes: () => Promise<Route[]>,
+  services: Services,
+): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
+  let app: Promise<RequestListener> | undefined
+  return async (request, response) => {
+    app ??= import('./app.js').then(async ({ createApp }) => createApp(await routes(), services))
+    const handle = await app
+    await new Promise((resolve) => handle(request, response.once('close', resolve)))
   }
 }
 

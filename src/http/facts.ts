@@ -1,6 +1,6 @@
 import { parseFact, parseFactKey, parseFacts } from '../decide/fact-schema.js'
 import { type FactEntry, USER } from '../decide/facts.js'
-import { NotFoundError } from '../errors.js'
+import { ConflictError, NotFoundError } from '../errors.js'
 import { quote } from '../policy/diagnostics.js'
 import { readJson } from './body.js'
 import type { Exchange, Route } from './route.js'
@@ -8,12 +8,20 @@ import type { Services } from './services.js'
 
 const FACT = '/v1/facts/:type/*id'
 
-export function factRoutes({ facts, factWriter, settings }: Services): Route[] {
+export function factRoutes({ facts, journal, settings }: Services): Route[] {
   const keyAt = ({ param }: Exchange): FactEntry => parseFactKey(param('type'), param('id'), 'the path')
   const stored = ({ type, id }: FactEntry): unknown => {
     const fact = facts.ofType(type).get(id)
     if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
     return fact
+  }
+  const write = (entries: FactEntry[]): Promise<void> => {
+    const ignored = entries.find(({ type, fact }) => fact && facts.isLookedUp(type))
+    if (ignored)
+      throw new ConflictError(
+        `facts of type ${quote(ignored.type)} come from an HTTP lookup, so a stored one would not be read`,
+      )
+    return journal.write(() => entries.map(({ type, id, fact }) => ({ kind: 'fact', key: [type, id], value: fact })))
   }
   return [
     {
@@ -31,7 +39,7 @@ export function factRoutes({ facts, factWriter, settings }: Services): Route[] {
       async handle(exchange) {
         const key = keyAt(exchange)
         const fact = parseFact(await readJson(exchange.request, settings), { isUser: key.type === USER })
-        await factWriter.write([{ ...key, fact }])
+        await write([{ ...key, fact }])
       },
     },
     {
@@ -42,7 +50,7 @@ export function factRoutes({ facts, factWriter, settings }: Services): Route[] {
       async handle(exchange) {
         const key = keyAt(exchange)
         stored(key)
-        await factWriter.write([key])
+        await write([key])
       },
     },
     {
@@ -50,8 +58,7 @@ export function factRoutes({ facts, factWriter, settings }: Services): Route[] {
       path: '/v1/facts',
       access: 'admin',
       summary: 'Store many facts in one transaction',
-      handle: async ({ request }) =>
-        factWriter.write(parseFacts(await readJson(request, settings, 'maxDocumentBytes'))),
+      handle: async ({ request }) => write(parseFacts(await readJson(request, settings, 'maxDocumentBytes'))),
     },
   ]
 }

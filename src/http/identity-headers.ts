@@ -4,7 +4,7 @@ import { lookup, stringifyJson, textOf } from '../json.js'
 
 const FIXED = ['X-Auth-Subject', 'X-Auth-Roles', 'X-Auth-Groups']
 const RESERVED =
-  /^(?:content-.*|transfer-encoding|connection|x-decision-id|x-policy-revision|x-auth-(?:subject|roles|groups))$/i
+  /^(?:content-.*|transfer-encoding|connection|project|x-decision-id|x-policy-revision|x-auth-(?:subject|roles|groups))$/i
 
 /** The headers that tell a backend who is calling. Each is always sent, so that it replaces a forged one. */
 export class IdentityHeaders {

@@ -1,27 +1,42 @@
 import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { segmentsOf } from '../bundle/data-tree.js'
-import { authorize, NO_ONE, refusal, type Verdict } from '../decide/authorize.js'
-import type { Subject } from '../decide/question.js'
+import { authorize, type Caller, NO_ONE, refusal, type Verdict } from '../decide/authorize.js'
 import { authorizeByRego } from '../decide/rego-request.js'
 import { type HttpRequest, headerValues } from '../decide/request.js'
 import { parseTarget } from '../decide/target.js'
-import { DEFAULT_BUNDLE } from '../publish/catalog.js'
+import type { JsonObject } from '../json.js'
+import { askKaapana, KAAPANA_RULE } from '../projects/kaapana-check.js'
+import { projectHeader } from '../projects/project.js'
+import { vouchedProject } from '../projects/request-project.js'
+import { type ActiveBundle, DEFAULT_BUNDLE, ownerOf, type Snapshot } from '../publish/catalog.js'
 import { AUTH_REQUEST, DialectReader, FORWARD_AUTH, type Forwarded, type Unreadable } from './dialects.js'
 import { IdentityHeaders } from './identity-headers.js'
 import { answerProxy } from './proxy-answer.js'
 import { restAfter } from './query.js'
 import type { Services } from './services.js'
 
+/** One question of a proxy. */
+interface Check {
+  /** Read once: an upload during an await must not change which revision answers. */
+  snapshot: Snapshot
+  active?: ActiveBundle
+  read: Forwarded | Unreadable
+  /** The rule to ask, when the bundle is plain Rego. */
+  rule?: string[]
+  /** Envoy keeps a client's own `Project` header unless it is told to remove it. */
+  isEnvoy?: boolean
+}
+
 const PREFLIGHT: Verdict = { decision: { allow: true, reason: 'preflight', granted_by: [] } }
+/** With no issuer set, a token is left to plain Rego, which has the headers. */
+const UNVERIFIED: Caller = { subject: Object.freeze({}) }
 
 /** The routes at which a proxy asks about a request, one for each dialect. */
 export class ProxyRoutes {
   readonly #services: Services
   readonly #identity: IdentityHeaders
-  readonly #forwardAuth: DialectReader
-  readonly #authRequest: DialectReader
-  readonly #mirrored: DialectReader
+  readonly #readers: Record<'forwardAuth' | 'authRequest' | 'mirrored' | 'kaapana', DialectReader>
   /** The rule to ask, by the name of a Rego bundle. */
   readonly #entrypoints: Map<string, string[]>
 
@@ -29,9 +44,17 @@ export class ProxyRoutes {
     const { settings } = services
     this.#services = services
     this.#identity = new IdentityHeaders(settings.sections.claim_headers)
-    this.#forwardAuth = new DialectReader(FORWARD_AUTH, settings, this.#identity.names)
-    this.#authRequest = new DialectReader(AUTH_REQUEST, settings, this.#identity.names)
-    this.#mirrored = new DialectReader({ host: 'Host' }, settings, this.#identity.names)
+    const { names } = this.#identity
+    this.#readers = {
+      forwardAuth: new DialectReader(FORWARD_AUTH, settings, names),
+      authRequest: new DialectReader(AUTH_REQUEST, settings, names),
+      mirrored: new DialectReader({ host: 'Host' }, settings, names),
+      kaapana: new DialectReader(
+        FORWARD_AUTH,
+        { tokenHeader: 'X-Forwarded-Access-Token', tokenCookie: undefined },
+        names,
+      ),
+    }
     const entries = settings.entrypoint.map((entry): [string, string[]] => {
       const [rule = '', bundle = DEFAULT_BUNDLE] = entry.split('=').reverse()
       return [bundle, rule.includes('/') ? segmentsOf(rule) : rule.replace(/^data\./, '').split('.')]
@@ -41,49 +64,53 @@ export class ProxyRoutes {
 
   /** Gives nothing for a path that is none of these routes. */
   serve(path: string, request: IncomingMessage, response: ServerResponse): Promise<void> | undefined {
-    const forwarded = restAfter('/v1/forward-auth', path)
-    if (forwarded !== undefined)
-      return this.#check(bundleIn(forwarded), this.#forwardAuth.read(request), request, response)
-    const original = restAfter('/v1/auth-request', path)
-    if (original !== undefined)
-      return this.#check(bundleIn(original), this.#authRequest.read(request), request, response)
-    if (restAfter('/v1/ext-authz', path) === undefined) return undefined
-    const [, bundle = '', uri = ''] = /^\/v1\/ext-authz\/([^/?]*)(.*)$/s.exec(request.url ?? '') ?? []
-    return this.#check(bundle, this.#mirrored.read(request, { method: request.method, uri }), request, response)
+    const check = this.#checkAt(path, request)
+    return check && this.#answer(check, request, response)
   }
 
-  async #check(
-    bundle: string,
-    read: Forwarded | Unreadable,
-    { socket, headers }: IncomingMessage,
-    response: ServerResponse,
-  ): Promise<void> {
-    const started = performance.now()
-    const { catalog, tokens, facts, settings, recorder } = this.#services
-    // Read once: an upload during an await must not change which revision answers.
-    const snapshot = catalog.current
+  #checkAt(path: string, request: IncomingMessage): Check | undefined {
+    const { forwardAuth, authRequest, mirrored, kaapana } = this.#readers
+    const forwarded = restAfter('/v1/forward-auth', path)
+    if (forwarded !== undefined) return this.#checkOf(bundleIn(forwarded), forwardAuth.read(request))
+    const original = restAfter('/v1/auth-request', path)
+    if (original !== undefined) return this.#checkOf(bundleIn(original), authRequest.read(request))
+    if (path === '/auth-check' && this.#services.settings.kaapana) {
+      const check = this.#checkOf(DEFAULT_BUNDLE, kaapana.read(request))
+      const owner = check.snapshot.space.hasRuleAt(KAAPANA_RULE) ? ownerOf(check.snapshot, KAAPANA_RULE) : undefined
+      return owner ? { ...check, active: owner, rule: KAAPANA_RULE } : check
+    }
+    if (restAfter('/v1/ext-authz', path) === undefined) return undefined
+    const [, bundle = '', uri = ''] = /^\/v1\/ext-authz\/([^/?]*)(.*)$/s.exec(request.url ?? '') ?? []
+    return { ...this.#checkOf(bundle, mirrored.read(request, { method: request.method, uri })), isEnvoy: true }
+  }
+
+  #checkOf(bundle: string, read: Check['read']): Check {
+    const snapshot = this.#services.catalog.current
     const active = snapshot.bundles.get(bundle)
-    let verdict: Verdict
-    let subject: Subject | undefined
-    let rule: string[] | undefined
+    const rule = active?.policy ? undefined : (this.#entrypoints.get(bundle) ?? [bundle.replaceAll('-', '_'), 'allow'])
+    return { snapshot, active, read, rule }
+  }
+
+  async #answer(check: Check, { socket, headers }: IncomingMessage, response: ServerResponse): Promise<void> {
+    const started = performance.now()
+    const { tokens, facts, settings, recorder, directory } = this.#services
+    const { snapshot, active, read, rule } = check
+    let caller = NO_ONE
+    let verdict: Verdict & { project?: JsonObject }
     if (!active) verdict = refusal('no_bundle')
     else if ('problem' in read) verdict = refusal(read.problem, read.detail)
     else if (settings.allowPreflight && !read.token && isPreflight(read.request)) verdict = PREFLIGHT
-    else if (active.policy) {
-      const caller = read.token ? await tokens.identify(read.token) : NO_ONE
-      verdict = await authorize(active.policy, facts, read.request, caller)
-      subject = verdict.question?.subject ?? caller.subject
-    } else {
-      // With no issuer set, tokens are left to the Rego, which has the headers.
-      const leftToRego = { subject: {} }
-      const caller = !read.token ? NO_ONE : tokens.issuers.length > 0 ? await tokens.identify(read.token) : leftToRego
-      subject = caller === leftToRego ? undefined : facts.withStored({ subject: caller.subject }).subject
-      rule = this.#entrypoints.get(bundle) ?? [bundle.replaceAll('-', '_'), 'allow']
-      verdict = authorizeByRego(snapshot.space, rule, read.request, subject, caller)
+    else {
+      if (read.token)
+        caller =
+          rule && rule !== KAAPANA_RULE && tokens.issuers.length === 0 ? UNVERIFIED : await tokens.identify(read.token)
+      verdict = active.policy
+        ? await authorize(active.policy, facts, read.request, caller)
+        : this.#askRego(check, read.request, caller)
     }
     const { decision, question, input, detail } = verdict
+    const subject = question?.subject ?? caller.subject
     const request = 'request' in read ? read.request : undefined
-    const query = rule && { path: rule }
     const event = {
       id: randomUUID(),
       started,
@@ -95,12 +122,24 @@ export class ProxyRoutes {
       question,
       input,
       detail,
-      query,
+      query: rule && { path: rule },
       socket,
       headers,
     }
-    answerProxy(event, decision.allow ? this.#identity.of(subject) : [], response)
+    let granted = decision.allow ? this.#identity.of(subject) : []
+    const project =
+      decision.allow && (active?.policy ? vouchedProject(verdict, active.policy.outline, directory) : verdict.project)
+    if (project) granted = granted.concat('Project', projectHeader(project))
+    else if (check.isEnvoy) granted = granted.concat('X-Envoy-Auth-Headers-To-Remove', 'project')
+    answerProxy(event, granted, response)
     recorder.record(event)
+  }
+
+  #askRego({ snapshot: { space }, rule = [] }: Check, request: HttpRequest, caller: Caller): Verdict {
+    const { facts, directory, settings } = this.#services
+    if (rule === KAAPANA_RULE) return askKaapana(space, request, caller, directory, settings.kaapanaAdminRole)
+    const { subject } = caller === UNVERIFIED ? {} : facts.withStored({ subject: caller.subject })
+    return authorizeByRego(space, rule, request, subject, caller)
   }
 }
 

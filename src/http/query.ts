@@ -49,6 +49,20 @@ export async function pageOf<T>(
   return { result: items.slice(0, limit), next: last && cursorOf(last) }
 }
 
+/** `pageOf` for a list in memory, in the order of its keys. */
+export function pageOfSorted<T>(
+  request: IncomingMessage,
+  items: T[],
+  keyOf: (item: T) => string,
+): Promise<{ result: T[]; next?: string }> {
+  const list = ({ limit, after = '' }: Page): T[] =>
+    items
+      .filter((item) => keyOf(item) > after)
+      .sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))
+      .slice(0, limit)
+  return pageOf(request, list, keyOf)
+}
+
 /** The tags in a conditional header, without their quotes. */
 export function entityTags({ headers }: IncomingMessage, name: 'if-match' | 'if-none-match'): string[] | undefined {
   return headers[name]?.split(',').map((tag) => tag.trim().replace(/^(?:W\/)?"(.*)"$/, '$1'))

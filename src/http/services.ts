@@ -4,13 +4,15 @@ import type { Tokens } from '../identity/tokens.js'
 import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
 import type { Recorder } from '../observe/recorder.js'
+import type { ProjectDirectory } from '../projects/directory.js'
+import type { Projects } from '../projects/projects.js'
 import type { Catalog } from '../publish/catalog.js'
 import type { DataWriter } from '../publish/data-writer.js'
-import type { FactWriter } from '../publish/fact-writer.js'
 import type { Workshop } from '../publish/prepare.js'
 import type { Publisher } from '../publish/publisher.js'
 import type { Puller } from '../publish/puller.js'
 import type { Settings } from '../settings/resolve.js'
+import type { Journal } from '../store/journal.js'
 import type { Store } from '../store/store.js'
 import type { Access } from './access.js'
 
@@ -32,7 +34,9 @@ export interface Services {
   access: Access
   grants: Grants
   facts: Facts
-  factWriter: FactWriter
+  journal: Journal
+  directory: ProjectDirectory
+  projects: Projects
   /** Fires when the sidecar stops listening. */
   closing: AbortSignal
 }

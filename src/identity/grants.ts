@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { createLocalJWKSet, type JWK, jwtVerify } from 'jose'
 import { unique } from '../collections.js'
 import type { HeldPolicy } from '../decide/compiled-policy.js'
-import { PosternError } from '../errors.js'
+import { ConflictError } from '../errors.js'
 import type { SigningKeyRows } from '../store/signing-keys.js'
 import { generateKeyText, readSigningKey, type SigningKey, sign } from './signing-key.js'
 import { AUTHORIZATION_TYPE } from './verify-token.js'
@@ -77,7 +77,7 @@ export class Grants {
   async rotate({ revoke }: { revoke: boolean }): Promise<string> {
     if (this.#supplied.length > 0) {
       const message = 'the signing key is supplied by POSTERN_SIGNING_KEY; put a new key in front of it there'
-      throw new PosternError('resource_conflict', 409, message)
+      throw new ConflictError(message)
     }
     const key = generateKeyText()
     await this.#rows.add(key, { replaceAll: revoke })

@@ -5,6 +5,8 @@ export interface Policy {
   roles: Role[]
   typePolicies: TypePolicy[]
   routes: Route[]
+  rights: Right[]
+  projectRoles: ProjectRole[]
   custom?: CustomRego
 }
 
@@ -46,6 +48,26 @@ export interface TypePolicy {
   at: Position
 }
 
+/** Something that a member may do in a project. Other services learn of it by the claim `<claimValue>_<project id>`. */
+export interface Right {
+  /** Such as `rights[1]`. */
+  id: string
+  name: string
+  description: string
+  claimKey: string
+  claimValue: string
+  /** What it may do in the project's own bucket. */
+  actions: Action[]
+  at: Position
+}
+
+export interface ProjectRole {
+  name: string
+  description: string
+  rights: string[]
+  at: Position
+}
+
 export interface Action {
   /** What is compared: see `actionKey`. May hold `*`. */
   key: string
@@ -83,6 +105,8 @@ export type Condition =
   | { kind: 'in_group'; anyOf: string[] }
   /** The resource has one of these Minos attributes. */
   | { kind: 'tagged'; anyOf: { key: string; value: string }[] }
+  | { kind: 'right'; name: string }
+  | { kind: 'software'; value: Template }
   | { kind: 'custom'; rule: string }
 
 export type Segment = { kind: 'literal'; text: string } | { kind: 'parameter' | 'rest'; name: string }

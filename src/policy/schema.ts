@@ -46,6 +46,8 @@ export const conditionSchemas = {
   claim: z.strictObject({ claim: name.describe("The token's claim, as a whole key or a dotted path."), ...comparison }),
   group: z.strictObject({ group: name.describe('The group of which it is a direct member.'), ...membership }),
   org: z.strictObject({ org: name.describe('The organization of which it is a direct member.'), ...membership }),
+  right: z.strictObject({ right: name.describe("A right that the subject holds in the request's project.") }),
+  software: z.strictObject({ software: name.describe("Software that the request's project is mapped to.") }),
   rego: z.strictObject({ rego: name.describe('A rule of the `rego` section, which must be true.') }),
 }
 
@@ -105,6 +107,20 @@ export const routeSchema = z.strictObject({
   encoded_slashes: flag.optional().describe('Let %2F stand inside a parameter.'),
 })
 
+export const rightSchema = z.strictObject({
+  name: name.describe('As `right` conditions and project roles name it.'),
+  description: text.optional(),
+  claim_key: name.describe('The claim that carries it, as one whole key.'),
+  claim_value: name.describe("With `_` and the project's id, the entry in that claim."),
+  s3: anyNames.optional().describe("The S3 actions that it allows in the project's own bucket."),
+})
+
+export const projectRoleSchema = z.strictObject({
+  name: name.describe('As memberships name it.'),
+  description: text.optional(),
+  rights: anyNames.optional().describe('What a member with this role holds in the project.'),
+})
+
 const aliases = z.record(z.string(), names)
 
 export const documentSchema = z.strictObject({
@@ -114,6 +130,8 @@ export const documentSchema = z.strictObject({
   roles: listOfParts(roleSchema).optional().describe('Who may do what.'),
   policies: listOfParts(typePolicySchema).optional().describe('Policies by resource type.'),
   routes: listOfParts(routeSchema).optional().describe('What a request means. Left out, the s3 preset at `/`.'),
+  rights: listOfParts(rightSchema).optional().describe('What a member may do in a project.'),
+  project_roles: listOfParts(projectRoleSchema).optional().describe('Sets of rights that a member can be given.'),
   rego: z.string('one Rego module as text').optional().describe('One Rego v1 module, for `rego` conditions.'),
   tests: z.unknown().optional().describe('Accepted with a warning, and not run.'),
   resources: z.unknown().optional().describe("STELAR's buckets. Accepted with a warning, and not provisioned."),

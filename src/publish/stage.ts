@@ -22,6 +22,7 @@ export class Stage {
   readonly #catalog: Catalog
   readonly #workshop: Workshop
   readonly #turn = new Mutex()
+  readonly #guards: ((bundles: ReadonlyMap<string, LoadedBundle>) => void)[] = []
 
   constructor(store: Store, catalog: Catalog, workshop: Workshop) {
     this.#store = store
@@ -47,14 +48,20 @@ export class Stage {
     })
   }
 
+  /** `check` sees the bundles of each draft, and throws to refuse it. */
+  guard(check: (bundles: ReadonlyMap<string, LoadedBundle>) => void): void {
+    this.#guards.push(check)
+  }
+
   /** Nothing else changes what is served while `work` runs. `build` and `commit` belong inside it. */
   exclusively<T>(work: (current: Snapshot) => Promise<T>): Promise<T> {
     return this.#turn.run(() => work(this.#catalog.current))
   }
 
   /** Throws whatever would keep the draft from being served. */
-  build(draft: Draft): Promise<Pick<Snapshot, 'shared' | 'space'>> {
+  async build(draft: Draft): Promise<Pick<Snapshot, 'shared' | 'space'>> {
     const { bundles, written, shared } = this.#catalog.current
+    for (const check of this.#guards) check(draft.bundles ?? bundles)
     return assemble(draft.bundles ?? bundles, draft.written ?? written, shared, this.#workshop)
   }
 

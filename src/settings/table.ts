@@ -70,6 +70,31 @@ const access = {
   ),
 }
 
+const projects = {
+  manageMembersRight: setting(
+    list('right'),
+    ['manage_project_users'],
+    "A member with one of these rights manages the project's members",
+  ),
+  manageSoftwareRight: setting(
+    list('right'),
+    ['manage_project_software'],
+    "A member with one of these rights manages the project's software",
+  ),
+  defaultSoftware: setting(list('id'), [], 'What a new project is mapped to'),
+  systemUserRole: optional(
+    text('role'),
+    "The project role of each project's system user. Default: the first one declared",
+  ),
+  aiiAddr: setting(
+    list('address'),
+    [],
+    "Another listener, with no credentials, for Kaapana's two Keycloak mappers only",
+  ),
+  kaapana: setting(onOff, false, "Serve /auth-check, with Kaapana's headers, cookie and input"),
+  kaapanaAdminRole: setting(list('role'), ['admin'], 'At /auth-check, these roles may name any project'),
+}
+
 const compiler = {
   opa: optional(text('path'), 'The `opa` to compile with'),
   opaDownload: setting(onOff, true, "Download OPA's release when there is no other `opa`"),
@@ -127,6 +152,7 @@ export const GROUPS = {
   Server: server,
   Tokens: tokens,
   Access: access,
+  Projects: projects,
   Compiler: compiler,
   'Signed bundles': bundles,
   'Plain Rego': rego,
@@ -134,7 +160,17 @@ export const GROUPS = {
   Limits: limits,
 }
 
-export const SETTINGS = { ...server, ...tokens, ...access, ...compiler, ...bundles, ...rego, ...observation, ...limits }
+export const SETTINGS = {
+  ...server,
+  ...tokens,
+  ...access,
+  ...projects,
+  ...compiler,
+  ...bundles,
+  ...rego,
+  ...observation,
+  ...limits,
+}
 
 export type SettingName = keyof typeof SETTINGS
 export type PlainSettings = { [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] }

@@ -19,7 +19,11 @@ const MIGRATIONS: string[][] = [
     'create table sources (bundle text not null, location text not null, version text not null, primary key (bundle, location))',
   ],
   [
-    'create table facts (type text not null, id text not null, fact text not null, primary key (type, id))',
+    'create table records (kind text not null, name text not null, json text, position bigint not null, primary key (kind, name))',
+    'create index records_by_position on records (position)',
+    `create table project_changes (
+      project text not null, number integer not null, made_at text not null, detail text not null,
+      primary key (project, number))`,
     'create table signing_keys (number integer primary key, private_key text not null, created_at text not null)',
   ],
   [

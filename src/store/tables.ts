@@ -24,7 +24,9 @@ export interface Tables {
   active_revisions: { bundle: string; revision: string }
   /** What a path last gave, so that a restart does not undo an upload. */
   sources: { bundle: string; location: string; version: string }
-  facts: { type: string; id: string; fact: string }
+  /** `name` is the key as JSON. `position` numbers the write that last changed the row. */
+  records: { kind: string; name: string; json: string | null; position: number }
+  project_changes: { project: string; number: number; made_at: string; detail: string }
   written_data: { name: string; json: string }
   written_policies: { id: string; rego: string }
   /** One row at most. `modules` is a checksum of the Rego. */

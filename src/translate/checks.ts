@@ -19,6 +19,8 @@ export const CHECKS = {
   owner: 'checks.owner == check',
   in_group: 'checks.in_group(check)',
   tagged: 'checks.tagged(check)',
+  right: 'projects.holds(check)',
+  software: 'projects.runs(check)',
   custom: 'custom_rule_holds(check)',
 } as const
 
@@ -58,6 +60,10 @@ export function checkOfCondition(condition: Condition): Check {
       const tags = condition.anyOf.map(({ key, value }) => ({ field: nameCell(key), any_of: [value] }))
       return { kind: 'tagged', cell: { any_of: tags } }
     }
+    case 'right':
+      return { kind: 'right', cell: condition.name }
+    case 'software':
+      return { kind: 'software', cell: templateCell(condition.value) }
     case 'custom':
       return { kind: 'custom', cell: condition.rule }
   }

@@ -1,5 +1,6 @@
 import { unique } from '../collections.js'
 import type { Condition, Pattern, Policy } from '../policy/model.js'
+import { conditionsOf } from '../policy/parts.js'
 import { SCOPE_CLAIMS } from './checks.js'
 
 /**
@@ -19,6 +20,9 @@ function needsOfCondition(condition: Condition): Need[] {
       return [condition.kind]
     case 'tagged':
       return ['attributes']
+    case 'software':
+      return claimsOfCondition(condition).length > 0 ? ['subject'] : []
+    case 'right':
     case 'in_group':
       return ['subject']
     case 'member':
@@ -32,22 +36,16 @@ function needsOfCondition(condition: Condition): Need[] {
   }
 }
 
-export function conditionsOf({ roles, typePolicies, routes }: Policy): Condition[] {
-  return [
-    ...roles.flatMap(({ permissions }) => permissions.flatMap(({ conditions }) => conditions)),
-    ...typePolicies.flatMap(({ conditions }) => conditions),
-    ...routes.flatMap(({ when }) => when),
-  ]
-}
-
 /** The top-level claims that the WASM can read. */
 export function claimsRead(policy: Policy): string[] {
   const patterns = policy.roles.flatMap(({ permissions }) => permissions.flatMap(({ resources }) => resources ?? []))
   const names = [...patterns.flatMap(claimsOfPattern), ...conditionsOf(policy).flatMap(claimsOfCondition)]
+  names.push(...policy.rights.map(({ claimKey }) => claimKey))
   return unique(names.flatMap((name) => (SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)])))
 }
 
 function claimsOfCondition(condition: Condition): string[] {
+  if (condition.kind === 'software') return claimsOfPattern(condition.value)
   if (!('field' in condition)) return []
   const own = condition.field.of === 'claim' ? [condition.field.name] : []
   if (condition.kind === 'equals') return [...own, ...condition.anyOf.flatMap(claimsOfPattern)]

@@ -3,7 +3,7 @@ import { CHECKS } from './checks.js'
 import type { Shape } from './shapes.js'
 import type { Tables } from './tables.js'
 
-const PACKAGES = ['checks', 'custom', 'fields', 'holders', 'keys', 'question', 'tables']
+const PACKAGES = ['checks', 'custom', 'fields', 'holders', 'keys', 'projects', 'question', 'tables']
 
 const OWNERS = {
   permission: {

@@ -1,6 +1,7 @@
 import { dictionary, entryOf, memberOf, unique } from '../collections.js'
 import type { JsonObject } from '../json.js'
-import type { Action, Condition, Pattern, Policy, Role, Route, TypePolicy } from '../policy/model.js'
+import type { Action, Condition, Pattern, Policy, Right, Role, Route, TypePolicy } from '../policy/model.js'
+import { grantsOf } from '../policy/parts.js'
 import { literalPrefix } from '../policy/pattern.js'
 import { affix } from './anchors.js'
 import { matcher } from './checks.js'
@@ -18,13 +19,15 @@ export interface Tables {
 type NeedsTable = Record<string, Record<string, Need[]>>
 
 /** Puts every value of the policy into tables, so that none of a user's text becomes Rego. */
-export function buildTables({ roles, typePolicies, routes }: Policy): Tables {
+export function buildTables(policy: Policy): Tables {
+  const { roles, typePolicies, routes } = policy
   const shaped = new ShapeTables()
-  const granting = [...roles.flatMap(({ permissions }) => permissions), ...typePolicies]
+  const granting = grantsOf(policy)
   const wildcards = indexWildcardActions(granting.flatMap(({ actions }) => actions))
   const data = {
     ...roleTables(roles, shaped),
     ...typePolicyTables(typePolicies, shaped),
+    ...projectTables(policy),
     routes: Object.fromEntries(routes.map((route) => [route.id, routeCell(route, shaped)])),
     action_patterns: Object.fromEntries(wildcards),
     ...shaped.tables,
@@ -71,11 +74,29 @@ function typePolicyTables(typePolicies: TypePolicy[], shaped: ShapeTables): Json
       position,
       duration,
       permissions,
-      actions: Object.fromEntries(actions.map(({ key }) => [key, true])),
+      actions: setOf(actions.map(({ key }) => key)),
     }
   })
   for (const [scope, rows] of rowsByScope) shaped.add('policy', [scope], rows)
   return { scopes, policies, scope_needs: scopeNeeds }
+}
+
+function projectTables({ rights, projectRoles }: Policy): JsonObject {
+  const cell = ({ id, claimKey, claimValue, actions }: Right): JsonObject => ({
+    id,
+    claim_key: claimKey,
+    claim_value: claimValue,
+    actions: setOf(actions.map(({ key }) => key)),
+  })
+  return {
+    rights: Object.fromEntries(rights.map((right) => [right.name, cell(right)])),
+    project_roles: Object.fromEntries(projectRoles.map((role) => [role.name, setOf(role.rights)])),
+  }
+}
+
+/** JSON has no sets, and a key is found without a scan. */
+function setOf(keys: string[]): JsonObject {
+  return Object.fromEntries(keys.map((key) => [key, true]))
 }
 
 function routeCell({ id, gate, when }: Route, shaped: ShapeTables): JsonObject {

@@ -1,9 +1,11 @@
 // npm run bench [-- NAME...] [-- --write]: every measure, or the named groups. --write updates docs/performance.md.
+
 import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { cleanUp } from '../support/cleanup.js'
 import { projectPath } from '../support/processes.js'
 import { ROUNDS } from './measure.js'
+import { projectRows } from './projects.js'
 import { plot, TABLE_HEAD, tableLine } from './report.js'
 import { decisionCostRows, pauseAndStartRows, uploadRows } from './scale.js'
 import { dataApiRows, forwardAuthRows, newTokenRows, traefikRows } from './throughput.js'
@@ -16,6 +18,7 @@ const GROUPS = {
   upload: uploadRows,
   start: pauseAndStartRows,
   scale: decisionCostRows,
+  projects: projectRows,
 }
 
 const names = process.argv.slice(2).filter((name) => name !== '--write')

@@ -64,6 +64,7 @@ routes: [{ match: "/{key...}", action: read, resource: "\${params.key}", project
     expect(await reason('u1', '/p/u1/a')).to.equal('granted')
     expect(await reason('*', '/p/u1/a')).to.equal('no_permission')
     expect(await reason(undefined, '/p/u1/a')).to.equal('no_permission')
-    expect(await reason('u1', '/p/u1/a', {})).to.equal('missing_value')
+    expect(await reason('u1', '/p/u1/a', {})).to.equal('no_permission')
+    expect(await reason('u1', '/')).to.equal('missing_value')
   })
 })

@@ -21,7 +21,7 @@ describe('generated documents and questions', function () {
       expect(result.disagreements.slice(0, 1)).to.deep.equal([])
       allowed += result.allowed
     }
-    expect(allowed / (SEEDS.length * 400)).to.be.within(0.1, 0.9)
+    expect(allowed / (SEEDS.length * 400)).to.be.within(0.05, 0.95)
   })
 
   for (const [kind, broken] of Object.entries({

@@ -79,6 +79,8 @@ function anyCondition(word) {
   return weighted(
     [12, merged(field, comparison)],
     [5, merged(collective, fc.record({ type: maybe(oneOf(TYPES)), capacity: maybe(oneOrList(word)) }))],
+    [2, fc.record({ right: oneOf(['r0', 'r1']) })],
+    [1, fc.record({ software: literal })],
     [1, fc.record({ rego: oneOf(Object.keys(CUSTOM_RULES)) })],
   )
 }
@@ -147,6 +149,14 @@ function anyDocument(words) {
     roles: fc.tuple(...words.map(role)),
     policies: some(anyTypePolicy(word), 0, 8),
     routes: some(route, 3, 3).map((routes) => routes.map((one, index) => ({ match: `/${index}/{p}`, ...one }))),
+    rights: fc.constant([
+      { name: 'r0', claim_key: 'a.b', claim_value: 'v', s3: ['s3:Get*'] },
+      { name: 'r1', claim_key: 'a', claim_value: 'v' },
+    ]),
+    project_roles: fc.constant([
+      { name: words[0], rights: ['r0', 'r1'] },
+      { name: words[1], rights: ['r1'] },
+    ]),
     rego: fc.constant(CUSTOM_REGO),
   })
 }
@@ -168,7 +178,11 @@ function anyQuestion(words, wrongTypes) {
   const tags = some(loose(fc.tuple(oneOf([...FIELDS, 'id']), word).map((pair) => pair.join(':'))), 0, 4)
   const claims = mapOf(
     oneOf([...FIELDS, 'scope', 'scp']),
-    weighted([5, value], [1, some(word, 1, 2).map((parts) => parts.join(' '))]),
+    weighted(
+      [5, value],
+      [2, oneOrList(word.map((id) => `v_${id}`))],
+      [1, some(word, 1, 2).map((parts) => parts.join(' '))],
+    ),
   )
   const names = (item) => loose(some(wrongTypes ? loose(item) : item, 0, 2))
   const resource = {
@@ -185,7 +199,15 @@ function anyQuestion(words, wrongTypes) {
     action: loose(oneOf([...ACTIONS, 'both', 'other', 'read\0x'])),
     resource: loose(weighted([5, fc.record(resource)], [1, phrase])),
     params: loose(fc.record({ p: loose(phrase) })),
-    project: loose(fc.record({ id: loose(word) })),
+    project: loose(
+      fc.record({
+        id: loose(word),
+        stored: loose(fc.boolean()),
+        role: loose(word),
+        software: names(word),
+        bucket: loose(word),
+      }),
+    ),
   })
 }
 

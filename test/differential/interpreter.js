@@ -32,6 +32,15 @@ export function interpret(document, question) {
     if (grants([...policy.permissions, ...expand(document, policy.permissions)]))
       granted.push(`policies[${document.policies.indexOf(policy)}]`)
   }
+  const { stored, bucket } = isMap(question.project) ? question.project : {}
+  const isInBucket =
+    stored === true &&
+    text(bucket) !== undefined &&
+    facts.id !== undefined &&
+    `${facts.id}/`.startsWith(`${text(bucket)}/`)
+  list(document.rights).forEach((right, index) => {
+    if (isInBucket && holdsRight(right.name, facts) && grants(right.s3)) granted.push(`rights[${index}]`)
+  })
   return { allow: granted.length > 0, granted_by: granted.sort() }
 }
 
@@ -111,6 +120,9 @@ export const CUSTOM_RULES = {
 
 function satisfied(condition, facts) {
   if (condition.rego) return CUSTOM_RULES[condition.rego](facts.question)
+  if (condition.right) return holdsRight(condition.right, facts)
+  if (condition.software)
+    return items(get(facts.question.project, 'software')).some((one) => fits(condition.software, text(one), {}, facts))
   if (!condition.operation) return isMember(condition, facts)
   const { values, members } = condition.attr
     ? attribute(condition.attr, facts.resource, true)
@@ -119,6 +131,18 @@ function satisfied(condition, facts) {
   const found = condition.operation === 'contains' ? members : values
   return found.some((one) =>
     list(condition.value).some((pattern) => fits(String(pattern), text(one), wildcards, facts)),
+  )
+}
+
+function holdsRight(name, { document, question: { project }, subject }) {
+  if (get(project, 'stored') === true)
+    return document.project_roles.some((role) => role.name === project.role && role.rights.includes(name))
+  const { claim_key, claim_value } = document.rights.find((right) => right.name === name)
+  const id = text(get(project, 'id'))
+  return (
+    Boolean(id) &&
+    [undefined, false].includes(project.stored) &&
+    list(get(get(subject, 'claims'), claim_key)).includes(`${claim_value}_${id}`)
   )
 }
 

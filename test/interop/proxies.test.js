@@ -50,11 +50,17 @@ for (const name of ['traefik', 'nginx', 'caddy', 'envoy']) {
     })
 
     it('replaces forged identity headers, with a token and without', async () => {
-      const headers = { 'X-Auth-Subject': 'forged', 'X-Auth-Roles': 'forged', 'X-Auth-Groups': 'forged' }
+      const headers = {
+        'X-Auth-Subject': 'forged',
+        'X-Auth-Roles': 'forged',
+        'X-Auth-Groups': 'forged',
+        Project: 'forged',
+      }
       for (const token of [undefined, tokenFor()]) {
         const { status, text } = await proxy.send('GET', '/open', { headers, token })
         expect(status).to.equal(200)
         expect(text).not.to.include('forged')
+        expect(JSON.parse(text).headers.project ?? '').to.equal('')
       }
     })
 

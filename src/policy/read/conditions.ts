@@ -7,7 +7,7 @@ import { conditionSchemas } from '../schema.js'
 import type { Node } from '../source/tree.js'
 import { nearMiss } from '../suggest.js'
 import { parseTemplate } from '../template.js'
-import { type Context, readRuleName } from './context.js'
+import { type Context, readRightNames, readRuleName } from './context.js'
 import { parseText, readFields } from './fields.js'
 
 type Marker = keyof typeof conditionSchemas
@@ -27,6 +27,14 @@ function readCondition(node: Node, context: Context): Condition | undefined {
     case 'group':
     case 'org':
       return readMembership(node, marker, context)
+    case 'right': {
+      readFields(conditionSchemas.right, node, 'a `right` condition', context.problems)
+      return { kind: 'right', name: readRightNames(node.get('right'), context)[0] ?? '' }
+    }
+    case 'software': {
+      readFields(conditionSchemas.software, node, 'a `software` condition', context.problems)
+      return { kind: 'software', value: parseText(node.get('software'), parseTemplate, context.problems) ?? [] }
+    }
     case 'rego': {
       readFields(conditionSchemas.rego, node, 'a `rego` condition', context.problems)
       const rule = readRuleName(node.get('rego'), context)

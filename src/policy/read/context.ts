@@ -8,18 +8,36 @@ export interface Context {
   problems: Problems
   aliases: Aliases
   roleNames: Set<string>
+  rightNames: Set<string>
   /** The rules of the `rego` section. */
   ruleNames: Set<string>
 }
 
 /** The names in a list of roles, each of which must be declared. */
 export function readRoleNames(list: Node | undefined, { roleNames, problems }: Context): string[] {
+  return readDeclared(list, 'role', roleNames, 'declare it under `roles`; it needs no permissions', problems)
+}
+
+export function readRightNames(list: Node | undefined, { rightNames, problems }: Context): string[] {
+  return readDeclared(list, 'right', rightNames, 'declare it under `rights`', problems)
+}
+
+function readDeclared(
+  list: Node | undefined,
+  kind: string,
+  declared: Set<string>,
+  help: string,
+  problems: Problems,
+): string[] {
   return (list?.items() ?? []).flatMap(({ text, at }) => {
     if (!text) return []
-    if (!roleNames.has(text)) {
-      const help = (): string => suggest(text, roleNames) ?? 'declare it under `roles`; it needs no permissions'
-      problems.error(at, 'unknown_role', `the role ${quote(text)} is not declared`, help)
-    }
+    if (!declared.has(text))
+      problems.error(
+        at,
+        `unknown_${kind}`,
+        `the ${kind} ${quote(text)} is not declared`,
+        () => suggest(text, declared) ?? help,
+      )
     return [text]
   })
 }

@@ -11,6 +11,7 @@ import { Aliases } from './aliases.js'
 import type { Context } from './context.js'
 import { readCustomRego } from './custom-rego.js'
 import { listAt, readFields } from './fields.js'
+import { readProjectRoles, readRights } from './rights.js'
 import { readRoles } from './roles.js'
 import { defaultRoute, readRoutes } from './routes.js'
 import { readTypePolicy } from './type-policies.js'
@@ -37,13 +38,15 @@ export async function readPolicy(
   const items = (key: string): Node[] => documents.flatMap((document) => listAt(document, key))
   const { custom, ruleNames } = readCustomRego(sections('rego'), problems)
   const aliases = new Aliases(sections('actions'), problems)
-  const roleNames = new Set(items('roles').flatMap((role) => role.get('name')?.text ?? []))
-  const context: Context = { problems, aliases, roleNames, ruleNames }
+  const namesIn = (key: string): Set<string> => new Set(items(key).flatMap((item) => item.get('name')?.text ?? []))
+  const context: Context = { problems, aliases, roleNames: namesIn('roles'), rightNames: namesIn('rights'), ruleNames }
   const hasRoutes = sections('routes').length > 0
   const policy: Policy = {
     roles: readRoles(items('roles'), context),
     typePolicies: items('policies').map((node, index) => readTypePolicy(node, `policies[${index}]`, context)),
     routes: hasRoutes ? readRoutes(items('routes'), context) : [defaultRoute(first.at)],
+    rights: readRights(items('rights'), context),
+    projectRoles: readProjectRoles(items('project_roles'), context),
     ...(custom && { custom }),
   }
   checkSize(policy, limits, problems)

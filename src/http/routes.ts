@@ -1,0 +1,28 @@
+import { aiiRoutes } from './aii.js'
+import { authorizationRoutes } from './authorizations.js'
+import { authzenRoutes } from './authzen.js'
+import { bundleRoutes } from './bundles.js'
+import { dataWriteRoutes } from './data-writes.js'
+import { factRoutes } from './facts.js'
+import { policyRoutes } from './policies.js'
+import { projectRoutes } from './projects.js'
+import type { Route } from './route.js'
+import type { Services } from './services.js'
+import { statusRoutes } from './status.js'
+
+const ROUTE_SETS = [
+  bundleRoutes,
+  factRoutes,
+  authorizationRoutes,
+  dataWriteRoutes,
+  policyRoutes,
+  statusRoutes,
+  authzenRoutes,
+  projectRoutes,
+  aiiRoutes,
+]
+
+/** Every route that is not on the hot path. */
+export function allRoutes(services: Services): Route[] {
+  return ROUTE_SETS.flatMap((routesOf) => routesOf(services))
+}

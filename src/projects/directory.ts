@@ -1,0 +1,165 @@
+import { entryOf } from '../collections.js'
+import type { ProjectFacts } from '../decide/facts.js'
+import type { AnyQuestion } from '../decide/question.js'
+import { member, textOf } from '../json.js'
+import { DEFAULT_BUNDLE, type LoadedBundle } from '../publish/catalog.js'
+import type { ProjectRoleOutline, RightOutline } from '../translate/outline.js'
+import { BUCKET_PREFIX, bucketOf, type Project, systemUserOf } from './project.js'
+
+export interface Membership {
+  project: Project
+  role: string
+}
+
+/** A project role with its rights. `number` is its place among all of them, from 1. */
+export interface DeclaredRole extends Omit<ProjectRoleOutline, 'rights'> {
+  number: number
+  rights: RightOutline[]
+}
+
+/** The project roles of all the documents. Where two declare one name, the default bundle's counts. */
+export function declaredRoles(bundles: ReadonlyMap<string, LoadedBundle>): Map<string, DeclaredRole> {
+  const roles = new Map<string, DeclaredRole>()
+  for (const name of [DEFAULT_BUNDLE, ...[...bundles.keys()].sort()]) {
+    const { rights = [], projectRoles = [] } = bundles.get(name)?.content.manifest.metadata?.postern ?? {}
+    for (const role of projectRoles) {
+      entryOf(roles, role.name, () => ({
+        ...role,
+        number: roles.size + 1,
+        rights: rights.filter((right) => role.rights.includes(right.name)),
+      }))
+    }
+  }
+  return roles
+}
+
+/** The projects and their members, in memory. Every lookup that a decision makes costs the same however many there are. */
+export class ProjectDirectory implements ProjectFacts {
+  roles = new Map<string, DeclaredRole>()
+  readonly #systemUserRole?: string
+  readonly #byId = new Map<string, Project>()
+  readonly #byName = new Map<string, Project>()
+  readonly #bySystemUser = new Map<string, Project>()
+  /** Roles by project and then user, and by user and then project. */
+  readonly #members = new Map<string, Map<string, string>>()
+  readonly #memberships = new Map<string, Map<string, string>>()
+
+  constructor(systemUserRole?: string) {
+    this.#systemUserRole = systemUserRole
+  }
+
+  /** Every project that there has ever been. */
+  get count(): number {
+    return this.#byId.size
+  }
+
+  /** The ones that are not deleted. */
+  all(): Project[] {
+    return [...this.#byName.values()]
+  }
+
+  find(idOrName: string): Project | undefined {
+    const project = this.#byId.get(idOrName)
+    return project && !project.deleted ? project : this.#byName.get(idOrName)
+  }
+
+  /** Whether the id is, or was, a stored project's. */
+  knows(id: string): boolean {
+    return this.#byId.has(id)
+  }
+
+  /** The project whose system user this is, by its name or its `sub`. */
+  projectOfSystemUser(user: string): Project | undefined {
+    return this.#bySystemUser.get(user)
+  }
+
+  roleOf(project: Project, user: string): string | undefined {
+    const own = this.#bySystemUser.get(user)
+    if (!own) return this.#members.get(project.id)?.get(user)
+    if (own.id !== project.id) return undefined
+    return (
+      this.#members.get(project.id)?.get(systemUserOf(project)) ??
+      this.#systemUserRole ??
+      this.roles.keys().next().value
+    )
+  }
+
+  rightsOf(project: Project, user: string): RightOutline[] {
+    return this.roles.get(this.roleOf(project, user) ?? '')?.rights ?? []
+  }
+
+  /** Roles by user, as they are stored. The system user is among them only if it was given a role of its own. */
+  storedMembers({ id }: Project): ReadonlyMap<string, string> {
+    return this.#members.get(id) ?? new Map()
+  }
+
+  membersOf(project: Project): string[] {
+    return [...new Set([...this.storedMembers(project).keys(), systemUserOf(project)])]
+  }
+
+  membershipsOf(user: string): Membership[] {
+    const own = this.#bySystemUser.get(user)
+    const projects = own ? [own] : [...(this.#memberships.get(user)?.keys() ?? [])].flatMap((id) => this.find(id) ?? [])
+    return projects.flatMap((project) => {
+      const role = this.roleOf(project, user)
+      return role === undefined ? [] : [{ project, role }]
+    })
+  }
+
+  /** How many members have each role. */
+  roleCounts(): Map<string, number> {
+    const counts = new Map<string, number>()
+    for (const members of this.#members.values())
+      for (const role of members.values()) counts.set(role, (counts.get(role) ?? 0) + 1)
+    return counts
+  }
+
+  idOf(reference: string): string {
+    return this.#byId.has(reference) ? reference : (this.#byName.get(reference)?.id ?? reference)
+  }
+
+  complete(question: AnyQuestion): AnyQuestion {
+    if (this.#byId.size === 0) return question
+    const named = textOf(member(question.project, 'id'))
+    const project = named === undefined ? this.#ofBucket(question) : this.#byId.get(this.idOf(named))
+    if (!project) return question
+    const { id, software, deleted } = project
+    const role = this.roleOf(project, textOf(member(question.subject, 'id')) ?? '')
+    return {
+      ...question,
+      project: deleted ? { id, stored: true } : { id, stored: true, role, software, bucket: bucketOf(project) },
+    }
+  }
+
+  setProject(project: Project): void {
+    const index = (one: Project): [Map<string, Project>, string][] => [
+      [this.#byName, one.name],
+      ...[systemUserOf(one), ...(one.system_subject ? [one.system_subject] : [])].map(
+        (user): [Map<string, Project>, string] => [this.#bySystemUser, user],
+      ),
+    ]
+    const earlier = this.#byId.get(project.id)
+    for (const [map, key] of earlier ? index(earlier) : []) if (map.get(key) === earlier) map.delete(key)
+    this.#byId.set(project.id, project)
+    for (const [map, key] of project.deleted ? [] : index(project)) map.set(key, project)
+  }
+
+  setMember(project: string, user: string, role: string | undefined): void {
+    for (const [table, outer, inner] of [
+      [this.#members, project, user],
+      [this.#memberships, user, project],
+    ] as const) {
+      const roles = entryOf(table, outer, () => new Map<string, string>())
+      if (role === undefined) roles.delete(inner)
+      else roles.set(inner, role)
+      if (roles.size === 0) table.delete(outer)
+    }
+  }
+
+  /** A storage request that names no project is in the one whose bucket it is about. */
+  #ofBucket({ action, resource }: AnyQuestion): Project | undefined {
+    const id = typeof resource === 'string' ? resource : member(resource, 'id')
+    if (typeof id !== 'string' || !id.startsWith(BUCKET_PREFIX) || !/^s3:/i.test(String(action))) return undefined
+    return this.#byName.get(id.slice(BUCKET_PREFIX.length).split('/', 1)[0] ?? '')
+  }
+}

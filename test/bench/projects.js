@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs'
+import { Compiler } from '#dist/bundle/compiler'
+import { OpaProcess } from '#dist/bundle/opa-process'
+import { authorize } from '#dist/decide/authorize'
+import { Facts } from '#dist/decide/facts'
+import { parseRequestLine } from '#dist/decide/request'
+import { DEFAULT_LIMITS } from '#dist/limits'
+import { ProjectDirectory } from '#dist/projects/directory'
+import { JOBS } from '#dist/publish/jobs'
+import { loadPolicy } from '#dist/publish/load-policy'
+import { prepareDocuments } from '#dist/publish/prepare'
+import { projectPath } from '../support/processes.js'
+import { interleave, ratioRow } from './measure.js'
+import { costOf } from './scale.js'
+
+export async function projectRows() {
+  const workshop = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits: DEFAULT_LIMITS, engine: {} }
+  const bytes = readFileSync(projectPath('examples/imaging/policy.yaml'))
+  const policy = await loadPolicy(
+    (await prepareDocuments('authz', [{ name: 'policy', bytes }], workshop)).content,
+    workshop,
+  )
+  const costWith = (projects, memberships) => {
+    const directory = new ProjectDirectory()
+    for (let n = 0; n < projects; n++)
+      directory.setProject({ id: `id-${n}`, name: `p${n}`, description: '', software: ['segment'] })
+    for (let n = 0; n < memberships; n++) directory.setMember(`id-${n % projects}`, `user${n}`, 'scientist')
+    const facts = new Facts(new Map(), directory)
+    return costOf(async (count) => {
+      const n = (count * 7919) % memberships
+      const request = parseRequestLine(`POST /projects/p${n % projects}/workflows/segment/runs`)
+      return (await authorize(policy, facts, request, { subject: { id: `user${n}`, roles: ['user'] } })).decision
+    })
+  }
+  const rounds = await interleave({ few: costWith(10, 10), many: costWith(10_000, 100_000) })
+  return [
+    ratioRow(
+      'One decision with 10,000 projects and 100,000 members, against 10',
+      rounds,
+      ({ many }) => many,
+      ({ few }) => few,
+      ['at most', 1.2],
+      'µs',
+    ),
+  ]
+}
