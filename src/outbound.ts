@@ -25,11 +25,15 @@ export interface Answer {
   body: Buffer
 }
 
+/** Not undici's global one, which may belong to the older undici inside Node's `fetch`. */
+let agent: Dispatcher | undefined
+
 /** Every outbound HTTP call. Throws, with a message that holds no credentials, when no whole answer comes in time. */
 export async function call(url: string, options: CallOptions): Promise<Answer> {
   const { timeout, method = 'GET', headers, body, maxBytes = MIB, redirects } = options
-  const { request, getGlobalDispatcher, interceptors } = await import('undici')
-  const base = options.dispatcher ?? getGlobalDispatcher()
+  const { request, Agent, interceptors } = await import('undici')
+  agent ??= new Agent()
+  const base = options.dispatcher ?? agent
   const dispatcher = redirects ? base.compose(interceptors.redirect({ maxRedirections: redirects })) : base
   const stop = new AbortController()
   const timer = setTimeout(() => stop.abort(new Error(`no answer within ${timeout} s`)), timeout * 1000)

@@ -1,14 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import type { Dispatcher } from 'undici'
-import { member } from './json.js'
-import { type Answer, type CallOptions, call, jsonOf } from './outbound.js'
-
-export interface ClientCredentials {
-  token_url: string
-  client_id: string
-  client_secret: string
-  scopes?: string[]
-}
+import { Login, type OAuthClient } from './login.js'
+import { type Answer, type CallOptions, call } from './outbound.js'
 
 /** One entry under `services` in the config file, with OPA's key names. */
 export interface ServiceSettings {
@@ -19,7 +12,7 @@ export interface ServiceSettings {
   tls?: { ca_cert?: string }
   credentials?: {
     bearer?: { token?: string; token_path?: string; scheme?: string }
-    oauth2?: ClientCredentials
+    oauth2?: OAuthClient & { scopes?: string[] }
     client_tls?: { cert: string; private_key: string }
   }
 }
@@ -30,10 +23,14 @@ export class Service {
   readonly timeout: number
   readonly #settings: ServiceSettings
   #dispatcher?: Promise<Dispatcher>
-  #accessToken?: { value: string; renewAt: number }
+  readonly #login?: Login
 
   constructor(settings: ServiceSettings) {
     this.#settings = settings
+    const oauth2 = settings.credentials?.oauth2
+    this.#login =
+      oauth2 &&
+      new Login(oauth2, { grant_type: 'client_credentials', ...(oauth2.scopes && { scope: oauth2.scopes.join(' ') }) })
     this.timeout = settings.response_header_timeout_seconds || 10
   }
 
@@ -51,34 +48,20 @@ export class Service {
       headers,
       dispatcher: await this.#tls(),
     })
-    if (answer.status === 401) this.#accessToken = undefined
+    if (answer.status === 401) this.#login?.forget()
     return answer
   }
 
   async #authorization(): Promise<{ authorization?: string }> {
-    const { bearer, oauth2 } = this.#settings.credentials ?? {}
-    if (oauth2) return { authorization: `Bearer ${await this.#logIn(oauth2)}` }
+    const bearer = this.#settings.credentials?.bearer
+    if (this.#login)
+      return {
+        authorization: `Bearer ${await this.#login.token({ timeout: this.timeout, dispatcher: await this.#tls() })}`,
+      }
     if (!bearer) return {}
     // Read each time, since a projected token changes on disk.
     const token = bearer.token_path ? (await readFile(bearer.token_path, 'utf8')).trim() : bearer.token
     return { authorization: `${bearer.scheme ?? 'Bearer'} ${token}` }
-  }
-
-  async #logIn({ token_url: url, client_id: id, client_secret: secret, scopes }: ClientCredentials): Promise<string> {
-    if (this.#accessToken && Date.now() < this.#accessToken.renewAt) return this.#accessToken.value
-    const basic = Buffer.from(`${encodeURIComponent(id)}:${encodeURIComponent(secret)}`).toString('base64')
-    const headers = { authorization: `Basic ${basic}`, 'content-type': 'application/x-www-form-urlencoded' }
-    const body = String(
-      new URLSearchParams({ grant_type: 'client_credentials', ...(scopes && { scope: scopes.join(' ') }) }),
-    )
-    const granted = jsonOf(
-      await call(url, { method: 'POST', headers, body, timeout: this.timeout, dispatcher: await this.#tls() }),
-      url,
-    )
-    const value = member(granted, 'access_token')
-    if (typeof value !== 'string') throw new Error('the token endpoint gave no access_token')
-    this.#accessToken = { value, renewAt: Date.now() + Number(member(granted, 'expires_in') ?? 0) * 500 }
-    return value
   }
 
   #tls(): Promise<Dispatcher> | undefined {

@@ -1,3 +1,5 @@
+import { basename } from 'node:path'
+import type { SourceFile } from '../policy/source/parse.js'
 import { DOCUMENT_RULES, type Outline } from '../translate/outline.js'
 import type { Modules } from '../translate/translate.js'
 import { type Files, writeTarGz } from './archive.js'
@@ -47,13 +49,28 @@ function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
   return files
 }
 
-/** The `.tar.gz` that stock OPA loads. `sign` gives the content of its `.signatures.json`. */
+/** Where a bundle carries the documents that it was built from, under names that OPA does not load. */
+export const SOURCE_FOLDER = 'postern-source/'
+
+export function sourceName(path: string): string {
+  return path.slice(SOURCE_FOLDER.length).replace(/\.txt$/, '')
+}
+
+export interface PackOptions {
+  revision?: string
+  documents?: SourceFile[]
+  /** Gives the content of `.signatures.json`. */
+  sign?: (files: Files) => Promise<Uint8Array>
+}
+
+/** The `.tar.gz` that stock OPA loads. */
 export async function packBundle(
   bundle: Bundle,
-  revision?: string,
-  sign?: (files: Files) => Promise<Uint8Array>,
+  { revision, documents = [], sign }: PackOptions = {},
 ): Promise<Buffer> {
   const files = filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } })
+  for (const { name, bytes } of documents)
+    files.set(`${SOURCE_FOLDER}${documents.length > 1 ? name : basename(name)}.txt`, bytes)
   if (sign) files.set('.signatures.json', await sign(files))
   // Named as `opa build` names them. OPA compares a manifest's `/policy.wasm` with the entry, slash included.
   return writeTarGz(new Map([...files].map(([name, content]) => [`/${name}`, content])))

@@ -38,7 +38,9 @@ const outline: z.ZodType<Outline> = z.strictObject({
   actions: names,
   rights: z.array(z.object({ name: text, description: text, claimKey: text, claimValue: text })),
   projectRoles: z.array(z.object({ name: text, description: text, rights: names })),
-  reads: z.strictObject({ claims: names, roles: names, groups: names }).optional(),
+  reads: z
+    .strictObject({ subjectId: z.boolean(), params: z.boolean(), claims: names, roles: names, groups: names })
+    .optional(),
 })
 
 const trimmed = text.transform((path) => path.replace(/^\/+|\/+$/g, ''))

@@ -10,16 +10,24 @@ import type { SourceFile } from '../policy/source/parse.js'
 import type { Modules } from '../translate/translate.js'
 import { validate } from '../validate.js'
 import { type Files, readArchive } from './archive.js'
-import { type Bundle, DOCUMENT_FILE, isBundleFile, LOOSE_FILES, type Manifest } from './bundle.js'
+import {
+  type Bundle,
+  DOCUMENT_FILE,
+  isBundleFile,
+  LOOSE_FILES,
+  type Manifest,
+  SOURCE_FOLDER,
+  sourceName,
+} from './bundle.js'
 import { parseDataFile } from './data-file.js'
 import { mergeTrees, nestAt, overlap, pathOutside, segmentsOf } from './data-tree.js'
 import { manifestSchema } from './manifest-schema.js'
 import { type Verification, verifyFiles } from './signatures.js'
 
 export type Unpacked =
-  | { documents: SourceFile[] }
+  | { bundle?: undefined; documents: SourceFile[] }
   /** With `inferRoots`, the roots so far are the data's keys, and the packages have yet to be added. */
-  | { bundle: Bundle; inferRoots: boolean }
+  | { bundle: Bundle; inferRoots: boolean; documents?: SourceFile[] }
 
 /** Reads an archive: an OPA bundle, or else a folder of policy documents. It can run in a worker thread. */
 export async function unpack(archive: Uint8Array, limits: UploadLimits, verification: Verification): Promise<Unpacked> {
@@ -45,13 +53,19 @@ function readBundle(files: Files, limits: UploadLimits): Unpacked {
     throw new InvalidParameterError(`the manifest's root ${quote(shared)} overlaps with another of its own`)
   const outside = pathOutside(data, roots)
   if (outside) throw new InvalidParameterError(`the manifest's roots do not own the data at /${outside.join('/')}`)
+  const carried = [...files].filter(([name]) => name.startsWith(SOURCE_FOLDER))
+  const documents = carried.length > 0 ? carried.map(([name, bytes]) => ({ name: sourceName(name), bytes })) : undefined
   const wasm = files.get('policy.wasm')
   const stray = manifest.wasm?.find(({ module }) => posix.join('/', module) !== '/policy.wasm' || !wasm)
   if (stray)
     throw new InvalidParameterError(
       `the manifest names the module ${quote(stray.module)}; a bundle may have one, /policy.wasm`,
     )
-  return { bundle: { manifest, modules: readModules(files), data: Buffer.from(stringifyJson(data)), wasm }, inferRoots }
+  return {
+    bundle: { manifest, modules: readModules(files), data: Buffer.from(stringifyJson(data)), wasm },
+    inferRoots,
+    documents,
+  }
 }
 
 function readManifest(files: Files, limits: UploadLimits): Manifest {

@@ -2,24 +2,40 @@ import { writeFile } from 'node:fs/promises'
 import type { Files } from '../bundle/archive.js'
 import { listModules, packBundle } from '../bundle/bundle.js'
 import { signFiles } from '../bundle/signatures.js'
+import { documentsOf } from '../publish/documents.js'
+import { prepare } from '../publish/prepare.js'
+import { readPaths } from '../publish/read-paths.js'
+import { DEFAULT_OWNER } from '../settings/reconcile-section.js'
 import { resolveSettings } from '../settings/resolve.js'
-import { checkLoads, prepareFiles } from './local.js'
+import { checkLoads, printWarnings } from './local.js'
 import { createWorkshop, keyText } from './workshop.js'
 
-type Flags = { bundle: string; output?: string; revision?: string; rego?: boolean; signingKey?: string }
+type Flags = { bundle: string; output?: string; revision?: string; rego?: boolean; s3?: boolean; signingKey?: string }
 
 export async function run(paths: string[], flags: Flags): Promise<undefined> {
   // `--signing-key` here is a bundle's, and not the setting of that name.
   const settings = await resolveSettings({ ...flags, signingKey: undefined })
-  const workshop = createWorkshop(settings)
-  const { content } = await prepareFiles(paths, flags.bundle, workshop)
+  const workshop = createWorkshop({ ...settings, skipVerify: true })
+  const source = await readPaths(paths)
+  const { content, warnings } = await prepare(flags.bundle, source, workshop)
+  printWarnings(warnings)
   await checkLoads(flags.bundle, content, workshop)
+  const documents = content.manifest.metadata?.postern || flags.s3 ? await documentsOf(source, workshop) : []
   if (flags.rego) console.log(listModules(content.modules))
-  const output = flags.output ?? (flags.rego ? undefined : 'bundle.tar.gz')
+  if (flags.s3) {
+    const { roles, leftOut } = await workshop.jobs.provisionOf(
+      documents,
+      settings.sections.reconcile?.owner ?? DEFAULT_OWNER,
+      workshop.limits,
+    )
+    printWarnings(leftOut)
+    console.log(JSON.stringify(Object.assign({}, ...roles.map(({ policies }) => policies)), null, 2))
+  }
+  const output = flags.output ?? (flags.rego || flags.s3 ? undefined : 'bundle.tar.gz')
   if (output === undefined) return
   const { signingAlg: algorithm, scope, verificationKeyId } = settings
   const key = flags.signingKey && keyText(flags.signingKey, algorithm)
   const sign = key ? (files: Files) => signFiles(files, { key, algorithm, scope }, verificationKeyId) : undefined
-  await writeFile(output, await packBundle(content, flags.revision, sign))
+  await writeFile(output, await packBundle(content, { revision: flags.revision, documents, sign }))
   console.error(`wrote ${output}`)
 }

@@ -24,7 +24,7 @@ async function problemsOf(path: string, bundle: string, workshop: Workshop): Pro
   try {
     const source = await readPaths([path])
     const opened = await openUpload(bundle, source, workshop)
-    if ('bundle' in opened) {
+    if (opened.bundle) {
       await checkLoads(bundle, (await prepare(bundle, source, workshop)).content, workshop)
       return []
     }

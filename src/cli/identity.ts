@@ -1,6 +1,7 @@
 import { messageOf, UsageError } from '../errors.js'
 import { DEV_ISSUER, type DevIdentity } from '../identity/dev.js'
 import { KeySet, type KeySource, keySource } from '../identity/key-set.js'
+import type { Revocations } from '../identity/revocations.js'
 import { readSigningKey, type SigningKey } from '../identity/signing-key.js'
 import { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
@@ -11,7 +12,12 @@ import type { Settings } from '../settings/resolve.js'
 type Configured = Partial<Omit<Issuer, 'keys'>> & { jwks?: string }
 
 /** Sets up the issuers. A key file must be readable now; a provider may come up later. */
-export async function startTokens(settings: Settings, dev: DevIdentity | undefined, log: Logger): Promise<Tokens> {
+export async function startTokens(
+  settings: Settings,
+  dev: DevIdentity | undefined,
+  revocations: Revocations,
+  log: Logger,
+): Promise<Tokens> {
   const { issuer, jwks, audience, rolesClaim, groupsClaim } = settings
   const configured: Configured[] = [...(issuer || jwks ? [{ issuer, jwks }] : []), ...(settings.sections.issuers ?? [])]
   const throttle = new Throttle(1)
@@ -39,7 +45,7 @@ export async function startTokens(settings: Settings, dev: DevIdentity | undefin
   }
   if (dev) await add({ issuer: DEV_ISSUER, audience: [] }, async () => ({ keys: [dev.key.publicJwk] })).start()
   if (issuers.length === 0) log.warn('no issuer and no key set is set, so no token can be verified')
-  return new Tokens(issuers, settings)
+  return new Tokens(issuers, revocations, settings)
 }
 
 export async function suppliedSigningKeys({ signingKey }: Settings): Promise<SigningKey[]> {

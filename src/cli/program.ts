@@ -69,6 +69,7 @@ export function createProgram(): Command {
     .option('-o, --output <file>', 'Where to write the .tar.gz (default: bundle.tar.gz, unless something is printed)')
     .option('--revision <text>', "The revision in the bundle's manifest")
     .option('--rego', 'Print the Rego')
+    .option('--s3', "Print each role's S3 policy documents")
     .option('--signing-key <file>', 'Sign the bundle with this private key in PEM, by --signing-alg')
     .addHelpText('after', examples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'))
     .action(lazily(() => import('./build.js')))
@@ -118,6 +119,15 @@ export function createProgram(): Command {
       examples('postern token --role clerk', "postern token --subject u1 --claim 'scope=read write'"),
     )
     .action(lazily(() => import('./token.js')))
+  withServer(
+    program
+      .command('reconcile [file...]')
+      .description('Bring Keycloak and the object stores in line with the policy now'),
+  )
+    .option('--plan', 'Only print the changes: for the active document, or for the given one')
+    .addHelpText('after', examples('postern reconcile --plan', 'postern reconcile --plan next.yaml'))
+    .action(lazily(() => import('./reconcile.js')))
+
   addProjectCommands(program)
   return program
 }

@@ -14,6 +14,7 @@ import { isLoopback, type Listener, listen } from '../http/listener.js'
 import type { Services } from '../http/services.js'
 import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
 import { Grants } from '../identity/grants.js'
+import { Revocations } from '../identity/revocations.js'
 import type { Logger } from '../observe/logger.js'
 import { redact } from '../observe/mask.js'
 import { Metrics } from '../observe/metrics.js'
@@ -71,6 +72,8 @@ export async function startSidecar(sources: Sources, settings: Settings, log: Lo
     await startSources(sources, services)
     for (const end = Date.now() + settings.readyTimeout * 1000; Date.now() < end && !isReady(services); )
       await sleep(20)
+    const { reconcile } = settings.sections
+    if (reconcile) services.reconciler = (await import('./reconciliation.js')).startReconciler(reconcile, services)
     const urls = await startListeners(services, onClose)
     onClose(() => closing.abort())
     return { urls, services, dev, close }
@@ -87,10 +90,12 @@ async function createServices(
   closing: AbortSignal,
   onClose: OnClose,
 ): Promise<Services> {
-  const tokens = await startTokens(settings, dev, log)
-  for (const { keys } of tokens.issuers) onClose(() => keys.stop())
   const store = await Store.open(settings.state)
   onClose(() => store.close())
+  const journal = new Journal(store)
+  const revocations = new Revocations(journal)
+  const tokens = await startTokens(settings, dev, revocations, log)
+  for (const { keys } of tokens.issuers) onClose(() => keys.stop())
   const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
   const background = new Background(settings)
   onClose(() => Promise.all([opa.close(), background.close()]))
@@ -104,7 +109,7 @@ async function createServices(
   })
   const stage = new Stage(store, catalog, workshop)
   const lookups = Object.entries(settings.sections.facts ?? {})
-  const [journal, directory] = [new Journal(store), new ProjectDirectory(settings.systemUserRole)]
+  const directory = new ProjectDirectory(settings.systemUserRole)
   const facts = new Facts(
     new Map(lookups.map(([type, lookup]) => [lowerCase(type), httpLookup(type, lookup)])),
     directory,
@@ -114,7 +119,21 @@ async function createServices(
   await journal.catchUp()
   await stage.restore()
   return {
-    ...{ settings, log, metrics, store, catalog, workshop, tokens, facts, journal, directory, projects, closing },
+    ...{
+      settings,
+      log,
+      metrics,
+      store,
+      catalog,
+      workshop,
+      tokens,
+      facts,
+      journal,
+      directory,
+      projects,
+      revocations,
+      closing,
+    },
     labels: { ...settings.sections.labels, id: randomUUID(), version: VERSION },
     recorder: new Recorder(metrics, log),
     publisher: new Publisher({ stage, workshop, store, metrics, log }),

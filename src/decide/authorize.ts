@@ -79,7 +79,8 @@ async function answerAll(policy: CompiledPolicy, facts: Facts, questions: Questi
   for (const alternatives of questions) {
     let answered: Answered | undefined
     for (const question of alternatives) {
-      answered = await facts.answer(policy, question, decide)
+      const pending = facts.answer(policy, question, decide)
+      answered = pending instanceof Promise ? await pending : pending
       if (answered.decision.allow) break
     }
     if (!answered?.decision.allow) return answered ?? refusal('unsupported_request')

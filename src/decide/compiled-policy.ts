@@ -21,7 +21,7 @@ export class CompiledPolicy {
   readonly router: Router
   readonly outline: Outline
   readonly evaluator: Evaluator
-  readonly #reads?: { claims: string[]; roles: Set<unknown>; groups: Set<string> }
+  readonly #reads?: { subjectId: boolean; params: boolean; claims: string[]; roles: Set<unknown>; groups: Set<string> }
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #subjectTexts = new WeakMap<Subject, string>()
@@ -32,7 +32,7 @@ export class CompiledPolicy {
     this.outline = outline
     this.router = new Router(routes)
     this.evaluator = evaluator
-    this.#reads = reads && { claims: reads.claims, roles: new Set(reads.roles), groups: new Set(reads.groups) }
+    this.#reads = reads && { ...reads, roles: new Set(reads.roles), groups: new Set(reads.groups) }
     this.#entrypoints = {
       allow: `${root}/allow`,
       decision: `${root}/decision`,
@@ -44,15 +44,23 @@ export class CompiledPolicy {
 
   /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */
   decide(question: unknown): Decision {
-    const input = question === undefined ? undefined : stringifyJson(question)
-    return this.#evaluate<Decision>('decision', input) ?? denial('no_permission')
+    return this.#decision('decision', question === undefined ? undefined : stringifyJson(question))
   }
 
   /** Answers a question that Postern made from a request. A frozen subject is serialized only once. */
-  decideRoute({ subject, ...rest }: AnyQuestion): Decision {
-    const text = stringifyJson(rest)
-    const input = subject ? `{"subject":${this.#subjectText(subject)},${text.slice(1)}` : text
-    return this.#evaluate<Decision>('route_decision', input) ?? denial('no_permission')
+  decideRoute({ route, authenticated, subject, action, resource, params, project }: AnyQuestion): Decision {
+    const text = stringifyJson({
+      route,
+      authenticated,
+      action,
+      resource,
+      project,
+      params: this.#reads?.params === false ? undefined : params,
+    })
+    return this.#decision(
+      'route_decision',
+      subject ? `{"subject":${this.#subjectText(subject)},${text.slice(1)}` : text,
+    )
   }
 
   /** The kinds of fact that could change the answer. */
@@ -64,6 +72,10 @@ export class CompiledPolicy {
   heldPolicies(question: AnyQuestion): HeldPolicy[] {
     const held = this.#evaluate<HeldPolicy[]>('held_policies', stringifyJson(question)) ?? []
     return held.sort((a, b) => a.position - b.position)
+  }
+
+  #decision(rule: DocumentRule, input: string | undefined): Decision {
+    return this.#evaluate<Decision>(rule, input) ?? denial('no_permission')
   }
 
   #evaluate<T>(rule: DocumentRule, input: string | undefined): T | undefined {
@@ -83,8 +95,8 @@ export class CompiledPolicy {
   /** Only the roles, groups and claims that the policy reads. */
   #relevantPart(subject: Subject): Subject {
     if (!this.#reads) return subject
-    const { id, memberships } = subject
     const reads = this.#reads
+    const [id, memberships] = [reads.subjectId ? subject.id : undefined, subject.memberships]
     const roles = subject.roles?.filter((role) => reads.roles.has(role))
     const groups = subject.groups?.filter((group) => reads.groups.has(groupName(group)))
     const claims = dictionary<unknown>()

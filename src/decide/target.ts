@@ -12,6 +12,8 @@ export interface Target {
 }
 
 const UNSAFE = /[^!-"$-~]/
+/** Most paths have none of these, and then no segment needs a look of its own. */
+const NOT_PLAIN = /[%\\;]|\/[/.]/
 const RAW_BYTE = /[\x80-\xff]/g
 
 /** The URI's path, which unlike its query holds no credentials. */
@@ -28,6 +30,8 @@ export function parseTarget(uri: string): Target | undefined {
   if (path[0] !== '/' || UNSAFE.test(path) || query.includes('#')) return undefined
   const pieces = path.split('/')
   const trailingSlash = pieces[pieces.length - 1] === ''
+  if (!NOT_PLAIN.test(path))
+    return { path, segments: pieces.slice(1, trailingSlash ? -1 : undefined), trailingSlash, query }
   const segments: string[] = []
   for (let index = 1; index < pieces.length - (trailingSlash ? 1 : 0); index++) {
     const segment = decodeSegment(pieces[index] ?? '')

@@ -17,7 +17,11 @@ export function createApp(routes: Route[], services: Services): RequestListener 
   const methodsByPath = new Map<string, string[]>()
   for (const route of routes) {
     entryOf(methodsByPath, route.path, () => []).push(route.method.toUpperCase())
-    app[route.method](route.path, (request, response) => serve(route, services.access, request, response))
+    app[route.method](route.path, (request, response) =>
+      serve(route, services.access, request, response).catch((error: unknown) =>
+        route.sendError ? route.sendError(response, error) : Promise.reject(error),
+      ),
+    )
   }
   // OPA's clients know these two answers by their form.
   app.all(['/v1/data{/*path}', '/v0/data{/*path}', '/v1/policies{/*id}', '/'], (_, response) =>

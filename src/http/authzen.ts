@@ -33,10 +33,15 @@ type Handler = (services: Services, asked: AskedDocument, body: JsonObject) => P
 
 /** AuthZEN 1.0. */
 export function authzenRoutes(services: Services): Route[] {
-  const post = (path: string, summary: string, handler: Handler): Route =>
-    routeMaker('client')('post', `/access/v1/${path}`, `AuthZEN: ${summary}`, (exchange) =>
+  const post = (path: string, summary: string, handler: Handler): Route => ({
+    ...routeMaker('client')('post', `/access/v1/${path}`, `AuthZEN: ${summary}`, (exchange) =>
       serve(services, exchange, handler),
-    )
+    ),
+    sendError(response, thrown) {
+      const { status, message } = publicError(thrown, services.log)
+      sendJson(response, status, message)
+    },
+  })
   return [
     post('evaluation', 'one decision', evaluateOne),
     post('evaluations', 'several decisions', evaluateMany),
@@ -63,17 +68,11 @@ export function authzenRoutes(services: Services): Route[] {
   ]
 }
 
-/** AuthZEN's error is a string, and its answer repeats the request's id. */
 async function serve(services: Services, { request, response }: Exchange, handler: Handler): Promise<unknown> {
   const id = request.headers['x-request-id']
   if (id) response.setHeader('X-Request-ID', id)
-  try {
-    const body = validate(jsonObject, await readJson(request, services.settings), 'the request')
-    return await handler(services, askedDocument(services, request), body)
-  } catch (thrown) {
-    const { status, message } = publicError(thrown, services.log)
-    return sendJson(response, status, message)
-  }
+  const body = validate(jsonObject, await readJson(request, services.settings), 'the request')
+  return handler(services, askedDocument(services, request), body)
 }
 
 async function decide(

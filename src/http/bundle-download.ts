@@ -39,5 +39,5 @@ async function pack({ content, revision }: ActiveBundle, store: Store): Promise<
   const source = await store.read((db) => getBlob(db, revision.sha256))
   return isGzip(source) && content.manifest.revision !== undefined
     ? source
-    : packBundle(content, content.manifest.revision || revision.id)
+    : packBundle(content, { revision: content.manifest.revision || revision.id })
 }

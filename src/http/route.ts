@@ -23,6 +23,8 @@ export interface Route {
   summary: string
   /** Gives the JSON of a 200, or nothing for a 204, unless it has answered by itself. */
   handle(exchange: Exchange): unknown
+  /** For a protocol whose errors do not have OPA's shape. */
+  sendError?(response: Response, thrown: unknown): void
 }
 
 export function nameOf({ principal }: Exchange): string {

@@ -6,9 +6,12 @@ import { dataWriteRoutes } from './data-writes.js'
 import { factRoutes } from './facts.js'
 import { policyRoutes } from './policies.js'
 import { projectRoutes } from './projects.js'
+import { reconcileRoutes } from './reconcile.js'
+import { revocationRoutes } from './revocations.js'
 import type { Route } from './route.js'
 import type { Services } from './services.js'
 import { statusRoutes } from './status.js'
+import { stelarRoutes } from './stelar.js'
 
 const ROUTE_SETS = [
   bundleRoutes,
@@ -20,6 +23,9 @@ const ROUTE_SETS = [
   authzenRoutes,
   projectRoutes,
   aiiRoutes,
+  revocationRoutes,
+  reconcileRoutes,
+  stelarRoutes,
 ]
 
 /** Every route that is not on the hot path. */

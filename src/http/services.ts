@@ -1,5 +1,6 @@
 import type { Facts } from '../decide/facts.js'
 import type { Grants } from '../identity/grants.js'
+import type { Revocations } from '../identity/revocations.js'
 import type { Tokens } from '../identity/tokens.js'
 import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
@@ -11,6 +12,7 @@ import type { DataWriter } from '../publish/data-writer.js'
 import type { Workshop } from '../publish/prepare.js'
 import type { Publisher } from '../publish/publisher.js'
 import type { Puller } from '../publish/puller.js'
+import type { Reconciler } from '../reconcile/reconciler.js'
 import type { Settings } from '../settings/resolve.js'
 import type { Journal } from '../store/journal.js'
 import type { Store } from '../store/store.js'
@@ -37,6 +39,9 @@ export interface Services {
   journal: Journal
   directory: ProjectDirectory
   projects: Projects
+  revocations: Revocations
+  /** There when the config file has a `reconcile` section. */
+  reconciler?: Reconciler
   /** Fires when the sidecar stops listening. */
   closing: AbortSignal
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { createLocalJWKSet, type JWK, jwtVerify } from 'jose'
+import type { JWK } from 'jose'
 import { unique } from '../collections.js'
 import type { HeldPolicy } from '../decide/compiled-policy.js'
 import { ConflictError } from '../errors.js'
@@ -62,6 +62,7 @@ export class Grants {
 
   /** Whether Postern signed this token, as an authorization that has not expired. */
   async isValid(token: string): Promise<boolean> {
+    const { createLocalJWKSet, jwtVerify } = await import('jose')
     const keys = createLocalJWKSet({ keys: await this.publicKeys() })
     return jwtVerify(token, keys, { issuer: ISSUER, typ: AUTHORIZATION_TYPE, requiredClaims: ['exp'] }).then(
       () => true,

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises'
-import { createLocalJWKSet, type JWK } from 'jose'
+import type { JWK } from 'jose'
+import { createLocalJWKSet } from 'jose/jwks/local'
 import { messageOf, UnavailableError } from '../errors.js'
 import { isObject, member } from '../json.js'
 import { call, isHttpUrl, jsonOf } from '../outbound.js'
@@ -118,19 +119,25 @@ function publicKeysOf(published: unknown): JWK[] {
 
 /** Keys from `jwks`, a URL or a file; or else from where the issuer's discovery document says. */
 export function keySource({ issuer = '', jwks }: { issuer?: string; jwks?: string }, timeout: number): KeySource {
-  const get = async (url: string): Promise<unknown> => jsonOf(await call(url, { timeout }), url)
-  if (jwks) return isHttpUrl(jwks) ? () => get(jwks) : () => readKeyFile(jwks)
-  return async () => {
-    const discovery = await get(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`)
-    const [named, address] = [member(discovery, 'issuer'), member(discovery, 'jwks_uri')]
-    if (named !== issuer) throw new Error(`the discovery document is for the issuer ${named}, not ${issuer}`)
-    if (typeof address !== 'string' || !isHttpUrl(address)) throw new Error('the discovery document has no jwks_uri')
-    return get(address)
-  }
+  if (jwks) return isHttpUrl(jwks) ? () => getJson(jwks, timeout) : () => readKeyFile(jwks)
+  return async () => getJson(await discover(issuer, 'jwks_uri', timeout), timeout)
+}
+
+/** One of the addresses in an issuer's discovery document. */
+export async function discover(issuer: string, field: string, timeout: number): Promise<string> {
+  const discovery = await getJson(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`, timeout)
+  const [named, address] = [member(discovery, 'issuer'), member(discovery, field)]
+  if (named !== issuer) throw new Error(`the discovery document is for the issuer ${named}, not ${issuer}`)
+  if (typeof address !== 'string' || !isHttpUrl(address)) throw new Error(`the discovery document has no ${field}`)
+  return address
+}
+
+async function getJson(url: string, timeout: number): Promise<unknown> {
+  return jsonOf(await call(url, { timeout }), url)
 }
 
 /** The parser's own message would quote the file, which may hold a private key. */
-export async function readKeyFile(path: string): Promise<unknown> {
+async function readKeyFile(path: string): Promise<unknown> {
   const text = await readFile(path, 'utf8')
   try {
     return JSON.parse(text.replace(/^\ufeff/, ''))

@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type JsonWebKey, type KeyObject } from 'node:crypto'
-import { calculateJwkThumbprint, type JWK, type JWTPayload, SignJWT } from 'jose'
+import type { JWK, JWTPayload } from 'jose'
 
 /** A private key that Postern signs with. */
 export interface SigningKey {
@@ -36,10 +36,12 @@ export async function readSigningKey(text: string): Promise<SigningKey> {
   if (!alg || (privateKey.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
     throw new Error('it must be RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')
   }
+  const { calculateJwkThumbprint } = await import('jose')
   const kid = await calculateJwkThumbprint(jwk as JWK)
   return { kid, alg, privateKey, publicJwk: { ...(jwk as JWK), kid, alg, use: 'sig' } }
 }
 
-export function sign(claims: JWTPayload, { kid, alg, privateKey }: SigningKey, typ: string): Promise<string> {
+export async function sign(claims: JWTPayload, { kid, alg, privateKey }: SigningKey, typ: string): Promise<string> {
+  const { SignJWT } = await import('jose')
   return new SignJWT(claims).setProtectedHeader({ alg, kid, typ }).sign(privateKey)
 }

@@ -5,6 +5,7 @@ import type { Subject } from '../decide/question.js'
 import { messageOf, UnavailableError } from '../errors.js'
 import { type JsonObject, lookup, textOf } from '../json.js'
 import type { KeySet } from './key-set.js'
+import type { Revocations } from './revocations.js'
 import { type Issuer, verifyAccessToken } from './verify-token.js'
 
 export interface TokenOptions {
@@ -27,16 +28,24 @@ interface Verified {
 const HASHED_TAIL = 32
 const CACHED_CHARACTERS_PER_TOKEN = 4096
 
+const REVOKED: Caller = { problem: 'bad_token', detail: 'it has been revoked' }
+
 /** Turns access tokens into subjects. A verified token is remembered until it expires or its key is withdrawn. */
 export class Tokens {
   readonly issuers: Issuer[]
   hits = 0
   misses = 0
+  readonly #revocations: Pick<Revocations, 'covers'>
   readonly #clockTolerance: number
   readonly #cache?: LRUCache<string, Verified>
 
-  constructor(issuers: Issuer[], { clockTolerance, tokenCacheSize: max }: TokenOptions) {
+  constructor(
+    issuers: Issuer[],
+    revocations: Pick<Revocations, 'covers'>,
+    { clockTolerance, tokenCacheSize: max }: TokenOptions,
+  ) {
     this.issuers = issuers
+    this.#revocations = revocations
     this.#clockTolerance = clockTolerance
     if (max === 0) return
     const maxSize = max * CACHED_CHARACTERS_PER_TOKEN
@@ -48,7 +57,7 @@ export class Tokens {
     const known = this.#cache?.get(token.slice(-HASHED_TAIL))
     if (known?.token === token && isCurrent(known)) {
       this.hits++
-      return known
+      return this.#revocations.covers(known.subject) ? REVOKED : known
     }
     this.misses++
     return this.#verify(token)
@@ -67,7 +76,7 @@ export class Tokens {
         generation: generations[this.issuers.indexOf(issuer)] ?? -1,
       }
       this.#cache?.set(token.slice(-HASHED_TAIL), verified)
-      return verified
+      return this.#revocations.covers(verified.subject) ? REVOKED : verified
     } catch (error) {
       return { problem: error instanceof UnavailableError ? 'no_keys' : 'bad_token', detail: messageOf(error) }
     }

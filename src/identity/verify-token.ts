@@ -1,6 +1,11 @@
-import { decodeJwt, errors, type JWTVerifyOptions, type JWTVerifyResult, jwtVerify } from 'jose'
+import { KeyObject } from 'node:crypto'
+import type { JWSHeaderParameters, JWTClaimVerificationOptions } from 'jose'
+import { decodeProtectedHeader } from 'jose/decode/protected_header'
+import * as errors from 'jose/errors'
+import { UnsecuredJWT } from 'jose/jwt/unsecured'
 import { messageOf, PosternError, UnavailableError } from '../errors.js'
 import { isObject, type JsonObject, parseJson } from '../json.js'
+import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../jws.js'
 import type { KeySet } from './key-set.js'
 
 export interface Issuer {
@@ -22,7 +27,10 @@ export class TokenRejectedError extends PosternError {
 
 export const AUTHORIZATION_TYPE = 'postern-authorization+jwt'
 
-const ALGORITHMS = ['RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((size) => family + size))
+const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'Ed25519']
+const COMPACT = /^([\w-]+\.([\w-]+))\.([\w-]+)$/
+/** jose checks claims apart from a signature only under this header, `{"alg":"none"}`. */
+const UNSECURED = 'eyJhbGciOiJub25lIn0'
 const OTHER_HEADER_TYPES =
   /^(?:application\/)?(?:(?:logout|secevent|dpop|id_token|rt|postern-authorization)\+jwt|id|refresh)$/i
 /** Keycloak's `typ`, Cognito's `token_use`, and others' `token_type`. A DPoP token is worthless without its proof. */
@@ -32,17 +40,25 @@ const OTHER_CLAIMED_TYPES = /^(?:id|refresh|offline|logout|dpop|serialized-id)(?
 export async function verifySigned(
   token: string,
   issuers: Issuer[],
-  options: JWTVerifyOptions,
+  options: JWTClaimVerificationOptions,
 ): Promise<{ issuer: Issuer; header: JsonObject; claims: JsonObject }> {
   let issuer: Issuer | undefined
   try {
-    issuer = issuerOf(token, issuers)
+    const [, signed, payload = '', signature = ''] = COMPACT.exec(token) ?? []
+    if (signed === undefined) throw new Error('it is not a signed JWT')
+    const header = decodeProtectedHeader(token)
+    if (!ALGORITHMS.includes(String(header.alg)) || 'crit' in header)
+      throw new Error('its algorithm, or its `crit`, is not accepted')
+    // Read so that a claim such as 9007199254740993 keeps its digits.
+    const claims = parseClaims(payload)
+    issuer = issuerOf(claims.iss, issuers)
+    await checkSignature(
+      { header, signed: Buffer.from(signed, 'latin1'), signature: Buffer.from(signature, 'base64url') },
+      issuer.keys,
+    )
     const audience = issuer.audience.length > 0 ? issuer.audience : undefined
-    const checks = { algorithms: [...ALGORITHMS, 'EdDSA', 'Ed25519'], issuer: issuer.issuer, audience, ...options }
-    const { protectedHeader } = await verifyWithRotation(token, issuer.keys, checks)
-    // Read again, so that a claim such as 9007199254740993 keeps its digits.
-    const claims = parseJson(Buffer.from(token.split('.')[1] ?? '', 'base64url').toString()) as JsonObject
-    return { issuer, header: { ...protectedHeader }, claims }
+    UnsecuredJWT.decode(`${UNSECURED}.${payload}.`, { issuer: issuer.issuer, audience, ...options })
+    return { issuer, header: { ...header }, claims }
   } catch (error) {
     throw error instanceof PosternError ? error : new TokenRejectedError(explain(error, issuer))
   }
@@ -69,11 +85,17 @@ export async function verifyAccessToken(
   return { issuer, claims }
 }
 
-function issuerOf(token: string, issuers: Issuer[]): Issuer {
-  const [first, second] = issuers
-  if (!first) throw new UnavailableError('keys_unavailable', 'no issuer and no key set is configured')
-  if (!second && first.issuer === undefined) return first
-  const { iss } = decodeJwt(token)
+/** The parser's own message would quote the token. */
+function parseClaims(payload: string): JsonObject {
+  try {
+    const claims = parseJson(Buffer.from(payload, 'base64url').toString())
+    if (isObject(claims)) return claims
+  } catch {}
+  throw new Error('its payload is not a JSON object')
+}
+
+function issuerOf(iss: unknown, issuers: Issuer[]): Issuer {
+  if (issuers.length === 0) throw new UnavailableError('keys_unavailable', 'no issuer and no key set is configured')
   const found = issuers.find(({ issuer }) => issuer === iss) ?? issuers.find(({ issuer }) => issuer === undefined)
   if (found) return found
   throw new TokenRejectedError(
@@ -85,33 +107,33 @@ function issuerOf(token: string, issuers: Issuer[]): Issuer {
   )
 }
 
-async function verifyWithRotation(token: string, keys: KeySet, checks: JWTVerifyOptions): Promise<JWTVerifyResult> {
-  try {
-    return await verifyWithAnyKey(token, keys, checks)
-  } catch (error) {
-    const mayBeNewKey =
-      error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed
-    if (!mayBeNewKey || !(await keys.refreshForUnknownKey())) throw error
-    return verifyWithAnyKey(token, keys, checks)
-  }
+interface Signed {
+  header: JWSHeaderParameters
+  signed: Buffer
+  signature: Buffer
 }
 
-/** Several keys fit a token that has no `kid`. */
-async function verifyWithAnyKey(token: string, keys: KeySet, checks: JWTVerifyOptions): Promise<JWTVerifyResult> {
+/** A signature that no known key made may be a new key's. */
+async function checkSignature(token: Signed, keys: KeySet): Promise<void> {
+  if (await isSignedByAny(token, keys)) return
+  if (!(await keys.refreshForUnknownKey()) || !(await isSignedByAny(token, keys)))
+    throw new Error('no key of the key set made its signature')
+}
+
+/** jose picks the keys that suit the header's `kid` and `alg`. There are several for a token with no `kid`. */
+async function isSignedByAny({ header, signed, signature }: Signed, keys: KeySet): Promise<boolean> {
   const select = await keys.selector()
+  const candidates: CryptoKey[] = []
   try {
-    return await jwtVerify(token, select, checks)
+    candidates.push(await select(header))
   } catch (error) {
-    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error
-    for await (const key of error) {
-      try {
-        return await jwtVerify(token, key, checks)
-      } catch (next) {
-        if (!(next instanceof errors.JWSSignatureVerificationFailed)) throw next
-      }
-    }
-    throw new errors.JWSSignatureVerificationFailed()
+    if (error instanceof errors.JWKSMultipleMatchingKeys) for await (const key of error) candidates.push(key)
+    else if (!(error instanceof errors.JWKSNoMatchingKey)) throw error
   }
+  const isStrong = (key: KeyObject): boolean => (key.asymmetricKeyDetails?.modulusLength ?? 2048) >= 2048
+  return candidates
+    .map((key) => KeyObject.from(key))
+    .some((key) => isStrong(key) && isSignedBy(key, String(header.alg), signed, signature))
 }
 
 function explain(error: unknown, issuer: Issuer | undefined): string {

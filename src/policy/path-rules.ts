@@ -1,5 +1,6 @@
 const FORBIDDEN = /[\\;\0]/
 const ASCII_ESCAPE = /%[0-7][0-9a-f]/gi
+const PLAIN = /^[a-z0-9_.-]*$/
 const MOST_LAYERS = 4
 
 /**
@@ -20,6 +21,7 @@ export function decodeSegment(raw: string): string | undefined {
 
 /** What a segment may be taken for by a backend that ignores letter case, trims, or decodes again. */
 export function looseReading(segment: string): string {
+  if (PLAIN.test(segment)) return segment
   const text = segment.includes('%') ? (decodeFully(segment) ?? segment) : segment
   // Through upper case, so that `ſ` meets `s`. The dot above is what lower-casing leaves of `İ`.
   return text.trim().toUpperCase().toLowerCase().replaceAll('\u0307', '')

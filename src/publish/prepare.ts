@@ -42,7 +42,7 @@ export async function openUpload(bundle: string, source: SourceFile, workshop: W
 /** Turns uploaded bytes into a bundle. */
 export async function prepare(bundle: string, source: SourceFile, workshop: Workshop): Promise<Prepared> {
   const opened = await openUpload(bundle, source, workshop)
-  if ('documents' in opened) return prepareDocuments(bundle, opened.documents, workshop)
+  if (!opened.bundle) return prepareDocuments(bundle, opened.documents, workshop)
   return { content: await checkBundle(opened.bundle, opened.inferRoots, workshop.compiler), warnings: [] }
 }
 

@@ -2,6 +2,7 @@ import { z } from 'zod'
 import type { LookupSettings } from '../decide/fact-lookup.js'
 import { count, duration, list, positiveDuration } from './kinds.js'
 import { opaSections } from './opa-sections.js'
+import { reconcileSection } from './reconcile-section.js'
 import { headerName, headers, httpUrl, ofKind } from './section-kinds.js'
 
 const names = ofKind(list('name'))
@@ -36,6 +37,7 @@ const lookup = z
 /** The parts of the config file that have structure, and so no flag. */
 export const sectionsSchema = z.strictObject({
   ...opaSections,
+  reconcile: reconcileSection.optional(),
   issuers: z.array(issuer).optional(),
   /** The claim that each header carries. */
   claim_headers: z.record(headerName, z.string().min(1)).optional(),

@@ -57,6 +57,11 @@ const tokens = {
   jwksRefresh: setting(positiveDuration, 300, 'How often keys are fetched again'),
   jwksMaxAge: setting(positiveDuration, 3600, 'How long the last good keys serve while the provider is away'),
   jwksTimeout: setting(positiveDuration, 2, 'The longest wait for the provider'),
+  logoutAudience: setting(
+    list('client'),
+    [],
+    'A back-channel logout token needs one of these in `aud`, if not `audience`',
+  ),
   tokenCacheSize: setting(count, 10_000, 'How many verified tokens are remembered'),
 }
 
@@ -93,6 +98,13 @@ const projects = {
   ),
   kaapana: setting(onOff, false, "Serve /auth-check, with Kaapana's headers, cookie and input"),
   kaapanaAdminRole: setting(list('role'), ['admin'], 'At /auth-check, these roles may name any project'),
+}
+
+const stelar = {
+  stelarClientId: optional(text('id'), "The OAuth client through which STELAR's login goes"),
+  stelarClientSecret: secret("That client's secret"),
+  stelarTokenUrl: optional(text('url'), "The token endpoint, if not the one that the issuer's discovery names"),
+  stelarS3Url: setting(text('url'), 'http://127.0.0.1:9000', "The object store that STELAR's client is told of"),
 }
 
 const compiler = {
@@ -153,6 +165,7 @@ export const GROUPS = {
   Tokens: tokens,
   Access: access,
   Projects: projects,
+  STELAR: stelar,
   Compiler: compiler,
   'Signed bundles': bundles,
   'Plain Rego': rego,
@@ -165,6 +178,7 @@ export const SETTINGS = {
   ...tokens,
   ...access,
   ...projects,
+  ...stelar,
   ...compiler,
   ...bundles,
   ...rego,

@@ -1,5 +1,5 @@
-import { sql } from 'kysely'
 import { UsageError } from '../errors.js'
+import { sql } from './kysely.js'
 import type { Database } from './tables.js'
 
 /**

@@ -1,10 +1,11 @@
 import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { type Dialect, type SqliteDatabase, SqliteDialect } from 'kysely'
+import type { Dialect, SqliteDatabase } from 'kysely'
 import Libsql from 'libsql'
 import { asBuffer } from '../bytes.js'
 import { messageOf, UsageError } from '../errors.js'
+import { SqliteDialect } from './kysely.js'
 import { IN_MEMORY } from './location.js'
 
 /** How long a sidecar waits for the one that it replaces to let go of the folder. */

@@ -1,5 +1,5 @@
 import { unique } from '../collections.js'
-import type { Condition, Pattern, Policy } from '../policy/model.js'
+import type { Condition, Pattern, Policy, Variable } from '../policy/model.js'
 import { conditionsOf } from '../policy/parts.js'
 import { SCOPE_CLAIMS } from './checks.js'
 
@@ -36,24 +36,42 @@ function needsOfCondition(condition: Condition): Need[] {
   }
 }
 
-/** The top-level claims that the WASM can read. */
-export function claimsRead(policy: Policy): string[] {
+/** What the WASM can read of a question: top-level claims, and whether the subject's id and the route's parameters. */
+export function inputRead(policy: Policy): { claims: string[]; subjectId: boolean; params: boolean } {
+  const conditions = conditionsOf(policy)
   const patterns = policy.roles.flatMap(({ permissions }) => permissions.flatMap(({ resources }) => resources ?? []))
-  const names = [...patterns.flatMap(claimsOfPattern), ...conditionsOf(policy).flatMap(claimsOfCondition)]
-  names.push(...policy.rights.map(({ claimKey }) => claimKey))
-  return unique(names.flatMap((name) => (SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)])))
+  const sources = new Set(
+    [...patterns, ...conditions.flatMap(patternsOf)].flat().map((part) => (isVariable(part) ? part.source : '')),
+  )
+  const names = [
+    ...patterns.flatMap(claimsOfPattern),
+    ...conditions.flatMap(claimsOfCondition),
+    ...policy.rights.map(({ claimKey }) => claimKey),
+  ]
+  return {
+    claims: unique(
+      names.flatMap((name) => (SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)])),
+    ),
+    subjectId: sources.has('subject') || conditions.some(({ kind }) => kind === 'owner'),
+    params: sources.has('params'),
+  }
+}
+
+function patternsOf(condition: Condition): Pattern[] {
+  if (condition.kind === 'equals') return condition.anyOf
+  if (condition.kind === 'like') return [condition.pattern]
+  return 'value' in condition ? [condition.value] : []
 }
 
 function claimsOfCondition(condition: Condition): string[] {
-  if (condition.kind === 'software') return claimsOfPattern(condition.value)
-  if (!('field' in condition)) return []
-  const own = condition.field.of === 'claim' ? [condition.field.name] : []
-  if (condition.kind === 'equals') return [...own, ...condition.anyOf.flatMap(claimsOfPattern)]
-  return [...own, ...claimsOfPattern(condition.kind === 'like' ? condition.pattern : condition.value)]
+  const own = 'field' in condition && condition.field.of === 'claim' ? [condition.field.name] : []
+  return [...own, ...patternsOf(condition).flatMap(claimsOfPattern)]
 }
 
 function claimsOfPattern(pattern: Pattern): string[] {
-  return pattern.flatMap((part) =>
-    typeof part !== 'string' && part.kind === 'variable' && part.source === 'claims' ? [part.name] : [],
-  )
+  return pattern.flatMap((part) => (isVariable(part) && part.source === 'claims' ? [part.name] : []))
+}
+
+function isVariable(part: Pattern[number]): part is Variable {
+  return typeof part !== 'string' && part.kind === 'variable'
 }

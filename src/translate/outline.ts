@@ -1,7 +1,7 @@
 import { unique } from '../collections.js'
 import type { Policy, ProjectRole, Right, Route } from '../policy/model.js'
 import { conditionsOf, grantsOf } from '../policy/parts.js'
-import { claimsRead } from './needs.js'
+import { inputRead } from './needs.js'
 
 /** The rules of `rego/decision.rego` that the host asks for. */
 export const DOCUMENT_RULES = ['allow', 'decision', 'route_decision', 'held_policies', 'needs'] as const
@@ -25,8 +25,8 @@ export interface Outline {
   actions: string[]
   rights: RightOutline[]
   projectRoles: ProjectRoleOutline[]
-  /** The only claims, roles and groups that can matter. Absent when custom Rego may read any. */
-  reads?: { claims: string[]; roles: string[]; groups: string[] }
+  /** The only parts of a question that can matter. Absent when custom Rego may read any. */
+  reads?: { subjectId: boolean; params: boolean; claims: string[]; roles: string[]; groups: string[] }
 }
 
 export function outlineOf(policy: Policy): Outline {
@@ -56,6 +56,6 @@ export function outlineOf(policy: Policy): Outline {
   ])
   return {
     ...outline,
-    reads: { claims: claimsRead(policy), roles: policy.roles.map(({ name }) => name), groups },
+    reads: { ...inputRead(policy), roles: policy.roles.map(({ name }) => name), groups },
   }
 }

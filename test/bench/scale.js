@@ -58,8 +58,9 @@ export async function uploadRows() {
     const before = residentMiB(sidecar.pid)
     const time = await timed(() => sidecar.publish(text))
     const memory = residentMiB(sidecar.pid, 'VmHWM') - before
+    const edit = await timed(() => sidecar.publish(text.replace('team1/', 'other/')))
     await sidecar.stop()
-    return { time, memory }
+    return { time, memory, edit }
   }
   const build = () =>
     timed(() =>
@@ -68,7 +69,15 @@ export async function uploadRows() {
   const rounds = await interleave({ build, small: upload(1000), large: upload(10_000) })
   return [
     ratioRow(
-      'Upload of 1,000 permissions, against one `opa build`',
+      'An edit of 1,000 permissions, against one `opa build`',
+      rounds,
+      ({ small }) => small.edit,
+      (round) => round.build,
+      ['at most', 5],
+      'ms',
+    ),
+    ratioRow(
+      'First upload of 1,000, against one `opa build`',
       rounds,
       ({ small }) => small.time,
       (round) => round.build,

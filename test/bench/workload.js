@@ -73,7 +73,8 @@ export function opaFiles() {
   const rego = `package gateway
 default allow := false
 allow if {
-  [true, _, claims] := io.jwt.decode_verify(input.token, data.constraints)
+  [valid, _, claims] := io.jwt.decode_verify(input.token, data.constraints)
+  valid
   segments := split(input.path, "/")
   action := data.routes[segments[1]][input.method]
   folder := concat("/", [segments[1], segments[2]])

@@ -74,6 +74,16 @@ describe('access tokens', () => {
     expect(await statuses(...forged)).to.deep.equal([401, 401, 401])
   })
 
+  it('refuses a critical header, another algorithm than its key has, and a payload that is no object', async () => {
+    const odd = [
+      token({}, { crit: ['b64'], b64: false }),
+      rsa.token({ aud: 'api' }, { alg: 'PS256' }),
+      KEY.signRaw('[]'),
+      `${token()}.x`,
+    ]
+    expect(await statuses(...odd)).to.deep.equal([401, 401, 401, 401])
+  })
+
   it('refuses a key that the token offers itself, and never fetches it', async () => {
     const own = makeKey()
     const host = await startProvider([own])

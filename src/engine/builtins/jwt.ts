@@ -1,15 +1,7 @@
-import {
-  constants,
-  createHmac,
-  createPrivateKey,
-  createPublicKey,
-  type JsonWebKey,
-  type KeyObject,
-  sign,
-  verify,
-} from 'node:crypto'
+import { createHmac, createPrivateKey, createPublicKey, type JsonWebKey, type KeyObject, sign } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import { escapeAsUnicode } from '../../json.js'
+import { ASYMMETRIC_ALGORITHMS, isSignedBy, schemeOf } from '../../jws.js'
 import { textFromBytes } from '../byte-text.js'
 import { isNumber, toJson, type Value, type ValueMap } from '../values.js'
 import { type Builtin, type Builtins, bad, bytes, type Context, jsonValue, object, orBad, str } from './builtin.js'
@@ -17,11 +9,7 @@ import { sameBytes } from './crypto.js'
 
 // jose is asynchronous and a builtin cannot be, so these use node:crypto.
 
-const ALGORITHMS = [
-  ...['HS', 'RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((size) => family + size)),
-  'EdDSA',
-]
-const KEY_TYPES: Record<string, string | undefined> = { RS: 'rsa', PS: 'rsa', ES: 'ec', Ed: 'ed25519' }
+const ALGORITHMS = ['HS256', 'HS384', 'HS512', ...ASYMMETRIC_ALGORITHMS]
 const CONSTRAINTS = ['cert', 'secret', 'alg', 'iss', 'aud', 'time']
 
 interface Parts {
@@ -82,15 +70,6 @@ function keysIn(text: string): PublicKey[] {
   return keys
 }
 
-function digestOf(alg: string): string | null {
-  return alg === 'EdDSA' ? null : `sha${alg.slice(2)}`
-}
-
-function withScheme(key: KeyObject, alg: string): Parameters<typeof sign>[2] & { key: KeyObject } {
-  const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST }
-  return { key, dsaEncoding: 'ieee-p1363', ...(alg.startsWith('PS') && pss) }
-}
-
 function mac(alg: string, secret: Buffer, signed: Buffer): Buffer {
   return createHmac(`sha${alg.slice(2)}`, secret)
     .update(signed)
@@ -106,8 +85,7 @@ function isSigned(parts: Parts, alg: string, material: Value | undefined): boole
   const header = headerOf(parts)
   const named = keys.find(({ kid }) => kid && kid === header.get('kid'))
   const candidates = named ? [named] : keys.filter((one) => !one.alg || one.alg === header.get('alg'))
-  const fits = ({ key }: PublicKey): boolean => key.asymmetricKeyType === KEY_TYPES[alg.slice(0, 2)]
-  return candidates.filter(fits).some(({ key }) => verify(digestOf(alg), signed, withScheme(key, alg), signature))
+  return candidates.some(({ key }) => isSignedBy(key, alg, signed, signature))
 }
 
 function decode(token: Value | undefined): Value {
@@ -165,7 +143,8 @@ function encodeSign(header: string, payload: string, key: string): string {
   const signature = orBad(() => {
     const jwk = JSON.parse(key)
     if (alg.startsWith('HS')) return mac(alg, Buffer.from(jwk.k, 'base64url'), signed)
-    return sign(digestOf(alg), signed, withScheme(createPrivateKey({ key: jwk, format: 'jwk' }), alg))
+    const [digest, signer] = schemeOf(alg, createPrivateKey({ key: jwk, format: 'jwk' }))
+    return sign(digest, signed, signer)
   })
   return `${signed}.${signature.toString('base64url')}`
 }
