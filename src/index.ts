@@ -7,10 +7,10 @@ import { authorize, NO_ONE } from './decide/authorize.js'
 import { Facts } from './decide/facts.js'
 import type { Decision, Question, Subject } from './decide/question.js'
 import { parseRequestLine } from './decide/request.js'
+import { makeImage } from './engine/module.js'
 import { InvalidParameterError } from './errors.js'
 import { DEFAULT_EVAL_TIMEOUT, limitsOf, type UploadLimits } from './limits.js'
 import { type Diagnostic, quote } from './policy/diagnostics.js'
-import { JOBS } from './publish/jobs.js'
 import { loadPolicy } from './publish/load-policy.js'
 
 export type { Decision, Membership, Question, QuestionProject, Reason, Resource, Subject } from './decide/question.js'
@@ -54,16 +54,15 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const bytes = typeof document === 'string' ? Buffer.from(document) : document
   const translated = await translateDocument([{ name: file, bytes }], root, limitsOf(options))
   const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
-  const policy = await loadPolicy(bundle, { jobs: JOBS, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
+  const policy = await loadPolicy(bundle, { jobs: { makeImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
   return {
     warnings: translated.warnings,
     decide: (question) => policy.decide(question),
     async authorize(line, subject, headers = {}) {
-      const request = parseRequestLine(line)
+      const request = parseRequestLine(line, headers)
       if (!request) throw new InvalidParameterError(`${quote(line)} is not a request such as \`GET /orders/7\``)
-      const rawHeaders = Object.entries(headers).flat()
       const caller = subject ? { subject: { ...subject } } : NO_ONE
-      return (await authorize(policy, new Facts(), { ...request, rawHeaders }, caller)).decision
+      return (await authorize(policy, new Facts(), request, caller)).decision
     },
     toBundle: () => packBundle(bundle),
   }

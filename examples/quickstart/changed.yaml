@@ -17,3 +17,7 @@ routes:
   - match: PUT /reports/{name}
     action: write
     resource: reports/${params.name}
+
+tests:
+  - { name: analysts read reports, subject: { roles: [analyst] }, request: GET /reports/q1.csv, expect: allow }
+  - { name: analysts do not write them, subject: { roles: [analyst] }, request: PUT /reports/q1.csv, expect: deny }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import type { UploadLimits } from '../limits.js'
 import { packagePath } from '../package-files.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
-import type { CustomRego } from '../policy/model.js'
+import type { CustomRego, TestCase } from '../policy/model.js'
 import { readPolicy } from '../policy/read/document.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import { type Modules, type Translation, translate } from '../translate/translate.js'
@@ -10,6 +10,7 @@ import { type Modules, type Translation, translate } from '../translate/translat
 export interface TranslatedDocument extends Translation {
   warnings: Diagnostic[]
   custom?: CustomRego
+  tests: TestCase[]
 }
 
 let library: Modules | undefined
@@ -22,7 +23,7 @@ export async function translateDocument(
 ): Promise<TranslatedDocument> {
   library ??= readLibrary()
   const { policy, warnings } = await readPolicy(files, limits)
-  return { ...translate(policy, root, library), warnings, custom: policy.custom }
+  return { ...translate(policy, root, library), warnings, custom: policy.custom, tests: policy.tests }
 }
 
 function readLibrary(): Modules {

@@ -17,9 +17,10 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const settings = await resolveSettings({ ...flags, signingKey: undefined })
   const workshop = createWorkshop({ ...settings, skipVerify: true })
   const source = await readPaths(paths)
-  const { content, warnings } = await prepare(flags.bundle, source, workshop)
+  const prepared = await prepare(flags.bundle, source, workshop)
+  const { content, warnings } = prepared
+  await checkLoads(flags.bundle, prepared, workshop)
   printWarnings(warnings)
-  await checkLoads(flags.bundle, content, workshop)
   const documents = content.manifest.metadata?.postern || flags.s3 ? await documentsOf(source, workshop) : []
   if (flags.rego) console.log(listModules(content.modules))
   if (flags.s3) {

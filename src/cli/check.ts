@@ -1,4 +1,3 @@
-import { compileTranslation, documentRoot } from '../bundle/compile-document.js'
 import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import { openUpload, prepare, type Workshop } from '../publish/prepare.js'
 import { readPaths } from '../publish/read-paths.js'
@@ -19,19 +18,16 @@ export async function run(paths: string[], flags: { bundle: string; json?: boole
   return errors > 0 ? 1 : 0
 }
 
-/** The compiler is needed only for Rego that the author wrote. */
+/** The compiler is needed only for tests, and for Rego that the author wrote. */
 async function problemsOf(path: string, bundle: string, workshop: Workshop): Promise<Diagnostic[]> {
   try {
     const source = await readPaths([path])
     const opened = await openUpload(bundle, source, workshop)
-    if (opened.bundle) {
-      await checkLoads(bundle, (await prepare(bundle, source, workshop)).content, workshop)
-      return []
-    }
-    const root = documentRoot(bundle)
-    const translated = await workshop.jobs.translateDocument(opened.documents, root, workshop.limits)
-    if (translated.custom) await compileTranslation(translated, root, workshop.compiler)
-    return translated.warnings
+    const model = opened.bundle ? undefined : await workshop.jobs.readPolicy(opened.documents, workshop.limits)
+    if (model && !model.policy.custom && model.policy.tests.length === 0) return model.warnings
+    const prepared = await prepare(bundle, source, workshop)
+    await checkLoads(bundle, prepared, workshop)
+    return prepared.warnings
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics
     throw error

@@ -6,10 +6,10 @@ import type { Subject } from '../decide/question.js'
 import { type HttpRequest, parseRequestLine } from '../decide/request.js'
 import { UsageError } from '../errors.js'
 import { isObject, member, stringifyJson } from '../json.js'
-import { loadPolicy } from '../publish/load-policy.js'
+import { explain } from '../review/explain.js'
 import { resolveSettings } from '../settings/resolve.js'
 import { readJsonFile } from './json-file.js'
-import { prepareFiles } from './local.js'
+import { openFiles } from './local.js'
 import { claimsOf, type SubjectFlags } from './subject.js'
 import { createWorkshop } from './workshop.js'
 
@@ -19,6 +19,8 @@ type Flags = SubjectFlags & {
   request?: string
   header?: string[]
   facts?: string
+  explain?: boolean
+  json?: boolean
   fail?: boolean
 }
 
@@ -30,12 +32,19 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const facts = new Facts()
   for (const { type, id, fact } of flags.facts ? parseFacts(await readJsonFile(flags.facts)) : [])
     facts.set(type, id, fact)
-  const policy = await loadPolicy((await prepareFiles(paths, flags.bundle, workshop)).content, workshop)
+  const { policy, inspector } = await openFiles(paths, flags.bundle, workshop)
   const subject = subjectOf(flags)
-  const { decision, detail } = request
+  const verdict = request
     ? await authorize(policy, facts, request, subject ? { subject } : NO_ONE)
     : await answerFile(policy, facts, flags.input ?? '', subject)
-  console.log(stringifyJson({ ...decision, detail }, 2))
+  const { decision, detail } = verdict
+  const explanation = flags.explain ? explain(await inspector.explainer(), verdict).steps : undefined
+  const lines = explanation?.map(({ text, file, line }) => `  ${text}${line ? ` (${file}:${line})` : ''}`)
+  console.log(
+    lines && !flags.json
+      ? [decision.allow ? 'allow' : 'deny', ...lines].join('\n')
+      : stringifyJson({ ...decision, detail, steps: explanation }, 2),
+  )
   return flags.fail && !decision.allow ? 1 : 0
 }
 
@@ -44,7 +53,9 @@ async function answerFile(policy: CompiledPolicy, facts: Facts, path: string, su
   // The body of a Data API request will do too.
   const question = member(content, 'action') === undefined ? (member(content, 'input') ?? content) : content
   if (!isObject(question)) throw new UsageError(`${path} must hold a question: an object with an \`action\``)
-  return facts.answer(policy, { ...question, ...(subject && { subject }) }, (full) => policy.decide(full))
+  return facts.answer(policy, { ...question, route: undefined, ...(subject && { subject }) }, (full) =>
+    policy.decide(full),
+  )
 }
 
 function subjectOf(flags: SubjectFlags): Subject | undefined {

@@ -19,11 +19,25 @@ type Sink = Pick<ShipperOptions, 'send'> & Partial<ShipperOptions>
 /** What OPA's console log has besides the event. */
 const CONSOLE_FIELDS = '"level":"info","msg":"Decision Log","type":"openpolicyagent.org/decision_logs"'
 
-/** Starts the traces and the decision log, where they are configured. */
+/** Starts whatever listens to decisions. */
 export async function startObservers(
-  { settings, recorder, metrics, labels, log }: Services,
+  { settings, recorder, recent, shadows, metrics, labels, log }: Services,
   onClose: OnClose,
 ): Promise<void> {
+  recorder.listen((event) => recent.add(event))
+  recorder.listen((event) => shadows.observe(event))
+  metrics.add(
+    'counter',
+    'postern_shadow_disagreements_total',
+    'Decisions that a shadow would have made otherwise.',
+    () =>
+      shadows.all().flatMap(([bundle, report]) =>
+        (['gained', 'lost'] as const).map((direction) => ({
+          labels: { bundle, direction },
+          value: report[direction],
+        })),
+      ),
+  )
   if (settings.otlpEndpoint) {
     if (!isHttpUrl(settings.otlpEndpoint)) throw new UsageError('otlp-endpoint must be an http or https URL')
     const traces = new (await import('../observe/traces.js')).Traces(settings.otlpEndpoint)

@@ -1,16 +1,8 @@
 import { Command, Option } from 'commander'
 import { VERSION } from '../package-files.js'
-import {
-  ALL_SETTINGS,
-  COMPILER_SETTINGS,
-  collect,
-  examples,
-  lazily,
-  withBundle,
-  withServer,
-  withSettings,
-} from './options.js'
+import { ALL_SETTINGS, collect, examples, lazily, withBundle, withServer, withSettings } from './options.js'
 import { addProjectCommands } from './project-commands.js'
+import { addReviewCommands, localCommand } from './review-commands.js'
 
 const REFUSED_OPA_FLAGS = ['--authentication <kind>', '--authorization <kind>', '--tls-ca-cert-file <file>']
 /** These change nothing in Postern, and protect nothing. */
@@ -28,8 +20,7 @@ export function createProgram(): Command {
     .exitOverride()
     .showHelpAfterError('Add --help to see how it is used.')
     .addHelpText('after', '\nExit codes: 0 success; 1 the policy has errors or the work failed; 2 wrong usage.')
-  const local = (usage: string, summary: string): Command =>
-    withSettings(withBundle(program.command(usage).description(summary)), COMPILER_SETTINGS)
+  const local = (usage: string, summary: string): Command => localCommand(program, usage, summary)
   const remote = (usage: string, summary: string): Command =>
     withServer(withBundle(program.command(usage).description(summary)))
 
@@ -74,27 +65,11 @@ export function createProgram(): Command {
     .addHelpText('after', examples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'))
     .action(lazily(() => import('./build.js')))
 
-  local('eval <file...>', 'Decide one question or one request, and print the decision')
-    .option('-i, --input <file>', 'A question as JSON; - is standard input')
-    .option('--request <line>', "A request, such as 'GET /orders/7' or 'GET https://shop.example/orders/7'")
-    .option('--header <name:value>', 'A header of the request', collect)
-    .option('--subject <id>', "The subject's id. With no subject, role, group or claim, the request has no token")
-    .option('--role <name>', 'A role of the subject', collect)
-    .option('--group <name>', 'A group of the subject', collect)
-    .option('--claim <name=value>', 'A claim of the subject; the value may be JSON', collect)
-    .option('--facts <file>', 'Facts, as the JSON list that POST /v1/facts takes')
-    .option('--fail', 'Exit with 1 on a denial')
-    .addHelpText(
-      'after',
-      examples(
-        "postern eval policy.yaml --request 'GET /orders/7' --role clerk",
-        'postern eval policy.yaml --input question.json',
-      ),
-    )
-    .action(lazily(() => import('./eval.js')))
+  addReviewCommands(program)
 
   remote('push <file...>', 'Upload a policy to a running sidecar')
-    .option('--dry-run', 'Check it there, and store nothing')
+    .option('--dry-run', 'Check it there, list who would gain and lose what, and store nothing')
+    .option('--shadow', 'Run it beside the active revision, and serve nothing from it')
     .option('--if-match <revision>', 'Only if this revision is still the active one')
     .addHelpText('after', examples('postern push policy.yaml --url http://127.0.0.1:8181'))
     .action(lazily(() => import('./push.js')))

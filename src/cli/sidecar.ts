@@ -18,6 +18,7 @@ import { Revocations } from '../identity/revocations.js'
 import type { Logger } from '../observe/logger.js'
 import { redact } from '../observe/mask.js'
 import { Metrics } from '../observe/metrics.js'
+import { RecentDecisions } from '../observe/recent.js'
 import { Recorder } from '../observe/recorder.js'
 import { addStateMetrics } from '../observe/state-metrics.js'
 import { VERSION } from '../package-files.js'
@@ -29,6 +30,7 @@ import { Catalog } from '../publish/catalog.js'
 import { DataWriter } from '../publish/data-writer.js'
 import { Publisher } from '../publish/publisher.js'
 import { Stage } from '../publish/stage.js'
+import { Shadows } from '../review/shadows.js'
 import type { Settings } from '../settings/resolve.js'
 import { Journal } from '../store/journal.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
@@ -136,6 +138,8 @@ async function createServices(
     },
     labels: { ...settings.sections.labels, id: randomUUID(), version: VERSION },
     recorder: new Recorder(metrics, log),
+    recent: new RecentDecisions(settings.recentDecisions),
+    shadows: new Shadows(facts),
     publisher: new Publisher({ stage, workshop, store, metrics, log }),
     dataWriter: new DataWriter(stage, workshop),
     pullers: [],

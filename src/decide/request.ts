@@ -1,5 +1,5 @@
 import { member, textOf } from '../json.js'
-import { parseHost } from '../policy/route-pattern.js'
+import { parseHost, REQUEST_LINE } from '../policy/route-pattern.js'
 import type { Host } from './router.js'
 
 /** The end user's request, as a proxy reports it. */
@@ -54,9 +54,15 @@ export function hostOf({ host = '', proto = '' }: HttpRequest): Host | undefined
   return { name: parsed.name, port: parsed.port ?? DEFAULT_PORTS.get(proto.toLowerCase()) }
 }
 
-/** Reads `GET /path` or `GET https://host/path`, as people write a request. */
-export function parseRequestLine(line: string): HttpRequest | undefined {
-  const [, method, proto, host, uri] = /^\s*([A-Za-z]+)\s+(?:(https?):\/\/([^/\s]+))?(\/\S*)\s*$/.exec(line) ?? []
+/** Reads `GET /path`, which is for `localhost`, or `GET https://host/path`. */
+export function parseRequestLine(line: string, headers: Record<string, unknown> = {}): HttpRequest | undefined {
+  const [, method, proto, host = 'localhost', uri] = REQUEST_LINE.exec(line) ?? []
   if (method === undefined || uri === undefined) return undefined
-  return { method: method.toUpperCase(), uri: Buffer.from(uri).toString('latin1'), host, proto, rawHeaders: [] }
+  return {
+    method: method.toUpperCase(),
+    uri: Buffer.from(uri).toString('latin1'),
+    host,
+    proto,
+    rawHeaders: Object.entries(headers).flat().map(String),
+  }
 }

@@ -8,6 +8,7 @@ import { getBlob } from '../store/blobs.js'
 import { contentOf, findRevision, listRevisions, type Revision } from '../store/revisions.js'
 import { readBody } from './body.js'
 import { downloadBundle } from './bundle-download.js'
+import { dryRun, startShadow } from './candidates.js'
 import { entityTags, pageOf, queryOf, refuseOtherParameters, strictFlagIn } from './query.js'
 import { sendText } from './respond.js'
 import { type Exchange, nameOf, type Route, routeMaker } from './route.js'
@@ -70,10 +71,11 @@ export function bundleRoutes(services: Services): Route[] {
   ]
 }
 
-async function upload({ publisher, settings }: Services, exchange: Exchange): Promise<unknown> {
+async function upload(services: Services, exchange: Exchange): Promise<unknown> {
+  const { publisher, settings } = services
   const { request, param } = exchange
   const query = queryOf(request)
-  refuseOtherParameters(query, ['dry_run', 'policy_name'])
+  refuseOtherParameters(query, ['dry_run', 'shadow', 'policy_name'])
   const policyName = query.get('policy_name') || param('name')
   if (policyName.length > 255 || /\p{Cc}/u.test(policyName))
     throw new InvalidParameterError('policy_name must be one line of at most 255 characters')
@@ -84,8 +86,8 @@ async function upload({ publisher, settings }: Services, exchange: Exchange): Pr
     creator: nameOf(exchange),
     ifMatch: entityTags(request, 'if-match'),
   }
-  if (strictFlagIn(query, 'dry_run'))
-    return { dry_run: true, bundle: asked.bundle, warnings: await publisher.rehearse(asked) }
+  if (strictFlagIn(query, 'dry_run')) return dryRun(services, asked)
+  if (strictFlagIn(query, 'shadow')) return startShadow(services, asked)
   const published = await publisher.publish(asked)
   return published.created ? created(exchange, published.revision) : tagged(exchange, published.revision)
 }

@@ -4,6 +4,7 @@ import type { Revocations } from '../identity/revocations.js'
 import type { Tokens } from '../identity/tokens.js'
 import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
+import type { RecentDecisions } from '../observe/recent.js'
 import type { Recorder } from '../observe/recorder.js'
 import type { ProjectDirectory } from '../projects/directory.js'
 import type { Projects } from '../projects/projects.js'
@@ -13,6 +14,7 @@ import type { Workshop } from '../publish/prepare.js'
 import type { Publisher } from '../publish/publisher.js'
 import type { Puller } from '../publish/puller.js'
 import type { Reconciler } from '../reconcile/reconciler.js'
+import type { Shadows } from '../review/shadows.js'
 import type { Settings } from '../settings/resolve.js'
 import type { Journal } from '../store/journal.js'
 import type { Store } from '../store/store.js'
@@ -24,6 +26,8 @@ export interface Services {
   log: Logger
   metrics: Metrics
   recorder: Recorder
+  recent: RecentDecisions
+  shadows: Shadows
   store: Store
   catalog: Catalog
   workshop: Workshop

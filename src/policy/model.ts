@@ -8,6 +8,7 @@ export interface Policy {
   rights: Right[]
   projectRoles: ProjectRole[]
   custom?: CustomRego
+  tests: TestCase[]
 }
 
 export interface Role {
@@ -135,6 +136,17 @@ export interface Route {
   project?: Template
   anonymous: boolean
   encodedSlashes: boolean
+  at: Position
+}
+
+/** One item of `tests`. It has a `request` or an `action`. */
+export interface TestCase {
+  name: string
+  request?: string
+  action?: string
+  /** `subject`, `resource`, `project`, `params` and `headers`, with every scalar as text. */
+  given: Record<string, Record<string, unknown> | undefined>
+  expectsAllow: boolean
   at: Position
 }
 

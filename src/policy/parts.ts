@@ -1,4 +1,5 @@
-import type { Condition, Permission, Policy, Right, TypePolicy } from './model.js'
+import type { Position } from './diagnostics.js'
+import type { Condition, Permission, Policy, Right, Role, TypePolicy } from './model.js'
 
 /** Everything in a policy that grants actions. */
 export function grantsOf({ roles, typePolicies, rights }: Policy): (Permission | TypePolicy | Right)[] {
@@ -11,4 +12,27 @@ export function conditionsOf({ roles, typePolicies, routes }: Policy): Condition
     ...typePolicies.flatMap(({ conditions }) => conditions),
     ...routes.flatMap(({ when }) => when),
   ]
+}
+
+/** Gives, for some role names, those roles and all that they inherit. */
+export function inheritanceOf({ roles }: Policy): (names: string[]) => Role[] {
+  const byName = new Map(roles.map((role) => [role.name, role]))
+  return (names) => {
+    const reached = new Set(names)
+    for (const name of reached) for (const parent of byName.get(name)?.inherits ?? []) reached.add(parent)
+    return [...reached].flatMap((name) => byName.get(name) ?? [])
+  }
+}
+
+/** The policies that count for a resource: those that name its id, or else those of its type. */
+export function policiesFor({ typePolicies }: Policy, type: string, id: string | undefined): TypePolicy[] {
+  const ofType = typePolicies.filter(({ resourceType }) => resourceType === type)
+  const ofId = ofType.filter(({ resourceId }) => resourceId === id)
+  return ofId.length > 0 ? ofId : ofType.filter(({ resourceId }) => resourceId === undefined)
+}
+
+/** Where each thing that can stand in `granted_by` is written, and each route. */
+export function placesOf(policy: Policy): { id: string; at: Position }[] {
+  const granting = grantsOf(policy).filter(({ actions }) => actions.length > 0)
+  return [...granting, ...policy.routes].map(({ id, at }) => ({ id, at }))
 }

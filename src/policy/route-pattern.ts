@@ -11,6 +11,9 @@ const OTHER_METHODS =
 const PARAMETER = /^\{([A-Za-z_][\w-]*)(\.\.\.)?\}$/
 const HOST = /^(\*\.)?([\w-]+(?:\.[\w-]+)*|\[[0-9a-f:.]+\])\.?(?::(\d{1,5}))?$/
 
+/** A request as people write one: its method, perhaps a scheme and a host, and its URI. */
+export const REQUEST_LINE = /^\s*([A-Za-z]+)\s+(?:(https?):\/\/([^/\s]+))?(\/\S*)\s*$/
+
 /** Reads `[METHODS] PATH`. */
 export function parseMatch(text: string): { methods?: string[]; segments: Segment[] } {
   const start = text.indexOf('/')

@@ -121,6 +121,48 @@ export const projectRoleSchema = z.strictObject({
   rights: anyNames.optional().describe('What a member with this role holds in the project.'),
 })
 
+const map = z.record(z.string(), z.unknown(), 'a map')
+const memberships = z.array(z.unknown(), 'a list').optional()
+
+export const testPartSchemas = {
+  subject: z.strictObject({
+    id: name.optional(),
+    roles: anyNames.optional(),
+    groups: anyNames.optional(),
+    memberships,
+    claims: map.optional(),
+  }),
+  resource: z.strictObject({
+    type: name.optional(),
+    id: name.optional(),
+    owner: name.optional(),
+    attributes: z.unknown().optional(),
+    memberships,
+  }),
+  project: z.strictObject({
+    id: name.optional(),
+    role: name.optional(),
+    software: anyNames.optional(),
+    bucket: name.optional(),
+  }),
+}
+
+export const testSchema = z.strictObject({
+  name: name.optional(),
+  subject: part(testPartSchemas.subject).optional().describe('Left out, a request has no token.'),
+  request: name.optional().describe('Such as `GET /orders/7`. It goes through the routes.'),
+  headers: map.optional(),
+  action: name.optional().describe('With `resource`, a question that goes straight to the permissions.'),
+  resource: part(z.union([name, testPartSchemas.resource]))
+    .optional()
+    .describe('For a request: what is known of its resource.'),
+  project: part(z.union([name, testPartSchemas.project]))
+    .optional()
+    .describe("With `role`, the subject's role in it."),
+  params: map.optional(),
+  expect: z.enum(['allow', 'deny']),
+})
+
 const aliases = z.record(z.string(), names)
 
 export const documentSchema = z.strictObject({
@@ -133,7 +175,7 @@ export const documentSchema = z.strictObject({
   rights: listOfParts(rightSchema).optional().describe('What a member may do in a project.'),
   project_roles: listOfParts(projectRoleSchema).optional().describe('Sets of rights that a member can be given.'),
   rego: z.string('one Rego module as text').optional().describe('One Rego v1 module, for `rego` conditions.'),
-  tests: z.unknown().optional().describe('Accepted with a warning, and not run.'),
+  tests: listOfParts(testSchema).optional().describe('Run on every upload. One that fails refuses it.'),
   resources: z.unknown().optional().describe("STELAR's buckets. Accepted with a warning, and not provisioned."),
   catalogue: z.unknown().optional().describe("STELAR's catalogue. Accepted with a warning, and not provisioned."),
   $schema: z.unknown().optional().describe('Ignored.'),

@@ -1,12 +1,18 @@
 import type { Bundle } from '../bundle/bundle.js'
 import { CompiledPolicy } from '../decide/compiled-policy.js'
-import { Evaluator } from '../engine/evaluator.js'
+import { failuresIn, runTests } from '../decide/run-tests.js'
+import { Evaluator, type EvaluatorOptions } from '../engine/evaluator.js'
+import type { CompiledModule, DataImage } from '../engine/instance.js'
 import { compileModule, makeImage } from '../engine/module.js'
 import { InvalidParameterError } from '../errors.js'
 import { KIB } from '../limits.js'
-import type { Workshop } from './prepare.js'
+import { type Diagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
+import type { TestCase } from '../policy/model.js'
 
-type Loader = Pick<Workshop, 'jobs' | 'engine'>
+interface Loader {
+  jobs: { makeImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
+  engine: EvaluatorOptions
+}
 
 /** Data up to this size is parsed in a few milliseconds, which is less than another thread would take to start. */
 const SMALL_DATA = 32 * KIB
@@ -34,9 +40,13 @@ export async function loadPolicy({ manifest, data, wasm }: Bundle, loader: Loade
   )
 }
 
+/** Loads a bundle, and runs its document's tests. One that fails refuses it. */
 export async function loadBundle(
-  content: Bundle,
+  { content, tests = [], warnings = [] }: { content: Bundle; tests?: TestCase[]; warnings?: Diagnostic[] },
   loader: Loader,
 ): Promise<{ content: Bundle; policy?: CompiledPolicy }> {
-  return { content, policy: content.manifest.metadata?.postern && (await loadPolicy(content, loader)) }
+  const policy = content.manifest.metadata?.postern && (await loadPolicy(content, loader))
+  const failures = policy ? failuresIn(await runTests(policy, tests)) : []
+  if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
+  return { content, policy }
 }

@@ -11,6 +11,7 @@ import type { EvaluatorOptions } from '../engine/evaluator.js'
 import { InvalidParameterError } from '../errors.js'
 import type { UploadLimits } from '../limits.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
+import type { TestCase } from '../policy/model.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import type { Jobs } from './jobs.js'
 
@@ -27,6 +28,7 @@ export interface Workshop {
 export interface Prepared {
   content: Bundle
   warnings: Diagnostic[]
+  tests?: TestCase[]
 }
 
 /** Their content tells a document from an archive. */
@@ -53,7 +55,11 @@ export async function prepareDocuments(
 ): Promise<Prepared> {
   const root = documentRoot(bundle)
   const translated = await jobs.translateDocument(documents, root, limits)
-  return { content: await compileTranslation(translated, root, compiler), warnings: translated.warnings }
+  return {
+    content: await compileTranslation(translated, root, compiler),
+    warnings: translated.warnings,
+    tests: translated.tests,
+  }
 }
 
 /** Checks that the bundle's rules stand under its roots. One that comes with its WASM needs no compiler. */

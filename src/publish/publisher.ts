@@ -2,7 +2,7 @@ import { sha256 } from '../digest.js'
 import { InvalidParameterError, messageOf, NotFoundError, PosternError } from '../errors.js'
 import type { Logger } from '../observe/logger.js'
 import type { Metrics } from '../observe/metrics.js'
-import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostics.js'
+import { InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import { getBlob } from '../store/blobs.js'
 import {
   addRevision,
@@ -65,14 +65,15 @@ export class Publisher {
     })
   }
 
-  /** Does all that `publish` does short of storing and serving, and gives the warnings. */
-  rehearse(upload: Upload): Promise<Diagnostic[]> {
+  /** Does all that `publish` does short of storing and serving. */
+  rehearse(upload: Upload): Promise<LoadedBundle & Prepared> {
     const { stage, workshop } = this.#parts
     const rehearsal = stage.exclusively(async (current) => {
       expectedRevision(current, upload)
-      const { content, warnings } = await this.#prepare(upload)
-      await stage.build(draftWith(current, upload.bundle, await loadBundle(content, workshop)))
-      return warnings
+      const prepared = await this.#prepare(upload)
+      const loaded = await loadBundle(prepared, workshop)
+      await stage.build(draftWith(current, upload.bundle, loaded))
+      return { ...prepared, ...loaded }
     })
     return rehearsal.catch((error: unknown) => Promise.reject(inOwnFiles(error, upload.bundle)))
   }
@@ -121,11 +122,18 @@ export class Publisher {
     prepared: Prepared,
   ): Promise<Revision> {
     const { stage, workshop, metrics, log } = this.#parts
-    const loaded = await loadBundle(prepared.content, workshop)
+    const loaded = await loadBundle(prepared, workshop)
     let revision!: Revision
     await stage.commit(draftWith(current, bundle, loaded), async (db) => {
       if (origin) await noteSourceVersion(db, { bundle, ...origin })
-      revision = await addRevision(db, { ...prepared, bundle, source, creator, policy_name: policyName })
+      revision = await addRevision(db, {
+        content: prepared.content,
+        warnings: prepared.warnings,
+        bundle,
+        source,
+        creator,
+        policy_name: policyName,
+      })
       return new Map(current.bundles).set(bundle, { ...loaded, revision })
     })
     metrics.countActivation('activated')

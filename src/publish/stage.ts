@@ -36,7 +36,7 @@ export class Stage {
       const workshop = { ...this.#workshop, jobs: JOBS }
       const bundles = new Map<string, ActiveBundle>()
       for (const revision of await this.#store.read(activeRevisions)) {
-        const loaded = await loadBundle(await this.#store.read((db) => contentOf(db, revision)), workshop)
+        const loaded = await loadBundle({ content: await this.#store.read((db) => contentOf(db, revision)) }, workshop)
         const { policy, content } = loaded
         if (policy && content.wasm)
           workshop.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)

@@ -147,6 +147,7 @@ const observation = {
   decisionLog: setting(list('stdout|file|url'), [], "Where to send every decision, in OPA's format"),
   decisionLogMask: setting(list('pointer'), [], 'What to leave out of each, such as `/input/subject/claims`'),
   decisionLogBuffer: setting(count, 10_000, 'How many wait for a slow destination before the oldest are dropped'),
+  recentDecisions: setting(count, 1000, 'How many decisions GET /v1/decisions remembers'),
   otlpEndpoint: optional(text('url'), 'An OpenTelemetry collector (OTLP over HTTP) that gets a span for each decision'),
 }
 

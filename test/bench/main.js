@@ -8,12 +8,13 @@ import { ROUNDS } from './measure.js'
 import { projectRows } from './projects.js'
 import { plot, TABLE_HEAD, tableLine } from './report.js'
 import { decisionCostRows, pauseAndStartRows, uploadRows } from './scale.js'
-import { dataApiRows, forwardAuthRows, newTokenRows, traefikRows } from './throughput.js'
+import { dataApiRows, forwardAuthRows, newTokenRows, shadowRows, traefikRows } from './throughput.js'
 
 const GROUPS = {
   'forward-auth': forwardAuthRows,
   tokens: newTokenRows,
   data: dataApiRows,
+  shadow: shadowRows,
   traefik: traefikRows,
   upload: uploadRows,
   start: pauseAndStartRows,

@@ -85,5 +85,5 @@ export function ratioRow(label, rounds, own, other, target, unit) {
 export function short(value) {
   return value >= 1000
     ? Number(value.toPrecision(3)).toLocaleString('en-US')
-    : String(Number(value.toPrecision(value >= 10 ? 3 : 2)))
+    : String(Number(value.toPrecision(value >= 1 ? 3 : 2)))
 }

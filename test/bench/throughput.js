@@ -163,6 +163,24 @@ export async function newTokenRows() {
   return [rateRow('Every token new, against OPA', rounds, 'opa', 1.5)]
 }
 
+export async function shadowRows() {
+  const [plain, shadowed] = [await startPostern(), await startPostern()]
+  await shadowed.upload(policyText().replace('name: role0\n', 'name: no-one\n'), 'authz?shadow')
+  const rounds = await interleave({ plain: loadOn(plain, forwardAuth), shadowed: loadOn(shadowed, forwardAuth) })
+  if (!((await shadowed.admin('GET', '/v1/bundles/authz/shadow')).json.lost > 0))
+    throw new Error('the shadow did not run')
+  return [
+    ratioRow(
+      'Forward-auth with a shadow, against without',
+      rounds,
+      (round) => round.shadowed.rate,
+      (round) => round.plain.rate,
+      undefined,
+      'a second',
+    ),
+  ]
+}
+
 export async function dataApiRows() {
   const bundle = tempFile('bundle.tar.gz', await (await compile(policyText())).toBundle())
   const [postern, opa] = [await startPostern(), await startOpa(['--bundle', bundle])]

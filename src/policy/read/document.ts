@@ -14,12 +14,12 @@ import { listAt, readFields } from './fields.js'
 import { readProjectRoles, readRights } from './rights.js'
 import { readRoles } from './roles.js'
 import { defaultRoute, readRoutes } from './routes.js'
+import { readTest } from './tests.js'
 import { readTypePolicy } from './type-policies.js'
 
 const SKIPPED_SECTIONS = [
   ['resources', 'not_provisioned', 'the buckets under `resources` are not provisioned'],
   ['catalogue', 'not_provisioned', 'the entities under `catalogue` are not provisioned'],
-  ['tests', 'not_run', 'the cases under `tests` are not run'],
 ] as const
 
 /** Reads one document, or the documents of a folder as one. Throws `InvalidPolicyError` with every problem. */
@@ -47,6 +47,7 @@ export async function readPolicy(
     routes: hasRoutes ? readRoutes(items('routes'), context) : [defaultRoute(first.at)],
     rights: readRights(items('rights'), context),
     projectRoles: readProjectRoles(items('project_roles'), context),
+    tests: items('tests').map((node, index) => readTest(node, index, problems)),
     ...(custom && { custom }),
   }
   checkSize(policy, limits, problems)

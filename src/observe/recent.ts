@@ -1,0 +1,74 @@
+import { entryOf } from '../collections.js'
+import type { Decision } from '../decide/question.js'
+import { pathOf } from '../decide/target.js'
+import { member, textOf } from '../json.js'
+import type { ActiveBundle } from '../publish/catalog.js'
+import type { DecisionEvent } from './recorder.js'
+
+/** A decision in a few words. It holds no query, header or claim. */
+export interface RecentDecision extends Partial<Decision> {
+  id: string
+  time: Date
+  bundle?: string
+  revision?: string
+  subject?: string
+  request?: string
+  action?: string
+  resource?: string
+}
+
+const LONGEST_TEXT = 256
+
+export function summarize({ id, active, decision, request, subject, question }: DecisionEvent): RecentDecision {
+  const short = (value: unknown): string | undefined => {
+    const text = textOf(value)
+    // Copied, since a slice would keep the whole of a long text in memory.
+    return text && text.length > LONGEST_TEXT ? Buffer.from(text.slice(0, LONGEST_TEXT)).toString() : text
+  }
+  return {
+    id,
+    time: new Date(),
+    bundle: active?.revision.bundle,
+    revision: active?.revision.id,
+    subject: short(subject?.id ?? member(question?.subject, 'id')),
+    request: request && short(`${request.method} ${pathOf(request.uri)}`),
+    action: short(question?.action),
+    resource: short(member(question?.resource, 'id') ?? question?.resource),
+    allow: decision?.allow,
+    reason: decision?.reason,
+    granted_by: decision?.granted_by,
+  }
+}
+
+/** The latest decisions, and how often each permission of each active revision has granted. */
+export class RecentDecisions {
+  readonly #ring: RecentDecision[] = []
+  readonly #size: number
+  readonly #grants = new WeakMap<ActiveBundle, Map<string, number>>()
+  #next = 0
+
+  constructor(size: number) {
+    this.#size = size
+  }
+
+  add(event: DecisionEvent): void {
+    const { active, decision } = event
+    if (!decision) return
+    if (active && decision.allow) {
+      const counts = this.grantsOf(active)
+      for (const id of decision.granted_by) counts.set(id, (counts.get(id) ?? 0) + 1)
+    }
+    if (this.#size === 0) return
+    this.#ring[this.#next] = summarize(event)
+    this.#next = (this.#next + 1) % this.#size
+  }
+
+  /** Newest first. */
+  list(): RecentDecision[] {
+    return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse()
+  }
+
+  grantsOf(active: ActiveBundle): Map<string, number> {
+    return entryOf(this.#grants, active, () => new Map<string, number>())
+  }
+}
