@@ -10,7 +10,7 @@ import data.postern.templates
 
 holds(right) if {
 	input.project.stored == true
-	tables.project_roles[input.project.role][right]
+	tables.project_roles[question.text(input.project.role)][right]
 }
 
 # For any other project, the token says.
@@ -38,5 +38,5 @@ bucket_rights contains tables.rights[right] if {
 	input.project.stored == true
 	bucket := question.text(input.project.bucket)
 	startswith(concat("", [question.resource_id, "/"]), concat("", [bucket, "/"]))
-	some right, _ in tables.project_roles[input.project.role]
+	some right, _ in tables.project_roles[question.text(input.project.role)]
 }

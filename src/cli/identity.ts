@@ -5,7 +5,7 @@ import type { Revocations } from '../identity/revocations.js'
 import { readSigningKey, type SigningKey } from '../identity/signing-key.js'
 import { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
-import { type Logger, Throttle } from '../observe/logger.js'
+import { type Logger, Throttle } from '../logger.js'
 import { isHttpUrl } from '../outbound.js'
 import type { Settings } from '../settings/resolve.js'
 

@@ -11,7 +11,7 @@ import { Shipper, type ShipperOptions } from '../observe/shipper.js'
 import { isHttpUrl } from '../outbound.js'
 import { Service } from '../service.js'
 import type { Settings } from '../settings/resolve.js'
-import type { OnClose } from './sidecar.js'
+import type { OnClose } from './services.js'
 import { serviceNamed } from './sources.js'
 
 type Sink = Pick<ShipperOptions, 'send'> & Partial<ShipperOptions>

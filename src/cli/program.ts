@@ -103,6 +103,13 @@ export function createProgram(): Command {
     .addHelpText('after', examples('postern reconcile --plan', 'postern reconcile --plan next.yaml'))
     .action(lazily(() => import('./reconcile.js')))
 
+  withSettings(program.command('copy-state <from> [to]'), ['state'])
+    .description(
+      'Copy a state into an empty one, such as a folder into PostgreSQL. With no `to`, into the `state` setting',
+    )
+    .addHelpText('after', examples('POSTERN_STATE=postgres://postern@db/postern postern copy-state ./.postern'))
+    .action(lazily(() => import('./copy-state.js')))
+
   addProjectCommands(program)
   return program
 }

@@ -7,6 +7,7 @@ import { MIB } from '../limits.js'
 import { type Answer, call, isHttpUrl } from '../outbound.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
 import { resolveSettings } from '../settings/resolve.js'
+import { folderOf } from '../store/location.js'
 
 export type RemoteFlags = { url?: string; state?: string; json?: boolean }
 
@@ -37,7 +38,10 @@ export class Remote {
     const { adminToken, state } = await resolveSettings({ state: flags.state })
     const isLocal = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/.test(url)
     const token =
-      adminToken ?? (isLocal && existsSync(devFile(state)) ? (await openDevIdentity(state)).adminToken : undefined)
+      adminToken ??
+      (isLocal && existsSync(devFile(folderOf(state)))
+        ? (await openDevIdentity(folderOf(state))).adminToken
+        : undefined)
     if (token === undefined) throw new UsageError('set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE')
     return new Remote(url, token)
   }

@@ -6,8 +6,7 @@ import { isHttpUrl } from '../outbound.js'
 import { DEFAULT_BUNDLE } from '../publish/catalog.js'
 import type { FileSource } from '../publish/path-source.js'
 import { resolveSettings, type Settings } from '../settings/resolve.js'
-import { SETTINGS } from '../settings/table.js'
-import { IN_MEMORY } from '../store/location.js'
+import { DEFAULT_STATE, IN_MEMORY } from '../store/location.js'
 import { serve } from './serve.js'
 
 interface Flags extends JsonObject {
@@ -71,7 +70,7 @@ function fileSources(paths: string[], { bundle: areBundles, ignore }: Flags, { s
 
 /** OPA needs no folder to write to, so its pod may have none. */
 function withState(settings: Settings): Settings {
-  if (settings.state !== SETTINGS.state.fallback) return settings
+  if (settings.state !== DEFAULT_STATE) return settings
   const { persistence_directory: folder } = settings.sections
   if (folder) return { ...settings, state: join(folder, 'postern') }
   try {

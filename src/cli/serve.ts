@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { JsonObject } from '../json.js'
-import { createLogger } from '../observe/logger.js'
+import { createLogger } from '../logger.js'
 import { VERSION } from '../package-files.js'
 import { resolveSettings, type Settings } from '../settings/resolve.js'
+import { folderOf } from '../store/location.js'
 import { type Sidecar, startSidecar } from './sidecar.js'
 import { type Sources, sourcesAt } from './sources.js'
 
@@ -40,6 +41,6 @@ function devBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): str
     `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
     `  admin token:  ${adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'}`,
     `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
-    `  make a token: postern token --state ${state} --role ROLE`,
+    `  make a token: postern token --state ${folderOf(state)} --role ROLE`,
   ].join('\n')
 }

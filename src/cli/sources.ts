@@ -1,9 +1,12 @@
 import { fileURLToPath } from 'node:url'
 import { UsageError } from '../errors.js'
 import type { Services } from '../http/services.js'
+import { isHttpUrl } from '../outbound.js'
 import { DEFAULT_BUNDLE } from '../publish/catalog.js'
+import { Follower } from '../publish/follower.js'
 import { type FileSource, PathSource } from '../publish/path-source.js'
 import { Puller } from '../publish/puller.js'
+import { Replica } from '../publish/replica.js'
 import { Service } from '../service.js'
 import type { Settings } from '../settings/resolve.js'
 import { sourcedBundles } from '../store/revisions.js'
@@ -32,6 +35,10 @@ export function serviceNamed({ sections }: Settings, name: string | undefined, u
 /** Loads the paths, and starts to pull from the bundle servers. */
 export async function startSources({ files: given, exclusive }: Sources, services: Services): Promise<void> {
   const { settings, store, publisher, closing, pullers } = services
+  if (settings.follow && (given.length > 0 || settings.sections.bundles || settings.sections.reconcile)) {
+    throw new UsageError('a follower has no paths, `bundles` or `reconcile` of its own')
+  }
+  keepInStep(services)
   const files = [...given]
   for (const [bundle, { service, resource = `bundles/${bundle}`, polling, size_limit_bytes }] of Object.entries(
     settings.sections.bundles ?? {},
@@ -60,6 +67,25 @@ export async function startSources({ files: given, exclusive }: Sources, service
   await loadInAnyOrder(sources)
   if (settings.watch) for (const source of sources) source.watch(closing)
   for (const puller of pullers) puller.run(closing)
+}
+
+/** With the Postern that is followed, or with the other replicas. */
+function keepInStep(services: Services): void {
+  const { settings, closing, metrics } = services
+  const { follow: url, followToken: token } = settings
+  if (url && (!isHttpUrl(url) || !token))
+    throw new UsageError('follow needs an http or https URL, and POSTERN_FOLLOW_TOKEN')
+  const peer = url
+    ? new Follower(new Service({ url, credentials: { bearer: { token } } }), services)
+    : new Replica(services)
+  if (peer instanceof Follower) peer.run(closing)
+  else if (!peer.start(settings.statePoll, closing)) return
+  metrics.add(
+    'gauge',
+    'postern_sync_age_seconds',
+    'Time since a replica or a follower last knew that it was in step.',
+    () => (Date.now() - peer.syncedAt) / 1000,
+  )
 }
 
 /** One bundle's Rego may call a function in another's, so those that fail are tried again after the rest. */

@@ -2,12 +2,13 @@ import { messageOf, UsageError } from '../errors.js'
 import { openDevIdentity, signDevToken } from '../identity/dev.js'
 import { positiveDuration } from '../settings/kinds.js'
 import { resolveSettings } from '../settings/resolve.js'
+import { folderOf } from '../store/location.js'
 import { claimsOf, type SubjectFlags } from './subject.js'
 
 export async function run(flags: SubjectFlags & { expires: string }): Promise<undefined> {
   const { state } = await resolveSettings(flags)
   const claims = { sub: flags.subject, roles: flags.role ?? [], groups: flags.group ?? [], ...claimsOf(flags) }
-  console.log(await signDevToken(await openDevIdentity(state), claims, lifetimeOf(flags.expires)))
+  console.log(await signDevToken(await openDevIdentity(folderOf(state)), claims, lifetimeOf(flags.expires)))
 }
 
 function lifetimeOf(text: string): number {

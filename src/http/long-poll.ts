@@ -5,7 +5,7 @@ const LONGEST_WAIT = 300
 
 /** Holds a request with `Prefer: wait=SECONDS` while `isUnchanged`. Tells whether the client asked to wait. */
 export async function longPoll(
-  { catalog, closing }: Services,
+  { catalog, journal, closing }: Services,
   { request, response }: Exchange,
   isUnchanged: () => boolean,
 ): Promise<boolean> {
@@ -15,12 +15,14 @@ export async function longPoll(
     const finish = (): void => {
       clearTimeout(timer)
       catalog.off('swap', check)
+      journal.off('change', check)
       closing.removeEventListener('abort', finish)
       resolve()
     }
     const check = (): void => (isUnchanged() ? undefined : finish())
     const timer = setTimeout(finish, seconds * 1000)
     catalog.on('swap', check)
+    journal.on('change', check)
     closing.addEventListener('abort', finish)
     response.once('close', finish)
   })

@@ -2,7 +2,7 @@ import type { Facts } from '../decide/facts.js'
 import type { Grants } from '../identity/grants.js'
 import type { Revocations } from '../identity/revocations.js'
 import type { Tokens } from '../identity/tokens.js'
-import type { Logger } from '../observe/logger.js'
+import type { Logger } from '../logger.js'
 import type { Metrics } from '../observe/metrics.js'
 import type { RecentDecisions } from '../observe/recent.js'
 import type { Recorder } from '../observe/recorder.js'
@@ -13,6 +13,7 @@ import type { DataWriter } from '../publish/data-writer.js'
 import type { Workshop } from '../publish/prepare.js'
 import type { Publisher } from '../publish/publisher.js'
 import type { Puller } from '../publish/puller.js'
+import type { Stage } from '../publish/stage.js'
 import type { Reconciler } from '../reconcile/reconciler.js'
 import type { Shadows } from '../review/shadows.js'
 import type { Settings } from '../settings/resolve.js'
@@ -41,6 +42,7 @@ export interface Services {
   grants: Grants
   facts: Facts
   journal: Journal
+  stage: Stage
   directory: ProjectDirectory
   projects: Projects
   revocations: Revocations

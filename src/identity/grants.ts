@@ -47,6 +47,9 @@ export class Grants {
   constructor(rows: SigningKeyRows, supplied: SigningKey[]) {
     this.#rows = rows
     this.#supplied = supplied
+    rows.onChange(() => {
+      this.#keys = undefined
+    })
   }
 
   async sign(authorization: Authorization): Promise<string> {
@@ -82,13 +85,7 @@ export class Grants {
     }
     const key = generateKeyText()
     await this.#rows.add(key, { replaceAll: revoke })
-    this.reload()
     return (await readSigningKey(key)).kid
-  }
-
-  /** Forgets the keys in memory, after the stored ones have changed. */
-  reload(): void {
-    this.#keys = undefined
   }
 
   #load(): Promise<SigningKey[]> {
@@ -96,7 +93,7 @@ export class Grants {
     this.#keys ??= this.#rows.listOrCreate(generateKeyText).then(
       (texts) => Promise.all(texts.map(readSigningKey)),
       (error: unknown) => {
-        this.reload()
+        this.#keys = undefined
         throw error
       },
     )

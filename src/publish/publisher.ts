@@ -1,7 +1,6 @@
 import { sha256 } from '../digest.js'
 import { InvalidParameterError, messageOf, NotFoundError, PosternError } from '../errors.js'
-import type { Logger } from '../observe/logger.js'
-import type { Metrics } from '../observe/metrics.js'
+import type { Logger } from '../logger.js'
 import { InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import { getBlob } from '../store/blobs.js'
 import {
@@ -41,7 +40,7 @@ export interface PublisherParts {
   stage: Stage
   workshop: Workshop
   store: Store
-  metrics: Metrics
+  metrics: { countActivation(outcome: 'activated' | 'rejected' | 'failed'): void }
   log: Logger
 }
 

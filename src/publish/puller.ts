@@ -1,6 +1,6 @@
 import { backoff, between, pause } from '../backoff.js'
 import { messageOf } from '../errors.js'
-import type { Logger } from '../observe/logger.js'
+import type { Logger } from '../logger.js'
 import { withoutCredentials } from '../outbound.js'
 import { type Diagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import type { Service } from '../service.js'

@@ -1,6 +1,10 @@
+import { randomUUID } from 'node:crypto'
+import { isDeepStrictEqual } from 'node:util'
 import { documentEntrypoints } from '../bundle/bundle.js'
+import { ConflictError } from '../errors.js'
 import { Mutex } from '../mutex.js'
-import { activeRevisions, contentOf } from '../store/revisions.js'
+import type { Journal } from '../store/journal.js'
+import { activeRevisions, contentOf, type Revision } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import type { Database } from '../store/tables.js'
 import { readProgram, readWritten, saveProgram, saveWritten, type Written } from '../store/written.js'
@@ -16,36 +20,42 @@ export interface Draft {
   written?: Written
 }
 
+/** Another replica changed what is served while a draft was being built on the old state. */
+class Overtaken extends ConflictError {}
+
+/** The record whose value changes with each change of what is served. */
+const SERVED = 'served'
+const MOST_ATTEMPTS = 50
+
 /** Changes what is served, one change at a time: build it, store it, and only then swap. A failure changes nothing. */
 export class Stage {
   readonly #store: Store
+  readonly #journal: Journal
   readonly #catalog: Catalog
   readonly #workshop: Workshop
   readonly #turn = new Mutex()
   readonly #guards: ((bundles: ReadonlyMap<string, LoadedBundle>) => void)[] = []
+  /** The value of that record: as it is stored, and as it was for what is being served. */
+  readonly #version: { stored: unknown; served?: unknown } = { stored: 'none' }
 
-  constructor(store: Store, catalog: Catalog, workshop: Workshop) {
+  constructor(store: Store, journal: Journal, catalog: Catalog, workshop: Workshop) {
     this.#store = store
+    this.#journal = journal
     this.#catalog = catalog
     this.#workshop = workshop
+    journal.handle(SERVED, (_, version) => {
+      this.#version.stored = version
+    })
   }
 
-  /** Serves what is stored. It needs no compiler, and as nothing is being served yet, no other thread. */
-  restore(): Promise<void> {
-    return this.#turn.run(async () => {
-      const workshop = { ...this.#workshop, jobs: JOBS }
-      const bundles = new Map<string, ActiveBundle>()
-      for (const revision of await this.#store.read(activeRevisions)) {
-        const loaded = await loadBundle({ content: await this.#store.read((db) => contentOf(db, revision)) }, workshop)
-        const { policy, content } = loaded
-        if (policy && content.wasm)
-          workshop.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)
-        bundles.set(revision.bundle, { ...loaded, revision })
-      }
-      const written = await this.#store.read(readWritten)
-      const earlier = { ...this.#catalog.current.shared, program: await this.#store.read(readProgram) }
-      this.#catalog.swap({ bundles, written, ...(await assemble(bundles, written, earlier, workshop)) })
-    })
+  /** Whether the journal knows of a change that is not being served yet. */
+  get isBehind(): boolean {
+    return this.#version.stored !== this.#version.served
+  }
+
+  /** Serves what the journal says is stored, if that is not being served yet. It needs no compiler. */
+  sync(): Promise<void> {
+    return this.#turn.run(() => this.#sync())
   }
 
   /** `check` sees the bundles of each draft, and throws to refuse it. */
@@ -53,15 +63,25 @@ export class Stage {
     this.#guards.push(check)
   }
 
-  /** Nothing else changes what is served while `work` runs. `build` and `commit` belong inside it. */
+  /** `build` and `commit` belong inside `work`. It runs again, on the new state, if another replica commits first. */
   exclusively<T>(work: (current: Snapshot) => Promise<T>): Promise<T> {
-    return this.#turn.run(() => work(this.#catalog.current))
+    return this.#turn.run(async () => {
+      for (let attempt = 1; ; attempt++) {
+        await this.#journal.catchUp()
+        await this.#sync()
+        try {
+          return await work(this.#catalog.current)
+        } catch (error) {
+          if (!(error instanceof Overtaken) || attempt === MOST_ATTEMPTS) throw error
+        }
+      }
+    })
   }
 
   /** Throws whatever would keep the draft from being served. */
   async build(draft: Draft): Promise<Pick<Snapshot, 'shared' | 'space'>> {
     const { bundles, written, shared } = this.#catalog.current
-    for (const check of this.#guards) check(draft.bundles ?? bundles)
+    this.#check(draft)
     return assemble(draft.bundles ?? bundles, draft.written ?? written, shared, this.#workshop)
   }
 
@@ -70,12 +90,54 @@ export class Stage {
     const current = this.#catalog.current
     const { written = current.written } = draft
     const built = await this.build(draft)
-    const { program } = built.shared
-    const bundles = await this.#store.write(async (db) => {
+    const [{ program }, version] = [built.shared, randomUUID()]
+    let { bundles } = current
+    await this.#journal.write(async (db) => {
+      if (this.isBehind) throw new Overtaken('other replicas kept changing the policy; try again')
+      this.#check(draft)
       if (program && program !== current.shared.program) await saveProgram(db, program)
       await saveWritten(db, current.written, written)
-      return saveBundles?.(db) ?? current.bundles
+      bundles = (await saveBundles?.(db)) ?? bundles
+      return [{ kind: SERVED, key: [], value: version }]
     })
+    this.#version.served = version
     this.#catalog.swap({ bundles, written, ...built })
+  }
+
+  #check({ bundles }: Draft): void {
+    if (bundles) for (const check of this.#guards) check(bundles)
+  }
+
+  async #sync(): Promise<void> {
+    const { stored: version, served } = this.#version
+    if (version === served) return
+    const current = this.#catalog.current
+    // At the start no decision is waiting, and another thread would only take longer.
+    const workshop = served === undefined ? { ...this.#workshop, jobs: JOBS } : this.#workshop
+    // In one transaction, so that the program is the one for these revisions.
+    const stored = await this.#store.snapshot(async (db) => ({
+      revisions: await activeRevisions(db),
+      written: await readWritten(db),
+      program: await readProgram(db),
+    }))
+    const bundles = new Map<string, ActiveBundle>()
+    for (const revision of stored.revisions) {
+      const known = current.bundles.get(revision.bundle)
+      bundles.set(revision.bundle, known?.revision.id === revision.id ? known : await this.#load(revision, workshop))
+    }
+    const written = isDeepStrictEqual(stored.written, current.written) ? current.written : stored.written
+    const built = await assemble(bundles, written, { ...current.shared, program: stored.program }, workshop)
+    this.#version.served = version
+    this.#catalog.swap({ bundles, written, ...built })
+  }
+
+  async #load(revision: Revision, workshop: Workshop): Promise<ActiveBundle> {
+    const { content, policy } = await loadBundle(
+      { content: await this.#store.read((db) => contentOf(db, revision)) },
+      workshop,
+    )
+    if (policy && content.wasm)
+      workshop.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)
+    return { content, policy, revision }
   }
 }

@@ -1,7 +1,7 @@
 import { backoff, pause } from '../backoff.js'
 import { messageOf } from '../errors.js'
+import type { Logger } from '../logger.js'
 import { Mutex } from '../mutex.js'
-import type { Logger } from '../observe/logger.js'
 import type { Desired } from './desired.js'
 import type { Driver } from './driver.js'
 import { addressOf, type Change, type Plan, plan, type Resource } from './plan.js'

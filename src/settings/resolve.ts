@@ -25,7 +25,7 @@ export async function resolveSettings(flags: JsonObject, env: Environment = proc
       [flag, flags[name]],
       // An empty variable is how many tools leave one unset. An empty secret is more likely a mistake.
       [variable, setting.secret ? env[variable] : env[variable] || undefined],
-      [`${variable}_FILE`, setting.secret ? env[`${variable}_FILE`] || undefined : undefined, true],
+      [`${variable}_FILE`, env[`${variable}_FILE`] || undefined, true],
       [`${key} in ${path}`, file.values[key]],
       [`${key}_file in ${path}`, file.values[`${key}_file`], true],
     ]

@@ -1,4 +1,5 @@
 import { DEFAULT_EVAL_TIMEOUT, KIB, DEFAULT_LIMITS as LIMITS, MIB } from '../limits.js'
+import { DEFAULT_STATE } from '../store/location.js'
 import { choice, count, duration, type Kind, list, onOff, positiveDuration, size, text } from './kinds.js'
 
 export interface Setting<T> {
@@ -24,7 +25,13 @@ function secret(help: string): Setting<string | undefined> {
 const server = {
   addr: setting(list('address'), ['127.0.0.1:8181'], 'Where to listen: HOST:PORT or unix://PATH'),
   diagnosticAddr: setting(list('address'), [], 'Another listener, for health and metrics only'),
-  state: setting(text('folder'), './.postern', 'Where revisions, facts and keys are kept'),
+  state: setting(
+    text('folder|url'),
+    DEFAULT_STATE,
+    'Where revisions, facts and keys are kept: a folder, or a postgres:// URL that replicas share',
+  ),
+  statePoll: setting(positiveDuration, 2, 'How often a replica looks for a change that it was not told of'),
+  follow: optional(text('url'), 'Mirror the Postern at this address, with no state and no compiler'),
   watch: setting(onOff, false, 'Reload the PATHs when they change'),
   dev: setting(onOff, false, 'Make a signing key and an admin token, print them, and bind to loopback only'),
   logLevel: setting(
@@ -70,6 +77,7 @@ const access = {
   adminRole: setting(list('role'), [], 'An access token with one of these roles is an admin'),
   adminClaim: setting(list('name=value'), [], 'An access token whose claim is, or lists, this value is an admin'),
   clientToken: secret('Once set, client routes need this bearer token, or an admin'),
+  followToken: secret('The client token of the Postern that is followed'),
   signingKey: secret(
     'Private keys for signed authorizations, as PEM or one JWK. The first signs. Default: a stored key',
   ),

@@ -1,15 +1,25 @@
+import { randomUUID } from 'node:crypto'
+import type { Journal } from './journal.js'
 import type { Store } from './store.js'
 import type { Database, Tables } from './tables.js'
 
 /** After this many rotations a key no longer verifies. */
 const KEPT_KEYS = 10
+/** The record says only that the keys have changed. They are not in it, so that no follower is ever sent one. */
+const KIND = 'signing_keys'
 
 /** The private keys of signed authorizations, as the text of JWKs. */
 export class SigningKeyRows {
   readonly #store: Store
+  readonly #journal: Journal
 
-  constructor(store: Store) {
+  constructor(store: Store, journal: Journal) {
     this.#store = store
+    this.#journal = journal
+  }
+
+  onChange(listener: () => void): void {
+    this.#journal.handle(KIND, listener)
   }
 
   /** Newest first. `generate` makes the first key. */
@@ -21,13 +31,14 @@ export class SigningKeyRows {
   }
 
   add(key: string, { replaceAll }: { replaceAll: boolean }): Promise<void> {
-    return this.#store.write(async (db) => {
+    return this.#journal.write(async (db) => {
       const number = ((await list(db))[0]?.number ?? 0) + 1
       await insert(db, number, key)
       await db
         .deleteFrom('signing_keys')
         .where('number', '<=', number - (replaceAll ? 1 : KEPT_KEYS))
         .execute()
+      return [{ kind: KIND, key: [], value: randomUUID() }]
     })
   }
 }

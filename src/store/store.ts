@@ -1,19 +1,26 @@
 import { messageOf, PosternError, UnavailableError } from '../errors.js'
+import type { Backend } from './backend.js'
 import { Kysely } from './kysely.js'
+import { isPostgresUrl } from './location.js'
 import { migrate } from './migrations.js'
-import { sqliteDialect } from './sqlite.js'
 import type { Database } from './tables.js'
 
 /** Everything that outlives the process. A write is durable when its promise resolves, and whole or not at all. */
 export class Store {
+  readonly #backend: Backend
   readonly #db: Database
 
-  private constructor(db: Database) {
-    this.#db = db
+  private constructor(backend: Backend) {
+    this.#backend = backend
+    this.#db = new Kysely({ dialect: backend.dialect })
   }
 
+  /** `state` is a folder, or a `postgres://` URL. */
   static async open(state: string): Promise<Store> {
-    const store = new Store(new Kysely({ dialect: sqliteDialect(state) }))
+    const backend = isPostgresUrl(state)
+      ? (await import('./postgres.js')).postgresBackend(state)
+      : { dialect: (await import('./sqlite.js')).sqliteDialect(state) }
+    const store = new Store(backend)
     try {
       await store.write(migrate)
     } catch (error) {
@@ -27,14 +34,31 @@ export class Store {
     return query(this.#db).catch(failure('read'))
   }
 
+  /** Several reads that see one state. */
+  snapshot<T>(query: (db: Database) => Promise<T>): Promise<T> {
+    const transaction = this.#db.transaction()
+    return (this.#backend.beginWrite ? transaction.setIsolationLevel('repeatable read') : transaction)
+      .execute(query)
+      .catch(failure('read'))
+  }
+
+  /** Writes take turns, across replicas too. */
   write<T>(change: (db: Database) => Promise<T>): Promise<T> {
-    return this.#db.transaction().execute(change).catch(failure('written'))
+    const alone = async (db: Database): Promise<T> => {
+      await this.#backend.beginWrite?.(db)
+      return change(db)
+    }
+    return this.#db.transaction().execute(alone).catch(failure('written'))
   }
 
   /** Runs the work unless another replica is running work of that name. Tells whether it did. */
-  async asOnlyOne(_name: string, work: () => Promise<void>): Promise<boolean> {
-    await work()
-    return true
+  asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean> {
+    return this.#backend.asOnlyOne?.(name, work) ?? work().then(() => true)
+  }
+
+  /** Calls back whenever another replica may have written. Tells whether there can be any. */
+  watch(onWrite: () => void, signal: AbortSignal): boolean {
+    return this.#backend.watch?.(onWrite, signal) !== undefined
   }
 
   close(): Promise<void> {

@@ -4,6 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { cleanUp } from '../support/cleanup.js'
 import { projectPath } from '../support/processes.js'
+import { followerRows } from './followers.js'
 import { ROUNDS } from './measure.js'
 import { projectRows } from './projects.js'
 import { plot, TABLE_HEAD, tableLine } from './report.js'
@@ -20,6 +21,7 @@ const GROUPS = {
   start: pauseAndStartRows,
   scale: decisionCostRows,
   projects: projectRows,
+  followers: followerRows,
 }
 
 const names = process.argv.slice(2).filter((name) => name !== '--write')

@@ -136,7 +136,7 @@ function satisfied(condition, facts) {
 
 function holdsRight(name, { document, question: { project }, subject }) {
   if (get(project, 'stored') === true)
-    return document.project_roles.some((role) => role.name === project.role && role.rights.includes(name))
+    return document.project_roles.some((role) => role.name === text(project.role) && role.rights.includes(name))
   const { claim_key, claim_value } = document.rights.find((right) => right.name === name)
   const id = text(get(project, 'id'))
   return (

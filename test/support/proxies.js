@@ -21,7 +21,7 @@ const ARGUMENTS = {
 }
 
 /** A real proxy on its shipped config, asking the sidecar at `postern` and forwarding to `backend`. */
-export async function startProxy(name, { postern, backend, before = [], edit }) {
+export async function startProxy(name, { postern, backend, before = [], edit, probe = '/is-the-proxy-up' }) {
   const port = await freePort()
   const cwd = shippedConfig(name, { 8000: port, 8080: new URL(backend).port, 8181: new URL(postern).port })
   edit?.(cwd)
@@ -29,7 +29,7 @@ export async function startProxy(name, { postern, backend, before = [], edit }) 
   const running = launch(program, args, { cwd, group: true, env: { XDG_CONFIG_HOME: cwd, XDG_DATA_HOME: cwd } })
   const url = `http://127.0.0.1:${port}`
   // Traefik answers 404 until it has read its routers.
-  await ready(running, async () => (await send(url, 'GET', '/is-the-proxy-up')).status !== 404)
+  await ready(running, async () => (await send(url, 'GET', probe)).status !== 404)
   return Object.assign(running, { url, send: (method, path, options) => send(url, method, path, options) })
 }
 

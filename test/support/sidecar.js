@@ -1,6 +1,6 @@
 import { startSidecar as start } from '#dist/cli/sidecar'
 import { sourcesAt } from '#dist/cli/sources'
-import { createLogger } from '#dist/observe/logger'
+import { createLogger } from '#dist/logger'
 import { resolveSettings } from '#dist/settings/resolve'
 import { defer, tempFile, tempFolder } from './cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './client.js'
