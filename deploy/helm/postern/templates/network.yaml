@@ -1,0 +1,42 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "postern.metadata" . | nindent 2 }}
+spec:
+  selector:
+    {{- include "postern.selector" . | nindent 4 }}
+  ports:
+    - { name: http, port: 8181, targetPort: http }
+    - { name: diagnostics, port: 8282, targetPort: diagnostics }
+{{- if .Values.traefikMiddleware.enabled }}
+---
+apiVersion: traefik.io/v1alpha1
+kind: Middleware
+metadata:
+  {{- include "postern.metadata" . | nindent 2 }}
+spec:
+  forwardAuth:
+    address: http://{{ .Release.Name }}.{{ .Release.Namespace }}.svc:8181/v1/forward-auth
+    trustForwardHeader: false
+    authResponseHeaders: {{ toJson .Values.traefikMiddleware.responseHeaders }}
+{{- end }}
+{{- if .Values.networkPolicy.enabled }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "postern.metadata" . | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "postern.selector" . | nindent 6 }}
+  policyTypes: [Ingress]
+  # A rule with an empty `from` would let everyone in.
+  ingress:
+    {{- with .Values.networkPolicy.from }}
+    - { ports: [{ port: http }], from: {{ toJson . }} }
+    {{- end }}
+    {{- with .Values.networkPolicy.metricsFrom }}
+    - { ports: [{ port: diagnostics }], from: {{ toJson . }} }
+    {{- end }}
+{{- end }}
