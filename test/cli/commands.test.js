@@ -11,7 +11,7 @@ describe('the command line', () => {
   const policy = () => tempFile('policy.yaml', REPORTS)
 
   it('gives every command help with an example', async () => {
-    const commands = (await postern(['--help'])).stdout.split('Commands:')[1].match(/^ {2}(?!help)\w+/gm)
+    const commands = (await postern(['--help'])).stdout.split('Commands:')[1].match(/^ {2}(?!help)[\w-]+/gm)
     expect(commands.length).to.be.at.least(8)
     for (const command of commands)
       expect((await postern([command.trim(), '--help'])).stdout, command).to.include('Examples:')

@@ -1,0 +1,55 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { expect } from 'chai'
+import { readConfigFile } from '#dist/settings/config-file'
+import { currentPage, PAGE } from '../.scripts/settings-page.js'
+import { tempFile } from './support/cleanup.js'
+import { postern, projectPath } from './support/processes.js'
+
+const textOf = (page) => readFileSync(projectPath(page), 'utf8')
+const yamlOf = (page) => [...textOf(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
+const anchorsOf = (page) =>
+  [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  )
+
+describe('the docs', () => {
+  for (const page of ['README.md', 'docs/language.md', 'docs/projects.md']) {
+    it(`have policies in ${page} whose tests pass`, async function () {
+      this.timeout(120_000)
+      expect(yamlOf(page)).not.to.be.empty
+      for (const block of yamlOf(page)) {
+        const { code, stdout, stderr } = await postern(['test', tempFile('policy.yaml', block)])
+        expect(block).to.include('expect: allow').and.include('expect: deny')
+        expect({ code, stderr }, block + stdout).to.deep.equal({ code: 0, stderr: '' })
+      }
+    })
+  }
+
+  it('have config files that load', () => {
+    const blocks = [...yamlOf('docs/settings.md'), ...yamlOf('docs/reconciliation.md')]
+    const env = { CATALOGUE_TOKEN: 'a', KEYCLOAK_SECRET: 'b', S3_KEY: 'c', S3_SECRET: 'd' }
+    const sections = blocks.flatMap((block) => Object.keys(readConfigFile(tempFile('c.yaml', block), env, []).sections))
+    expect(sections).to.deep.equal(['issuers', 'claim_headers', 'facts', 'reconcile'])
+  })
+
+  it('list the settings as they are; `npm run docs` writes them', () => {
+    expect(readFileSync(PAGE, 'utf8')).to.equal(currentPage())
+  })
+
+  it('link only to files and headings that exist', () => {
+    const pages = readdirSync(projectPath('docs')).filter((name) => name.endsWith('.md'))
+    const broken = ['README.md', 'examples/README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
+      [...textOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+        .filter(([, path, anchor]) => {
+          const target = path ? join(dirname(page), path) : page
+          return !existsSync(projectPath(target)) || (anchor && !anchorsOf(target).includes(anchor))
+        })
+        .map(([link]) => `${page}: ${link}`),
+    )
+    expect(broken).to.deep.equal([])
+  })
+})
