@@ -12,7 +12,7 @@ import type { Files } from './archive.js'
 import { parseDataFile } from './data-file.js'
 import { matchesGlob } from './glob.js'
 
-export const SIGNATURES = '.signatures.json'
+const SIGNATURES = '.signatures.json'
 
 export interface BundleKey {
   /** PEM, or the secret for an HS algorithm. */

@@ -8,7 +8,7 @@ import { startProxy } from '../support/proxies.js'
 import { interleave, loadOn, median, ON_SERVER_CORE, ratioRow, residentMiB, short, UNIQUE } from './measure.js'
 import { AUDIENCE, cerbosFiles, KEY, opaFiles, policyText } from './workload.js'
 
-export async function startPinned(command, args, path, options) {
+async function startPinned(command, args, path, options) {
   const port = await freePort()
   const running = launch('taskset', ['-c', '0', command, ...(await args(port))], options)
   const url = `http://127.0.0.1:${port}`
@@ -19,7 +19,7 @@ export async function startPinned(command, args, path, options) {
 const startEmpty = () => startPinned(process.execPath, (port) => [projectPath('test/bench/empty-server.js'), port], '/')
 
 /** Started from its store, as a sidecar mostly is. */
-export async function startPostern(flags = []) {
+async function startPostern(flags = []) {
   const options = { keys: [KEY], before: ON_SERVER_CORE }
   const first = await servePostern([tempFile('policy.yaml', policyText())], options)
   await first.stop('SIGTERM')

@@ -5,7 +5,7 @@ import { peer } from './peers.js'
 import { launch, projectPath, ready } from './processes.js'
 
 /** A copy of a folder of deploy/, with nothing changed but its ports. */
-export function shippedConfig(name, ports) {
+function shippedConfig(name, ports) {
   const read = (file) => readFileSync(projectPath(`deploy/${name}/${file}`), 'utf8')
   const move = (text) => text.replace(/\b(?:8000|8080|8181)\b/g, (port) => ports[port] ?? port)
   return tempFolder(

@@ -21,7 +21,7 @@ export interface Civil {
 const formats = new LRUCache<string, Intl.DateTimeFormat>({ max: 100 })
 
 /** Fields beyond their range carry over, as in Go. */
-export function secondsOf([year, month, day, hour, minute, second]: Fields): number {
+function secondsOf([year, month, day, hour, minute, second]: Fields): number {
   return new Date(0).setUTCFullYear(year, month - 1, day) / 1000 + hour * 3600 + minute * 60 + second
 }
 
