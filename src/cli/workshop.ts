@@ -31,6 +31,9 @@ export function createWorkshop(
 /** As in OPA, a key flag names a file, or for an HS algorithm may be the secret itself. */
 export function keyText(value: string, algorithm: string): string {
   if (existsSync(value)) return readFileSync(value, 'utf8')
+  // Were a path taken for the secret, a failed mount would let anyone sign.
+  if (algorithm.startsWith('HS') && /^\.{0,2}\//.test(value))
+    throw new UsageError('the key looks like a path, and there is no such file')
   if (algorithm.startsWith('HS') || value.includes('-----BEGIN')) return value
   throw new UsageError(`the key file ${value} does not exist`)
 }

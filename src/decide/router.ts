@@ -38,8 +38,15 @@ export class Router {
     for (const route of routes) this.#add(route)
   }
 
-  /** `ambiguous` when a backend that ignores letter case would take the path for a more specific route. */
+  /**
+   * `ambiguous` when a backend that ignores letter case would take the path for a more specific route, or when the route
+   * depends on a scheme that the proxy did not tell.
+   */
   match(method: string, host: Host | undefined, segments: string[]): RouteOutline | 'ambiguous' | undefined {
+    if (host && host.port === undefined) {
+      const overHttp = this.match(method, { ...host, port: 80 }, segments)
+      return overHttp === this.match(method, { ...host, port: 443 }, segments) ? overHttp : 'ambiguous'
+    }
     const search: Search = { method, segments, nearMiss: false }
     for (const key of host ? hostKeys(host) : ANY_HOST) {
       const root = this.#byHost.get(key)

@@ -21,15 +21,13 @@ export function text(placeholder: string): Kind<string> {
 
 /** Repeated flags, a list in the config file, or text with commas. */
 export function list(placeholder: string): Kind<string[]> {
-  const parse = (value: unknown): string[] =>
-    [value]
-      .flat()
-      .flatMap((item) =>
-        scalar(item, 'a list of text')
-          .split(',')
-          .map((one) => one.trim()),
-      )
-      .filter(Boolean)
+  const parse = (value: unknown): string[] => {
+    const given = [value].flat().flatMap((item) => scalar(item, 'a list of text').split(','))
+    const items = given.map((one) => one.trim()).filter(Boolean)
+    // An audience from a variable that is not set would otherwise switch its check off.
+    if (items.length === 0 && given.length > 0) throw new Error('a list that is not blank')
+    return items
+  }
   return { placeholder, repeats: true, parse, show: (values) => values.join(', ') }
 }
 

@@ -24,6 +24,7 @@ describe('the command line', () => {
       ['check', 'absent.yaml'],
       ['serve', '--clock-tolerance', 'soon'],
       ['serve', '--dev', '--addr', '0.0.0.0:0'],
+      ['serve', '--addr', '127.0.0.1:0', '--signing-alg', 'HS256', '--verification-key', '/no/such/key'],
       ['eval', policy()],
     ]
     for (const args of usages) expect((await postern(args, { cwd: tempFolder() })).code, args.join(' ')).to.equal(2)

@@ -18,6 +18,8 @@ routes:
   - { match: "GET /groups/{id}", action: read, resource: "\${params.id}", encoded_slashes: true }
   - { match: GET /any-port, host: app.example.test, allow: anyone }
   - { match: GET /one-port, host: "app.example.test:8443", allow: anyone }
+  - { match: "/{rest...}", host: "admin.example.test:443", roles: [clerk] }
+  - { match: "/{rest...}", host: admin.example.test, allow: anyone }
   - { match: GET /scoped, allow: authenticated, when: [{ claim: scope, operation: contains, value: read }] }
 `
 
@@ -52,6 +54,15 @@ describe('forward-auth', () => {
     )
     const { status, json } = await sidecar.ask('GET /orders', 'x'.repeat(70_000))
     expect([status, json.message]).to.deep.equal([431, 'the headers are larger than max-header-bytes (65536)'])
+  })
+
+  it('refuses a request whose route depends on a scheme that the proxy did not tell', async () => {
+    const over = (proto) =>
+      sidecar.status('GET /', undefined, {
+        'x-forwarded-host': 'admin.example.test',
+        ...(proto && { 'x-forwarded-proto': proto }),
+      })
+    expect([await over('http'), await over('https'), await over()]).to.deep.equal([200, 401, 403])
   })
 
   it('splits off the query before matching', async () => {

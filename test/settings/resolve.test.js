@@ -36,6 +36,11 @@ describe('settings', () => {
   for (const [text, message] of [
     ['audiance: api', 'postern.yaml: `audiance` is not a setting; did you mean `audience`?'],
     ['audience: ${UNSET}', 'audience in postern.yaml is empty'],
+    ['audience: ","', 'audience in postern.yaml must be a list that is not blank, not ","'],
+    [
+      'issuers: [{ issuer: a, audience: "${UNSET}" }]',
+      'postern.yaml is not valid: issuers[0].audience: expected a list that is not blank',
+    ],
     ['audience:', 'postern.yaml: `audience` has no value'],
     ['watch: maybe', 'watch in postern.yaml must be true or false, not "maybe"'],
     ['issuer: a\nissuer: b', 'postern.yaml:2: Map keys must be unique'],
