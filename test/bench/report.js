@@ -28,8 +28,8 @@ export function plot(all) {
     )
     return `<text x="${left - 12}" y="${y + 4}" text-anchor="end">${row.label.replaceAll('`', '')}</text><g fill="${isMet(row) ? '#1f6feb' : '#c2410c'}" fill-opacity="0.5">${dots.join('')}</g>`
   })
-  const opening = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${left + width + 30} ${height}" font-family="sans-serif" font-size="12">`
+  const opening = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-70 0 ${left + width + 100} ${height}" font-family="sans-serif" font-size="12">`
   const title =
-    '<title>Each round of each measure, as a multiple of its target. Further right is better.</title><rect width="100%" height="100%" fill="#fff"/>'
+    '<title>Each round of each measure, as a multiple of its target. Further right is better.</title><rect x="-70" width="100%" height="100%" fill="#fff"/>'
   return `${[opening, title, ...ticks, ...lines, '</svg>'].join('\n')}\n`
 }
