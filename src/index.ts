@@ -69,7 +69,7 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
 }
 
 function compilerFor(options: OpaOptions): Compiler {
-  const key = JSON.stringify([options.opa, options.opaDownload, options.compileTimeout])
+  const key = JSON.stringify([options.opa, options.opaDownload, options.compileTimeout, options.compileCache])
   const compiler = compilers.get(key) ?? new Compiler(new OpaProcess(options))
   compilers.set(key, compiler)
   return compiler

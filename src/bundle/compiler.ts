@@ -51,22 +51,25 @@ export class Compiler {
       ...Object.fromEntries(Object.values(modules).map((text, index) => [fileName(index), keepPrintCalls(text)])),
       '.manifest': JSON.stringify({ rego_version: 1, file_rego_versions: versions }),
     }
+    const targets = entrypoints.map((entrypoint) => `--entrypoint=${entrypoint}`)
+    const args = ['build', '--target=wasm', '--output=out.tar.gz', '--bundle', ...targets, '.']
     const rename = (text: string): string => withModuleNames(text, names)
-    return this.#opa.inFolder(files, async (folder) => {
-      const targets = entrypoints.map((entrypoint) => `--entrypoint=${entrypoint}`)
-      const flags = ['--target=wasm', '--output=out.tar.gz', '--bundle']
-      const built = await this.#opa.run(['build', ...flags, ...targets, '.'], folder)
-      if (!built.ok) {
-        // `opa build` prints no columns, so `opa check` is asked for the same errors.
-        const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', '--bundle', '.'], folder)
-        const diagnostics = diagnosticsIn(checked, rename)
-        throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : compilerFailure(built, rename)
-      }
-      const archive = await readArchive(await readFile(join(folder, 'out.tar.gz')), DEFAULT_LIMITS.maxUnpackedBytes)
-      const wasm = archive.get('policy.wasm')
-      if (!wasm) throw new UnavailableError('compiler_unavailable', 'the compiler wrote no policy.wasm')
-      return wasm
-    })
+    const build = (folder: string): Promise<Uint8Array> => this.#runBuild(args, folder, rename)
+    return this.#opa.cached([args, files], () => this.#opa.inFolder(files, build))
+  }
+
+  async #runBuild(args: string[], folder: string, rename: (text: string) => string): Promise<Uint8Array> {
+    const built = await this.#opa.run(args, folder)
+    if (!built.ok) {
+      // `opa build` prints no columns, so `opa check` is asked for the same errors.
+      const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', '--bundle', '.'], folder)
+      const diagnostics = diagnosticsIn(checked, rename)
+      throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : compilerFailure(built, rename)
+    }
+    const archive = await readArchive(await readFile(join(folder, 'out.tar.gz')), DEFAULT_LIMITS.maxUnpackedBytes)
+    const wasm = archive.get('policy.wasm')
+    if (!wasm) throw new UnavailableError('compiler_unavailable', 'the compiler wrote no policy.wasm')
+    return wasm
   }
 }
 

@@ -1,14 +1,18 @@
 import { execFile } from 'node:child_process'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 import { UnavailableError } from '../errors.js'
 import { DEFAULT_LIMITS, MIB } from '../limits.js'
-import { findOpa, type ToolchainOptions } from './toolchain.js'
+import { onceSuccessful } from '../once.js'
+import { CompileCache } from './compile-cache.js'
+import { cacheFolder, fingerprintOpa, locateOpa, type ToolchainOptions, verifyOpa } from './toolchain.js'
 
 export interface OpaOptions extends ToolchainOptions {
   /** In seconds. */
   compileTimeout?: number
+  /** Whether the compiler's outputs are kept in the user's cache folder. Default: true. */
+  compileCache?: boolean
 }
 
 export interface Outcome {
@@ -21,10 +25,25 @@ export interface Outcome {
 export class OpaProcess {
   readonly #options: OpaOptions
   readonly #stop = new AbortController()
-  #path?: Promise<string>
+  readonly #locate = onceSuccessful(() => locateOpa(this.#options))
+  readonly #find = onceSuccessful(async () => {
+    const binary = await this.#locate()
+    await verifyOpa(binary)
+    // The compiler runs in another folder, where a relative path would mean something else.
+    return basename(binary.path) === binary.path ? binary.path : resolve(binary.path)
+  })
 
   constructor(options: OpaOptions) {
     this.#options = options
+  }
+
+  /** Gives what `produce` made of the same `inputs` with the same compiler, in this process or an earlier one. */
+  async cached(inputs: unknown, produce: () => Promise<Uint8Array>): Promise<Uint8Array> {
+    if (this.#options.compileCache === false) return produce()
+    const compiler = await fingerprintOpa(await this.#locate())
+    if (compiler === undefined) return produce()
+    const cache = new CompileCache(join(cacheFolder(), 'compiled'))
+    return cache.getOrProduce([compiler, inputs], produce)
   }
 
   /** Gives `work` a new folder that holds `files`, and removes it afterwards. */
@@ -61,16 +80,5 @@ export class OpaProcess {
   /** Ends whatever is running. */
   close(): void {
     this.#stop.abort()
-  }
-
-  #find(): Promise<string> {
-    this.#path ??= findOpa(this.#options).then(
-      (path) => (/[\\/]/.test(path) ? resolve(path) : path),
-      (error: unknown) => {
-        this.#path = undefined
-        throw error
-      },
-    )
-    return this.#path
   }
 }

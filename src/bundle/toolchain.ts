@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { createReadStream, existsSync } from 'node:fs'
-import { mkdir, rename, writeFile } from 'node:fs/promises'
+import { mkdir, rename, stat, writeFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { homedir } from 'node:os'
-import { dirname, join } from 'node:path'
+import { basename, delimiter, dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { sha256 } from '../digest.js'
 import { messageOf, UnavailableError } from '../errors.js'
@@ -37,29 +37,59 @@ export interface ToolchainOptions {
 const PLATFORM = `${process.platform}-${process.arch}`
 const DOWNLOAD_TIMEOUT = 600
 
-/** Finds OPA's compiler: the setting, the optional npm package, `PATH`, and last OPA's own release. */
-export async function findOpa(
+/** An `opa` that has been found. */
+export interface OpaBinary {
+  /** A path, or a command that is on `PATH`. */
+  path: string
+  /** For the npm package's binary: the digest that it must have, which `verifyOpa` checks. */
+  pinned?: { sha256: string; package: string }
+}
+
+/** Finds OPA's compiler, and checks that it may be run. */
+export async function findOpa(options: ToolchainOptions, toolchain?: Toolchain): Promise<string> {
+  const binary = await locateOpa(options, toolchain)
+  await verifyOpa(binary)
+  return binary.path
+}
+
+/** Looks for OPA's compiler in this order: the setting, the optional npm package, `PATH`, and OPA's own release. */
+export async function locateOpa(
   options: ToolchainOptions,
   toolchain: Toolchain = readPackageJson('wasm/toolchain.json'),
-): Promise<string> {
-  if (options.opa) return options.opa
+): Promise<OpaBinary> {
+  if (options.opa) return { path: options.opa }
   const asset = toolchain.assets[PLATFORM]
   const packaged = packagedOpa(toolchain)
-  if (packaged && asset) {
-    if ((await digestOfFile(packaged)) === asset.sha256) return packaged
-    throw missing(`${packaged} does not have the pinned SHA-256; reinstall ${toolchain.npm.package}`)
-  }
-  if (await isUsable('opa')) return 'opa'
+  if (packaged && asset) return { path: packaged, pinned: { sha256: asset.sha256, package: toolchain.npm.package } }
+  if (await isUsable('opa')) return { path: 'opa' }
   if (!asset) throw missing(`OPA has no release for ${PLATFORM}`)
   const cached = join(cacheFolder(), `opa-${toolchain.version}`, asset.name)
-  if (existsSync(cached) && (await digestOfFile(cached)) === asset.sha256) return cached
+  if (existsSync(cached) && (await digestOfFile(cached)) === asset.sha256) return { path: cached }
   if (options.opaDownload === false) throw missing('none is installed and opa-download is off')
   options.onProgress?.(`downloading OPA ${toolchain.version} to ${cached}`)
   await download(toolchain.releaseUrl + asset.name, asset, cached).catch((cause: unknown) => {
     throw missing(`its download failed (${messageOf(cause)})`)
   })
   options.onProgress?.(`downloaded OPA ${toolchain.version}; its checksum is right`)
-  return cached
+  return { path: cached }
+}
+
+/** This reads the whole binary, so callers put it off until they are about to run it. */
+export async function verifyOpa({ path, pinned }: OpaBinary): Promise<void> {
+  if (!pinned || (await digestOfFile(path)) === pinned.sha256) return
+  throw missing(`${path} does not have the pinned SHA-256; reinstall ${pinned.package}`)
+}
+
+/** Gives a text that changes whenever the binary does, without reading it. Gives nothing if there is no such file. */
+export async function fingerprintOpa({ path, pinned }: OpaBinary): Promise<string | undefined> {
+  if (pinned) return pinned.sha256
+  const isCommand = basename(path) === path
+  const searchPath = (process.env.PATH ?? '').split(delimiter)
+  const candidates = isCommand ? searchPath.map((folder) => join(folder, path)) : [path]
+  const file = candidates.find(existsSync)
+  if (file === undefined) return undefined
+  const { dev, ino, size, ctimeMs } = await stat(file)
+  return [resolve(file), dev, ino, size, ctimeMs].join(' ')
 }
 
 export function cacheFolder(): string {

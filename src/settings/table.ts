@@ -118,6 +118,7 @@ const stelar = {
 const compiler = {
   opa: optional(text('path'), 'The `opa` to compile with'),
   opaDownload: setting(onOff, true, "Download OPA's release when there is no other `opa`"),
+  compileCache: setting(onOff, true, "Keep compiled WASM in the user's cache folder, so that equal Rego compiles once"),
   compileTimeout: setting(positiveDuration, LIMITS.compileTimeout, 'The longest that one step of a compile may take'),
   maxDocumentBytes: setting(size, LIMITS.maxDocumentBytes, 'The largest document'),
   maxBundleBytes: setting(size, LIMITS.maxBundleBytes, 'The largest upload'),

@@ -53,7 +53,7 @@ const sizeOf = (permissions) => ({ permissions, routes: permissions / 10 })
 export async function uploadRows() {
   const cwd = tempFolder({ 'p.rego': 'package p\nallow := true' })
   const upload = (permissions) => async () => {
-    const [sidecar, text] = [await servePostern(), policyText(sizeOf(permissions))]
+    const [sidecar, text] = [await servePostern(['--no-compile-cache']), policyText(sizeOf(permissions))]
     await sidecar.admin('GET', '/v1/bundles')
     const before = residentMiB(sidecar.pid)
     const time = await timed(() => sidecar.publish(text))
