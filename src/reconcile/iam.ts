@@ -42,6 +42,23 @@ export function iamApi(settings: StoreSettings): PolicyApi {
     })
   }
 
+  /** Gives false if the store has no policy versions, as SeaweedFS 4.18 has none. */
+  async function updateInPlace(name: string, PolicyDocument: string): Promise<boolean> {
+    const PolicyArn = arns.get(name) ?? ''
+    try {
+      await withRoom(PolicyArn, () => act('CreatePolicyVersion', { PolicyArn, PolicyDocument, SetAsDefault: 'true' }))
+      return true
+    } catch (error) {
+      if (error instanceof IamError && error.status === 501) return false
+      throw error
+    }
+  }
+
+  function remove(name: string): Promise<void> {
+    const PolicyArn = arns.get(name) ?? ''
+    return withRoom(PolicyArn, () => act('DeletePolicy', { PolicyArn }))
+  }
+
   return {
     async list(matters) {
       const documents = new Map<string, unknown>()
@@ -66,14 +83,12 @@ export function iamApi(settings: StoreSettings): PolicyApi {
       return documents
     },
     async put(PolicyName, PolicyDocument, exists) {
-      const PolicyArn = arns.get(PolicyName) ?? ''
-      if (exists)
-        await withRoom(PolicyArn, () => act('CreatePolicyVersion', { PolicyArn, PolicyDocument, SetAsDefault: 'true' }))
-      else await act('CreatePolicy', { PolicyName, PolicyDocument })
+      const isUpdated = exists && (await updateInPlace(PolicyName, PolicyDocument))
+      if (isUpdated) return
+      // Until it is created again, the policy grants nothing.
+      if (exists) await remove(PolicyName)
+      await act('CreatePolicy', { PolicyName, PolicyDocument })
     },
-    remove(name) {
-      const PolicyArn = arns.get(name) ?? ''
-      return withRoom(PolicyArn, () => act('DeletePolicy', { PolicyArn }))
-    },
+    remove,
   }
 }
