@@ -8,7 +8,7 @@ import { REPORTS } from '../support/sidecar.js'
 const CHART = projectPath('deploy/helm/postern')
 
 describe('the chart and the Dockerfile', function () {
-  // Helm is built from source the first time.
+  // Helm and hadolint are installed the first time.
   this.timeout(900_000)
   const render = async (values) => {
     const text = await mustRun(peer('helm'), [

@@ -65,14 +65,17 @@ export async function ready(running, check, seconds = 30) {
   )
 }
 
-/** `postern serve` as its own process, set up as `startSidecar` is. `before` is a command that runs it, such as `taskset`. */
+/**
+ * `postern serve` as its own process, set up as `startSidecar` is. `before` is a command that runs it, such as `taskset`.
+ * `main` is the script of another build.
+ */
 export async function servePostern(
   args = [],
-  { state = tempFolder(), keys = [KEY], env, before = [], command = 'serve', ...options } = {},
+  { state = tempFolder(), keys = [KEY], env, before = [], command = 'serve', main = POSTERN, ...options } = {},
 ) {
   const jwks = tempFile('keys.json', { keys: keys.map(({ jwk }) => jwk) })
   const usual = { POSTERN_ADDR: '127.0.0.1:0', POSTERN_STATE: state, POSTERN_ISSUER: ISSUER, POSTERN_JWKS: jwks }
-  const [program, ...rest] = [...before, process.execPath, POSTERN, command, ...args]
+  const [program, ...rest] = [...before, process.execPath, main, command, ...args]
   const running = launch(program, rest, { ...options, env: { ...usual, POSTERN_ADMIN_TOKEN: ADMIN_TOKEN, ...env } })
   const [, urls] = await ready(running, () => /"urls":(\[.*?\])/.exec(running.stderr))
   return Object.assign(running, clientOf(JSON.parse(urls)[0]), { state, urls: JSON.parse(urls) })
