@@ -5,6 +5,7 @@ import { suiteScope, tempFile } from '../support/cleanup.js'
 import { ADMIN_TOKEN } from '../support/client.js'
 import { eventually, freePort, reply, send, startServer } from '../support/http.js'
 import { startKeycloak } from '../support/keycloak.js'
+import { startMinio } from '../support/minio.js'
 import { peer } from '../support/peers.js'
 import { mustRun, postern } from '../support/processes.js'
 import { startProxy } from '../support/proxies.js'
@@ -27,6 +28,12 @@ roles:
     inherits: [reader]
     permissions: [{ action: "s3:*", resource: [lake/in/*, scratch/*] }]
 `
+
+const STORES = [
+  { name: 'MinIO', driver: 'minio', startStore: startMinio, listsByPrefix: true },
+  // SeaweedFS 4.18 refuses every listing that a policy confines to a prefix.
+  { name: 'SeaweedFS', driver: 'iam', startStore: startSeaweedFs, listsByPrefix: false },
+]
 
 describe('reconciliation with real Keycloak', function () {
   this.timeout(300_000)
@@ -121,55 +128,58 @@ describe('reconciliation with real Keycloak', function () {
     expect(decodeJwt(await realm.tokenOf('member'))).not.to.have.property('policy')
   })
 
-  it("lets S3 keys from real SeaweedFS do exactly what Postern's own decision says, before and after a change", async () => {
-    const realm = await newRealm()
-    const store = await startSeaweedFs(realm.issuer)
-    const sidecar = await start(realm, { iam: store.settings }, { policy: LAKE('raw') })
-    await sidecar.admin('POST', '/v1/projects', { name: 'lung' })
-    await sidecar.settled()
-    await sidecar.admin('PUT', `/v1/projects/lung/members/${await realm.addUser('user', 'writer')}`, {
-      role: 'scientist',
-    })
-    await sidecar.settled()
-    const buckets = ['lake', 'lake2', 'scratch', 'project-lung', 'project-lung2']
-    for (const bucket of buckets) await store.asAdmin(`PUT /${bucket}`)
-    const keys = [
-      'lake/raw/a',
-      'lake/raw2/a',
-      'lake/done/a',
-      'lake/in/a/b',
-      'lake/notes/a.txt',
-      'lake/a.txt2',
-      ...buckets.slice(1).map((bucket) => `${bucket}/a`),
-    ]
-    const listings = ['lake?prefix=raw/', 'lake?prefix=done/x', 'lake?prefix=in/', 'lake?prefix=ra', ...buckets]
-    const lines = [
-      ...keys.flatMap((key) => ['GET', 'PUT', 'DELETE'].map((method) => `${method} /${key}`)),
-      ...listings.map((listing) => `GET /${listing}`),
-      'DELETE /scratch',
-      'PUT /another',
-    ]
-    const token = await realm.tokenOf('user')
-    const asUser = await store.trade(token)
-    const allowedBy = async (ask) => {
-      for (const key of keys) await store.asAdmin(`PUT /${key}`)
-      const allowed = []
-      for (const line of lines) if ((await ask(line)) !== 403) allowed.push(line)
-      return allowed
-    }
-    for (const [folder, other] of [
-      ['raw', 'done'],
-      ['done', 'raw'],
-    ]) {
-      await sidecar.upload(LAKE(folder))
+  for (const { name, driver, startStore, listsByPrefix } of STORES) {
+    it(`lets S3 keys from real ${name} do exactly what Postern's own decision says, before and after a change`, async () => {
+      const realm = await newRealm()
+      const store = await startStore(realm.issuer)
+      const sidecar = await start(realm, { [driver]: store.settings }, { policy: LAKE('raw') })
+      await sidecar.admin('POST', '/v1/projects', { name: 'lung' })
       await sidecar.settled()
-      const decided = await allowedBy((line) => sidecar.status(line, token))
-      expect(decided)
-        .to.include.members([`GET /lake/${folder}/a`, 'PUT /project-lung/a'])
-        .and.not.to.include(`GET /lake/${other}/a`)
-      expect(await allowedBy(asUser)).to.deep.equal(decided)
-    }
-  })
+      await sidecar.admin('PUT', `/v1/projects/lung/members/${await realm.addUser('user', 'writer')}`, {
+        role: 'scientist',
+      })
+      await sidecar.settled()
+      const buckets = ['lake', 'lake2', 'scratch', 'project-lung', 'project-lung2']
+      for (const bucket of buckets) await store.asAdmin(`PUT /${bucket}`)
+      const keys = [
+        'lake/raw/a',
+        'lake/raw2/a',
+        'lake/done/a',
+        'lake/in/a/b',
+        'lake/notes/a.txt',
+        'lake/a.txt2',
+        ...buckets.slice(1).map((bucket) => `${bucket}/a`),
+      ]
+      const listings = ['lake?prefix=raw/', 'lake?prefix=done/x', 'lake?prefix=in/', 'lake?prefix=ra', ...buckets]
+      const lines = [
+        ...keys.flatMap((key) => ['GET', 'PUT', 'DELETE'].map((method) => `${method} /${key}`)),
+        ...listings.map((listing) => `GET /${listing}`),
+        'DELETE /scratch',
+        'PUT /another',
+      ]
+      const token = await realm.tokenOf('user')
+      const asUser = await store.logIn(token)
+      const allowedBy = async (ask) => {
+        for (const key of keys) await store.asAdmin(`PUT /${key}`)
+        const allowed = []
+        for (const line of lines) if ((await ask(line)) !== 403) allowed.push(line)
+        return allowed
+      }
+      for (const [folder, other] of [
+        ['raw', 'done'],
+        ['done', 'raw'],
+      ]) {
+        await sidecar.upload(LAKE(folder))
+        await sidecar.settled()
+        const decided = await allowedBy((line) => sidecar.status(line, token))
+        expect(decided)
+          .to.include.members([`GET /lake/${folder}/a`, 'PUT /project-lung/a'])
+          .and.not.to.include(`GET /lake/${other}/a`)
+        const expected = decided.filter((line) => listsByPrefix || !line.includes('?prefix='))
+        expect(await allowedBy(asUser)).to.deep.equal(expected)
+      }
+    })
+  }
 
   it("repairs drift across 250 roles, leaves others' roles alone until told to adopt, and then changes nothing", async () => {
     const realm = await newRealm()

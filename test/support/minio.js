@@ -1,0 +1,35 @@
+import { tempFolder } from './cleanup.js'
+import { freePort, send } from './http.js'
+import { peer } from './peers.js'
+import { launch, ready } from './processes.js'
+import { ADMIN_KEYS, createS3Client, driverSettings, readKeys } from './s3.js'
+
+/** Real MinIO, which trades the tokens of `issuer` for S3 keys. */
+export async function startMinio(issuer) {
+  const address = `127.0.0.1:${await freePort()}`
+  const env = {
+    MINIO_ROOT_USER: ADMIN_KEYS.accessKeyId,
+    MINIO_ROOT_PASSWORD: ADMIN_KEYS.secretAccessKey,
+    MINIO_UPDATE: 'off',
+    MINIO_BROWSER: 'off',
+    MINIO_CALLHOME_ENABLE: 'off',
+    MINIO_IDENTITY_OPENID_CONFIG_URL: `${issuer}/.well-known/openid-configuration`,
+    MINIO_IDENTITY_OPENID_CLIENT_ID: 'app',
+    MINIO_IDENTITY_OPENID_CLAIM_NAME: 'policy',
+  }
+  const args = ['server', tempFolder(), '--address', address, '--certs-dir', tempFolder()]
+  const running = launch(peer('minio'), args, { env, group: true })
+  const url = `http://${address}`
+  await ready(running, async () => (await send(url, 'GET', '/minio/health/cluster')).status === 200, 120)
+
+  return {
+    asAdmin: createS3Client(url, ADMIN_KEYS),
+    settings: driverSettings(url),
+    /** Gives a client with the keys that STS returns for an access token. */
+    async logIn(token) {
+      const fields = { Action: 'AssumeRoleWithWebIdentity', Version: '2011-06-15', WebIdentityToken: token }
+      const answer = await fetch(url, { method: 'POST', body: new URLSearchParams(fields) })
+      return createS3Client(url, readKeys(await answer.text()))
+    },
+  }
+}
