@@ -34,7 +34,7 @@ describe('generated documents and questions', function () {
       CHECKS[kind] = broken
       defer(() => Object.assign(CHECKS, { [kind]: right }))
       let found = 0
-      for (const seed of SEEDS) found ||= (await compare(seed, 400)).disagreements.length
+      for (const seed of SEEDS) found ||= (await compare(seed, 400, false)).disagreements.length
       expect(found).to.be.above(0)
     })
   }

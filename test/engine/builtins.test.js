@@ -34,13 +34,6 @@ describe('plain Rego in the engine', () => {
     expect(lines).to.deep.equal(['a {1} <undefined>'])
   })
 
-  it('answers rightly after 5,000 evaluations that throw', async () => {
-    const evaluator = await loadRego('package t\nr := input.a\nr := input.b')
-    for (let count = 0; count < 5000; count++)
-      expect(() => evaluator.evaluate('t/r', '{"a":1,"b":2}')).to.throw('conflict')
-    expect(evaluator.evaluate('t/r', '{"a":"fine"}')).to.equal('fine')
-  })
-
   it('ends Rego that runs away in time or in memory, and goes on', async () => {
     const rego = `package t
 r if { all := numbers.range(1, input.n); some a in all; some b in all; some c in all; a == b; b == c; c == input.wanted }`

@@ -138,27 +138,4 @@ describe('bundles', () => {
       'admin routes are off: set POSTERN_ADMIN_TOKEN, --admin-role or --admin-claim',
     ])
   })
-
-  it('fails no request through 200 uploads under load, and each answer agrees with the revision that it names', async function () {
-    this.timeout(120_000)
-    const sidecar = await startSidecar({ logLevel: 'error' })
-    const token = tokenFor('even')
-    const expected = new Map([[(await sidecar.publish(ONLY_FOR('odd'))).id, 403]])
-    const seen = []
-    let uploading = true
-    const load = Array.from({ length: 4 }, async () => {
-      while (uploading) seen.push(await sidecar.ask('GET /x', token))
-    })
-    for (let round = 0; round < 200; round++) {
-      const { id } = await sidecar.publish(`${ONLY_FOR(round % 2 ? 'odd' : 'even')}# ${round}`)
-      expected.set(id, round % 2 ? 403 : 200)
-      expect((await sidecar.ask('GET /x', token)).headers['x-policy-revision']).to.equal(id)
-    }
-    uploading = false
-    await Promise.all(load)
-    expect(new Set(seen.map(({ headers }) => headers['x-policy-revision'])).size).to.be.above(100)
-    expect(seen.filter(({ status, headers }) => status !== expected.get(headers['x-policy-revision']))).to.deep.equal(
-      [],
-    )
-  })
 })

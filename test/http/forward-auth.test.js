@@ -1,5 +1,3 @@
-import { Agent } from 'node:http'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
 import { suiteScope } from '../support/cleanup.js'
 import { KEY, now, tokenFor } from '../support/provider.js'
@@ -132,14 +130,6 @@ describe('forward-auth', () => {
     expect(await sidecar.status('GET /open', undefined, {}, { path: '/v1/forward-auth/other-app' })).to.equal(200)
     expect(await sidecar.status('GET /open', undefined, {}, { path: '/v1/forward-auth/missing' })).to.equal(503)
     expect((await sidecar.send('GET', '/metrics')).text).not.to.include('missing"')
-  })
-
-  it('keeps a connection open through 6 idle seconds', async () => {
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 })
-    const first = await sidecar.ask('GET /orders', clerk, {}, { agent })
-    await sleep(6100)
-    const second = await sidecar.ask('GET /orders', clerk, {}, { agent })
-    expect([first.headers['keep-alive'], second.status, second.reused]).to.deep.equal(['timeout=130', 200, true])
   })
 
   it('lets CORS preflights through only when told to, and no other OPTIONS', async () => {

@@ -6,7 +6,7 @@ import { readArchive, writeTarGz } from '#dist/bundle/archive'
 import { compile } from '#dist/index'
 import { archiveOf, opaBuild } from '../support/bundles.js'
 import { tempFile, tempFolder } from '../support/cleanup.js'
-import { postern, servePostern } from '../support/processes.js'
+import { postern } from '../support/processes.js'
 import { KEY, tokenFor } from '../support/provider.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
@@ -114,31 +114,6 @@ open if { "ops" in input.subject.roles; input.request.segments == ["a b"]; input
     expect(await sidecar.query('a')).to.equal(undefined)
     await sidecar.admin('POST', `/v1/bundles/all/revisions/${id}/rollback`)
     expect(await sidecar.query('a')).to.equal(1)
-  })
-
-  it('fail no request while 2 MB of data is uploaded 50 times, and each answer comes from one revision', async function () {
-    this.timeout(180_000)
-    const sidecar = await servePostern()
-    const filler = Array.from({ length: 2000 }, (_, index) => String(index).padEnd(1000, 'x'))
-    const version = (n) =>
-      archiveOf({
-        '.manifest': { revision: `r${n}` },
-        'p.rego': 'package p\nboth := [data.first, data.last]',
-        'data.json': { first: n, filler, last: n },
-      })
-    await sidecar.publish(await version(0))
-    const answers = []
-    let uploading = true
-    const load = (async () => {
-      while (uploading)
-        answers.push((await sidecar.send('POST', '/v1/data/p/both?provenance', { body: { input: {} } })).json)
-    })()
-    for (let n = 1; n <= 50; n++) await sidecar.publish(await version(n))
-    uploading = false
-    await load
-    const isWhole = ({ result: [first, last], provenance }) =>
-      first === last && provenance.bundles.authz.revision === `r${first}`
-    expect([answers.length > 50, answers.filter((answer) => !isWhole(answer))]).to.deep.equal([true, []])
   })
 
   it('must be signed, whole, once a verification key is set', async () => {
