@@ -1,8 +1,8 @@
 // Prints wasm/capabilities.json: OPA's own, less each builtin that neither a compiled module nor Postern has.
 import { execFileSync } from 'node:child_process'
-import { Compiler } from '#dist/bundle/compiler'
-import { OpaProcess } from '#dist/bundle/opa-process'
-import { findOpa } from '#dist/bundle/toolchain'
+import { Compiler } from '#dist/compile/opa/compiler'
+import { OpaProcess } from '#dist/compile/opa/process'
+import { findOpa } from '#dist/compile/opa/toolchain'
 import { compileModule, missingBuiltins } from '#dist/engine/module'
 
 const capabilities = JSON.parse(execFileSync(await findOpa({}), ['capabilities', '--current']))

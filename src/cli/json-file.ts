@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { messageOf, UsageError } from '../errors.js'
-import { parseJson } from '../json.js'
+import { messageOf, UsageError } from '../lib/errors.js'
+import { parseJson } from '../lib/json.js'
 import { Problems } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
 

@@ -1,12 +1,12 @@
+import { Inspector } from '../analyze/explain/inspector.js'
+import { type Prepared, prepare, type Workshop } from '../compile/compile-upload.js'
+import { documentsOf } from '../compile/read-model.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
+import { loadBundle, loadPolicy } from '../decide/load-policy.js'
+import { Catalog } from '../decide/snapshot.js'
 import { type Diagnostic, formatDiagnostic } from '../policy/diagnostics.js'
 import { assemble } from '../publish/assemble.js'
-import { Catalog } from '../publish/catalog.js'
-import { documentsOf } from '../publish/documents.js'
-import { loadBundle, loadPolicy } from '../publish/load-policy.js'
-import { type Prepared, prepare, type Workshop } from '../publish/prepare.js'
-import { readPaths } from '../publish/read-paths.js'
-import { Inspector } from '../review/inspector.js'
+import { readPaths } from '../publish/sources/read-paths.js'
 
 export function printWarnings(warnings: Diagnostic[]): void {
   for (const warning of warnings) console.error(formatDiagnostic(warning))

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { messageOf, PosternError, UsageError } from '../errors.js'
+import { messageOf, PosternError, UsageError } from '../lib/errors.js'
 import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import { createProgram } from './program.js'
 

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander'
-import { VERSION } from '../package-files.js'
+import { VERSION } from '../lib/package-files.js'
 import { ALL_SETTINGS, collect, examples, lazily, withBundle, withServer, withSettings } from './options.js'
 import { addProjectCommands } from './project-commands.js'
 import { addReviewCommands, localCommand } from './review-commands.js'
@@ -36,7 +36,7 @@ export function createProgram(): Command {
         'postern serve --issuer https://id.example.com/realms/main --audience api',
       ),
     )
-    .action(lazily(() => import('./serve.js')))
+    .action(lazily(() => import('./commands/serve.js')))
 
   const run = withSettings(program.command('run [path...]'), ALL_SETTINGS)
     .summary('Run the sidecar with the arguments of `opa run --server`')
@@ -48,13 +48,13 @@ export function createProgram(): Command {
     .option('-b, --bundle', 'Read each path as a bundle')
     .option('--ignore <pattern>', 'Leave out files and folders of such a name', collect)
     .addHelpText('after', examples('postern run --server --addr :8181 policies/', 'postern run --server -c opa.yaml'))
-    .action(lazily(() => import('./run.js')))
+    .action(lazily(() => import('./commands/run.js')))
   for (const flags of [...REFUSED_OPA_FLAGS, ...IGNORED_OPA_FLAGS]) run.addOption(new Option(flags).hideHelp())
 
   local('check <file...>', 'Print every problem of each document or folder')
     .option('--json', 'Print the diagnostics as a JSON list')
     .addHelpText('after', examples('postern check policy.yaml', 'postern check --json policies/'))
-    .action(lazily(() => import('./check.js')))
+    .action(lazily(() => import('./commands/check.js')))
 
   local('build <file...>', 'Compile a document to an OPA bundle')
     .option('-o, --output <file>', 'Where to write the .tar.gz (default: bundle.tar.gz, unless something is printed)')
@@ -63,7 +63,7 @@ export function createProgram(): Command {
     .option('--s3', "Print each role's S3 policy documents")
     .option('--signing-key <file>', 'Sign the bundle with this private key in PEM, by --signing-alg')
     .addHelpText('after', examples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'))
-    .action(lazily(() => import('./build.js')))
+    .action(lazily(() => import('./commands/build.js')))
 
   addReviewCommands(program)
 
@@ -72,16 +72,16 @@ export function createProgram(): Command {
     .option('--shadow', 'Run it beside the active revision, and serve nothing from it')
     .option('--if-match <revision>', 'Only if this revision is still the active one')
     .addHelpText('after', examples('postern push policy.yaml --url http://127.0.0.1:8181'))
-    .action(lazily(() => import('./push.js')))
+    .action(lazily(() => import('./commands/push.js')))
 
   remote('history', "List a bundle's revisions, newest first")
     .option('--limit <count>', 'How many', '20')
     .addHelpText('after', examples('postern history --limit 5'))
-    .action(lazily(() => import('./history.js')))
+    .action(lazily(() => import('./commands/history.js')))
 
   remote('rollback [revision]', 'Serve an earlier revision again; by default the one before the active one')
     .addHelpText('after', examples('postern rollback', 'postern rollback 0b9d2c1e-5a47-4f0e-9c55-7d1f3a6b8e20'))
-    .action(lazily(() => import('./rollback.js')))
+    .action(lazily(() => import('./commands/rollback.js')))
 
   withSettings(program.command('token').description('Print an access token that a --dev sidecar accepts'), ['state'])
     .option('--subject <id>', 'The `sub` claim', 'dev')
@@ -93,7 +93,7 @@ export function createProgram(): Command {
       'after',
       examples('postern token --role clerk', "postern token --subject u1 --claim 'scope=read write'"),
     )
-    .action(lazily(() => import('./token.js')))
+    .action(lazily(() => import('./commands/token.js')))
   withServer(
     program
       .command('reconcile [file...]')
@@ -101,14 +101,14 @@ export function createProgram(): Command {
   )
     .option('--plan', 'Only print the changes: for the active document, or for the given one')
     .addHelpText('after', examples('postern reconcile --plan', 'postern reconcile --plan next.yaml'))
-    .action(lazily(() => import('./reconcile.js')))
+    .action(lazily(() => import('./commands/reconcile.js')))
 
   withSettings(program.command('copy-state <from> [to]'), ['state'])
     .description(
       'Copy a state into an empty one, such as a folder into PostgreSQL. With no `to`, into the `state` setting',
     )
     .addHelpText('after', examples('POSTERN_STATE=postgres://postern@db/postern postern copy-state ./.postern'))
-    .action(lazily(() => import('./copy-state.js')))
+    .action(lazily(() => import('./commands/copy-state.js')))
 
   addProjectCommands(program)
   return program

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
+import type { commands } from './commands/projects.js'
 import { examples, lazily, withServer } from './options.js'
-import type { commands } from './projects.js'
 
 const SUBCOMMANDS: [name: keyof typeof commands, operands: string, summary: string][] = [
   ['list', '', 'List the projects'],
@@ -33,10 +33,10 @@ export function addProjectCommands(program: Command): void {
     const command = withServer(projects.command(`${name} ${operands}`.trim()).description(summary))
     if (name === 'create' || name === 'update') command.option('--description <text>', 'What the project is')
     if (name === 'create') command.option('--id <id>', 'Its id (default: a new UUID)')
-    command.action(lazily(async () => ({ run: (await import('./projects.js')).commands[name] })))
+    command.action(lazily(async () => ({ run: (await import('./commands/projects.js')).commands[name] })))
   }
   withServer(projects.command('import <folder>').description("Import Kaapana's five initial-data JSON files"))
     .option('-o, --output <file>', 'Where to write `rights` and `project_roles` (default: standard output)')
     .option('--no-projects', 'Only write those, and call no sidecar')
-    .action(lazily(() => import('./import-kaapana.js')))
+    .action(lazily(() => import('./commands/import-kaapana.js')))
 }

@@ -31,12 +31,12 @@ export function addReviewCommands(program: Command): void {
         'postern eval policy.yaml --input question.json',
       ),
     )
-    .action(lazily(() => import('./eval.js')))
+    .action(lazily(() => import('./commands/eval.js')))
 
   local('test <file...>', "Run a document's tests, and list what they do not cover")
     .option('--junit [file]', 'Write JUnit XML to the file, or print it')
     .addHelpText('after', examples('postern test policy.yaml', 'postern test policy.yaml --junit report.xml'))
-    .action(lazily(() => import('./test.js')))
+    .action(lazily(() => import('./commands/test.js')))
 
   withServer(
     local('diff <old> <new>', 'List who gains and loses what between two files, or revisions (an id, or `active`)'),
@@ -47,11 +47,11 @@ export function addReviewCommands(program: Command): void {
       'after',
       examples('postern diff old.yaml new.yaml --fail-on gain', 'postern diff active policy.yaml --format markdown'),
     )
-    .action(lazily(() => import('./diff.js')))
+    .action(lazily(() => import('./commands/diff.js')))
 
   local('replay <log> <file...>', 'List the logged decisions that a document would make otherwise')
     .option('--json', 'Print the report as JSON')
     .addOption(failOn())
     .addHelpText('after', examples('postern replay decisions.jsonl policy.yaml'))
-    .action(lazily(() => import('./replay.js')))
+    .action(lazily(() => import('./commands/replay.js')))
 }

@@ -1,5 +1,5 @@
-import { UsageError } from '../errors.js'
-import { type JsonObject, parseJson } from '../json.js'
+import { UsageError } from '../lib/errors.js'
+import { type JsonObject, parseJson } from '../lib/json.js'
 
 export type SubjectFlags = { subject?: string; role?: string[]; group?: string[]; claim?: string[] }
 

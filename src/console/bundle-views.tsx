@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
+import type { Explanation } from '../analyze/explain/explain.js'
 import type { RecentDecision } from '../observe/recent.js'
-import type { Explanation } from '../review/explain.js'
 import type { Revision } from '../store/revisions.js'
 import { api, at, useApi } from './api.js'
 import { Badge, Field, Form, Problem, Table, Words, when } from './parts.js'

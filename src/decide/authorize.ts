@@ -1,11 +1,11 @@
-import { messageOf, UnavailableError } from '../errors.js'
-import type { RouteOutline } from '../translate/outline.js'
+import type { RouteOutline } from '../compile/translate/outline.js'
+import { messageOf, UnavailableError } from '../lib/errors.js'
+import { type AnyQuestion, type Decision, denial, type HostReason, type Subject } from '../policy/question.js'
 import type { CompiledPolicy } from './compiled-policy.js'
-import type { Answered, Facts } from './facts.js'
-import { type AnyQuestion, type Decision, denial, type HostReason, type Subject } from './question.js'
-import { type HttpRequest, hostOf } from './request.js'
-import { type Questions, routeQuestions } from './route-questions.js'
-import { parseTarget, type Target } from './target.js'
+import type { Answered, Facts } from './facts/facts.js'
+import { type HttpRequest, hostOf } from './routing/request.js'
+import { type Questions, routeQuestions } from './routing/route-questions.js'
+import { parseTarget, type Target } from './routing/target.js'
 
 /** Who sent a request, or why that is not known. */
 export type Caller =

@@ -1,11 +1,11 @@
-import { dictionary } from '../collections.js'
+import type { Need } from '../compile/translate/needs.js'
+import type { DocumentRule, Outline } from '../compile/translate/outline.js'
 import type { Evaluator } from '../engine/evaluator.js'
-import { stringifyJson } from '../json.js'
+import { dictionary } from '../lib/collections.js'
+import { stringifyJson } from '../lib/json.js'
 import { groupName } from '../policy/names.js'
-import type { Need } from '../translate/needs.js'
-import type { DocumentRule, Outline } from '../translate/outline.js'
-import { type AnyQuestion, type Decision, denial, type Subject } from './question.js'
-import { Router } from './router.js'
+import { type AnyQuestion, type Decision, denial, type Subject } from '../policy/question.js'
+import { Router } from './routing/router.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
 export interface HeldPolicy {

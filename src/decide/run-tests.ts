@@ -1,12 +1,12 @@
-import { listOf } from '../collections.js'
-import { messageOf } from '../errors.js'
+import { listOf } from '../lib/collections.js'
+import { messageOf } from '../lib/errors.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
+import type { AnyQuestion } from '../policy/question.js'
 import { authorize, NO_ONE, refusal, type Verdict } from './authorize.js'
 import type { CompiledPolicy } from './compiled-policy.js'
-import { givenFacts } from './given-facts.js'
-import type { AnyQuestion } from './question.js'
-import { parseRequestLine } from './request.js'
+import { givenFacts } from './facts/given.js'
+import { parseRequestLine } from './routing/request.js'
 
 export interface TestResult {
   test: TestCase

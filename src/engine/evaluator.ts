@@ -1,5 +1,5 @@
-import { messageOf, PosternError } from '../errors.js'
-import { MIB } from '../limits.js'
+import { messageOf, PosternError } from '../lib/errors.js'
+import { MIB } from '../lib/limits.js'
 import type { Builtin, Builtins, Context } from './builtins/builtin.js'
 import { callBuiltin } from './host-call.js'
 import { type CompiledModule, type DataImage, FORMAT, Instance } from './instance.js'

@@ -1,5 +1,5 @@
 import * as opaWasm from '@open-policy-agent/opa-wasm'
-import { MIB } from '../limits.js'
+import { MIB } from '../lib/limits.js'
 
 export const PAGE = 64 * 1024
 const MOST_PAGES = 65_536

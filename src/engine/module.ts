@@ -1,4 +1,4 @@
-import { InvalidParameterError, messageOf } from '../errors.js'
+import { InvalidParameterError, messageOf } from '../lib/errors.js'
 import { readImports, readSections } from './binary.js'
 import type { Builtins } from './builtins/builtin.js'
 import { type CompiledModule, type DataImage, Instance } from './instance.js'

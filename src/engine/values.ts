@@ -1,4 +1,4 @@
-import { ExactNumber, endOfString, isObject, numberOf, stringifyJson } from '../json.js'
+import { ExactNumber, endOfString, isObject, numberOf, stringifyJson } from '../lib/json.js'
 
 /** A Rego value outside the WASM. Unlike JSON it has sets, keys of any type, and exact numbers. */
 export type Value = null | boolean | number | ExactNumber | string | Value[] | ValueSet | ValueMap

@@ -1,8 +1,8 @@
 import { randomBytes, randomUUID } from 'node:crypto'
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { UsageError } from '../errors.js'
-import type { JsonObject } from '../json.js'
+import { UsageError } from '../lib/errors.js'
+import type { JsonObject } from '../lib/json.js'
 import { generateKeyText, readSigningKey, type SigningKey, sign } from './signing-key.js'
 
 export const DEV_ISSUER = 'postern-dev'

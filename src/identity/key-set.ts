@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import type { JWK } from 'jose'
 import { createLocalJWKSet } from 'jose/jwks/local'
-import { messageOf, UnavailableError } from '../errors.js'
-import { isObject, member } from '../json.js'
-import { call, isHttpUrl, jsonOf } from '../outbound.js'
+import { messageOf, UnavailableError } from '../lib/errors.js'
+import { call, isHttpUrl, jsonOf } from '../lib/http-client/call.js'
+import { isObject, member } from '../lib/json.js'
 
 /** Gives a JSON Web Key Set, as it was published. */
 export type KeySource = () => Promise<unknown>

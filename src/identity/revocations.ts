@@ -1,5 +1,5 @@
-import type { Subject } from '../decide/question.js'
-import { textOf } from '../json.js'
+import { textOf } from '../lib/json.js'
+import type { Subject } from '../policy/question.js'
 import type { Journal } from '../store/journal.js'
 
 /** Whose tokens: one subject's, one login session's, or with an empty `value` everyone's. */

@@ -3,9 +3,9 @@ import type { JWSHeaderParameters, JWTClaimVerificationOptions } from 'jose'
 import { decodeProtectedHeader } from 'jose/decode/protected_header'
 import * as errors from 'jose/errors'
 import { UnsecuredJWT } from 'jose/jwt/unsecured'
-import { messageOf, PosternError, UnavailableError } from '../errors.js'
-import { isObject, type JsonObject, parseJson } from '../json.js'
-import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../jws.js'
+import { messageOf, PosternError, UnavailableError } from '../lib/errors.js'
+import { isObject, type JsonObject, parseJson } from '../lib/json.js'
+import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../lib/jws.js'
 import type { KeySet } from './key-set.js'
 
 export interface Issuer {

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, member } from '../json.js'
+import { isObject, type JsonObject, member } from '../lib/json.js'
 
 export type MaskRule = { op: 'remove' | 'upsert'; path: string; value?: unknown }
 

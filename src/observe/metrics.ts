@@ -1,5 +1,5 @@
 import type { Metric, Registry } from 'prom-client'
-import { entryOf } from '../collections.js'
+import { entryOf } from '../lib/collections.js'
 import { HistogramTally, type Sample } from './tally.js'
 
 export interface Family {

@@ -1,8 +1,8 @@
-import { entryOf } from '../collections.js'
-import type { Decision } from '../decide/question.js'
-import { pathOf } from '../decide/target.js'
-import { member, textOf } from '../json.js'
-import type { ActiveBundle } from '../publish/catalog.js'
+import { pathOf } from '../decide/routing/target.js'
+import type { ActiveBundle } from '../decide/snapshot.js'
+import { entryOf } from '../lib/collections.js'
+import { member, textOf } from '../lib/json.js'
+import type { Decision } from '../policy/question.js'
 import type { DecisionEvent } from './recorder.js'
 
 /** A decision in a few words. It holds no query, header or claim. */

@@ -1,12 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Verdict } from '../decide/authorize.js'
-import { denial, type Reason, type Subject } from '../decide/question.js'
-import type { HttpRequest } from '../decide/request.js'
-import { pathOf } from '../decide/target.js'
+import type { HttpRequest } from '../decide/routing/request.js'
+import { pathOf } from '../decide/routing/target.js'
+import type { ActiveBundle, Snapshot } from '../decide/snapshot.js'
 import type { Value } from '../engine/values.js'
-import { type Logger, Throttle } from '../logger.js'
-import type { ActiveBundle, Snapshot } from '../publish/catalog.js'
+import { type Logger, Throttle } from '../lib/logger.js'
+import { denial, type Reason, type Subject } from '../policy/question.js'
 import type { Metrics } from './metrics.js'
 
 /** One decision, by whichever protocol it was asked for. A query of the Data API may have a result that is no verdict. */

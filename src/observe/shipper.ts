@@ -1,6 +1,6 @@
-import { backoff, between, pause } from '../backoff.js'
-import { messageOf } from '../errors.js'
-import type { Logger } from '../logger.js'
+import { backoff, between, pause } from '../lib/backoff.js'
+import { messageOf } from '../lib/errors.js'
+import type { Logger } from '../lib/logger.js'
 
 export interface ShipperOptions {
   /** Takes some lines for good, or throws. */

@@ -1,7 +1,7 @@
+import type { Catalog } from '../decide/snapshot.js'
 import type { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
-import { VERSION } from '../package-files.js'
-import type { Catalog } from '../publish/catalog.js'
+import { VERSION } from '../lib/package-files.js'
 import type { Metrics } from './metrics.js'
 import type { Sample } from './tally.js'
 

@@ -4,7 +4,7 @@ import { W3CTraceContextPropagator } from '@opentelemetry/core'
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http'
 import { resourceFromAttributes } from '@opentelemetry/resources'
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base'
-import { VERSION } from '../package-files.js'
+import { VERSION } from '../lib/package-files.js'
 import type { DecisionEvent } from './recorder.js'
 
 /** One OpenTelemetry span for each decision, under the caller's `traceparent`. The standard `OTEL_*` variables apply. */

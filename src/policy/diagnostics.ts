@@ -1,4 +1,4 @@
-import { PosternError } from '../errors.js'
+import { PosternError } from '../lib/errors.js'
 
 /** A place in the author's file. Lines and columns count from 1. */
 export interface Position {

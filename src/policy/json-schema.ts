@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { JsonObject } from '../json.js'
+import type { JsonObject } from '../lib/json.js'
 import { documentSchema, PARTS } from './schema.js'
 
 /** The JSON Schema of a policy document, for editors. It checks the shape; `postern check` also checks the meaning. */

@@ -1,9 +1,9 @@
-import { entryOf } from '../collections.js'
-import type { ProjectFacts } from '../decide/facts.js'
-import type { AnyQuestion } from '../decide/question.js'
-import { member, textOf } from '../json.js'
-import { DEFAULT_BUNDLE, type LoadedBundle } from '../publish/catalog.js'
-import type { ProjectRoleOutline, RightOutline } from '../translate/outline.js'
+import type { ProjectRoleOutline, RightOutline } from '../compile/translate/outline.js'
+import type { ProjectFacts } from '../decide/facts/facts.js'
+import { DEFAULT_BUNDLE, type LoadedBundle } from '../decide/snapshot.js'
+import { entryOf } from '../lib/collections.js'
+import { member, textOf } from '../lib/json.js'
+import type { AnyQuestion } from '../policy/question.js'
 import { BUCKET_PREFIX, bucketOf, type Project, systemUserOf } from './project.js'
 
 export interface Membership {

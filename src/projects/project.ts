@@ -1,4 +1,4 @@
-import { escapeAsUnicode, type JsonObject } from '../json.js'
+import { escapeAsUnicode, type JsonObject } from '../lib/json.js'
 
 /** As it is stored. A deleted project keeps its record, so that tokens which still name it gain nothing. */
 export interface Project {

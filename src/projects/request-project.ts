@@ -1,7 +1,7 @@
+import type { Outline, RightOutline } from '../compile/translate/outline.js'
 import type { Verdict } from '../decide/authorize.js'
-import type { Subject } from '../decide/question.js'
-import { type JsonObject, member } from '../json.js'
-import type { Outline, RightOutline } from '../translate/outline.js'
+import { type JsonObject, member } from '../lib/json.js'
+import type { Subject } from '../policy/question.js'
 import type { ProjectDirectory } from './directory.js'
 import { describeProject } from './project.js'
 

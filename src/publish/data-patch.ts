@@ -1,6 +1,6 @@
-import { nestAt } from '../bundle/data-tree.js'
-import { NotFoundError, PosternError } from '../errors.js'
-import { isObject, member } from '../json.js'
+import { nestAt } from '../compile/bundle/data-tree.js'
+import { NotFoundError, PosternError } from '../lib/errors.js'
+import { isObject, member } from '../lib/json.js'
 
 /** `put` is `add` that makes missing parents. */
 export interface Patch {

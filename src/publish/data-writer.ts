@@ -1,12 +1,12 @@
-import { overlap, parseData, segmentsOf } from '../bundle/data-tree.js'
-import { InvalidParameterError, NotFoundError } from '../errors.js'
-import { isObject, nestsDeeperThan, stringifyJson } from '../json.js'
-import type { Written } from '../store/written.js'
+import { overlap, parseData, segmentsOf } from '../compile/bundle/data-tree.js'
+import type { Workshop } from '../compile/compile-upload.js'
+import type { Snapshot } from '../decide/snapshot.js'
+import { InvalidParameterError, NotFoundError } from '../lib/errors.js'
+import { isObject, nestsDeeperThan, stringifyJson } from '../lib/json.js'
+import type { Written } from '../store/api-writes.js'
+import type { Stage } from './activator.js'
 import { modulesById } from './assemble.js'
-import type { Snapshot } from './catalog.js'
 import { type Patch, patched, valueAt } from './data-patch.js'
-import type { Workshop } from './prepare.js'
-import type { Stage } from './stage.js'
 
 /** The writes of OPA's Data and Policy APIs. They are durable, and cannot touch what a bundle owns. */
 export class DataWriter {

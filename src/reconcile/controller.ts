@@ -1,9 +1,9 @@
-import { backoff, pause } from '../backoff.js'
-import { messageOf } from '../errors.js'
-import type { Logger } from '../logger.js'
-import { Mutex } from '../mutex.js'
+import { backoff, pause } from '../lib/backoff.js'
+import { messageOf } from '../lib/errors.js'
+import type { Logger } from '../lib/logger.js'
+import { Mutex } from '../lib/mutex.js'
 import type { Desired } from './desired.js'
-import type { Driver } from './driver.js'
+import type { Driver } from './drivers/driver.js'
 import { addressOf, type Change, type Plan, plan, type Resource } from './plan.js'
 
 export interface DriverStatus extends Plan {

@@ -1,5 +1,5 @@
-import { sha256 } from '../digest.js'
-import type { UploadLimits } from '../limits.js'
+import { sha256 } from '../lib/digest.js'
+import type { UploadLimits } from '../lib/limits.js'
 import type { Diagnostic, Position } from '../policy/diagnostics.js'
 import type { Permission, Policy, Right } from '../policy/model.js'
 import { readPolicy } from '../policy/read/document.js'

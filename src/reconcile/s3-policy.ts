@@ -1,4 +1,4 @@
-import { entryOf, unique } from '../collections.js'
+import { entryOf, unique } from '../lib/collections.js'
 import type { Action, Pattern } from '../policy/model.js'
 import { actionCovers, actionKey } from '../policy/names.js'
 

@@ -1,13 +1,13 @@
 import { setImmediate as afterAnswers } from 'node:timers/promises'
 import { authorize, NO_ONE } from '../decide/authorize.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
-import type { Facts } from '../decide/facts.js'
-import { type Decision, denial, type Reason } from '../decide/question.js'
-import { NotFoundError } from '../errors.js'
+import type { Facts } from '../decide/facts/facts.js'
+import { NotFoundError } from '../lib/errors.js'
 import { type RecentDecision, summarize } from '../observe/recent.js'
 import type { DecisionEvent } from '../observe/recorder.js'
 import { quote } from '../policy/diagnostics.js'
-import type { Upload } from '../publish/publisher.js'
+import { type Decision, denial, type Reason } from '../policy/question.js'
+import type { Upload } from '../publish/publish.js'
 
 export interface ShadowReport {
   since: string

@@ -1,4 +1,4 @@
-import { KIB } from '../limits.js'
+import { KIB } from '../lib/limits.js'
 
 /** How a setting's value is read, from a flag, a variable or the config file. `parse` throws what it expected. */
 export interface Kind<T> {

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
-import { messageOf, UsageError } from '../errors.js'
-import type { JsonObject } from '../json.js'
+import { messageOf, UsageError } from '../lib/errors.js'
+import type { JsonObject } from '../lib/json.js'
 import type { ConfigFile, Environment, Override } from './config-file.js'
 import type { Sections } from './sections.js'
 import { type PlainSettings, SETTINGS, type Setting, spellings } from './table.js'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { messageOf } from '../errors.js'
-import { isHttpUrl } from '../outbound.js'
+import { messageOf } from '../lib/errors.js'
+import { isHttpUrl } from '../lib/http-client/call.js'
 import type { Kind } from './kinds.js'
 
 /** A value inside a section, read as the settings of its kind are. */

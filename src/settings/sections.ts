@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { LookupSettings } from '../decide/fact-lookup.js'
+import type { LookupSettings } from '../decide/facts/lookup.js'
 import { count, duration, list, positiveDuration } from './kinds.js'
 import { opaSections } from './opa-sections.js'
 import { reconcileSection } from './reconcile-section.js'

@@ -1,4 +1,4 @@
-import { DEFAULT_EVAL_TIMEOUT, KIB, DEFAULT_LIMITS as LIMITS, MIB } from '../limits.js'
+import { DEFAULT_EVAL_TIMEOUT, KIB, DEFAULT_LIMITS as LIMITS, MIB } from '../lib/limits.js'
 import { DEFAULT_STATE } from '../store/location.js'
 import { choice, count, duration, type Kind, list, onOff, positiveDuration, size, text } from './kinds.js'
 

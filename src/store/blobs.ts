@@ -1,4 +1,4 @@
-import { sha256 } from '../digest.js'
+import { sha256 } from '../lib/digest.js'
 import type { Database } from './tables.js'
 
 /** Stores content, if it is new, and gives its name. */

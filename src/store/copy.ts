@@ -1,4 +1,4 @@
-import { ConflictError } from '../errors.js'
+import { ConflictError } from '../lib/errors.js'
 import type { Store } from './store.js'
 import type { Tables } from './tables.js'
 

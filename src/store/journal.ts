@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events'
-import { Mutex } from '../mutex.js'
+import { Mutex } from '../lib/mutex.js'
 import { type Changes, recordsAfter, type StoredRecord, writeRecords } from './records.js'
 import type { Store } from './store.js'
 import type { Database } from './tables.js'

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.js'
+import { UsageError } from '../lib/errors.js'
 import { sql } from './kysely.js'
 import type { Database } from './tables.js'
 

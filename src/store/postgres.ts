@@ -1,5 +1,5 @@
 import pg from 'pg'
-import { backoff, pause } from '../backoff.js'
+import { backoff, pause } from '../lib/backoff.js'
 import type { Backend } from './backend.js'
 import { PostgresDialect, sql } from './kysely.js'
 

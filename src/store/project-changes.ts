@@ -1,4 +1,4 @@
-import type { JsonObject } from '../json.js'
+import type { JsonObject } from '../lib/json.js'
 import type { Database } from './tables.js'
 
 /** One change to a project, its members or its software. */

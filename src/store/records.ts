@@ -1,4 +1,4 @@
-import { parseJson, stringifyJson } from '../json.js'
+import { parseJson, stringifyJson } from '../lib/json.js'
 import type { Database } from './tables.js'
 
 /** One small thing that every sidecar holds in memory: a fact, a project, a membership, a revocation. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { Bundle } from '../bundle/bundle.js'
+import type { Bundle } from '../compile/bundle/bundle.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import { getBlob, putBlob } from './blobs.js'
 import type { Database, Tables } from './tables.js'

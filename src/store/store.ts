@@ -1,4 +1,4 @@
-import { messageOf, PosternError, UnavailableError } from '../errors.js'
+import { messageOf, PosternError, UnavailableError } from '../lib/errors.js'
 import type { Backend } from './backend.js'
 import { Kysely } from './kysely.js'
 import { isPostgresUrl } from './location.js'

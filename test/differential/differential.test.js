@@ -1,6 +1,6 @@
 import { expect } from 'chai'
+import { CHECKS } from '#dist/compile/translate/checks'
 import { compile } from '#dist/index'
-import { CHECKS } from '#dist/translate/checks'
 import { defer } from '../support/cleanup.js'
 import { compare } from './compare.js'
 import { generate } from './generate.js'

@@ -1,6 +1,6 @@
 import { constants, createHmac, generateKeyPairSync, sign } from 'node:crypto'
 import fc from 'fast-check'
-import { numberOf } from '#dist/json'
+import { numberOf } from '#dist/lib/json'
 import { encodePart } from '../support/provider.js'
 
 const oneOf = (...values) => fc.constantFrom(...values)

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { iamApi } from '#dist/reconcile/iam'
+import { iamApi } from '#dist/reconcile/drivers/iam'
 import { reply, startServer } from '../support/http.js'
 
 const ARN = 'arn:aws:iam::1:policy/p'

@@ -1,5 +1,5 @@
-import { Compiler } from '#dist/bundle/compiler'
-import { OpaProcess } from '#dist/bundle/opa-process'
+import { Compiler } from '#dist/compile/opa/compiler'
+import { OpaProcess } from '#dist/compile/opa/process'
 import { Evaluator } from '#dist/engine/evaluator'
 import { compileModule, makeImage } from '#dist/engine/module'
 import { OPA } from './processes.js'

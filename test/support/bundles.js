@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { writeTarGz } from '#dist/bundle/archive'
+import { writeTarGz } from '#dist/compile/bundle/archive'
 import { asBody, tempFolder } from './cleanup.js'
 import { mustRun, OPA } from './processes.js'
 

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process'
 import { existsSync, mkdirSync, rmSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { cacheFolder } from '#dist/bundle/toolchain'
+import { cacheFolder } from '#dist/compile/opa/toolchain'
 
 const sh = (command, args, options) => execFileSync(command, args, { stdio: ['ignore', 2, 2], ...options })
 

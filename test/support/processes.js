@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
-import { findOpa } from '#dist/bundle/toolchain'
+import { findOpa } from '#dist/compile/opa/toolchain'
 import { defer, tempFile, tempFolder } from './cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './client.js'
 import { eventually, freePort, send } from './http.js'

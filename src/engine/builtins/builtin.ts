@@ -1,4 +1,4 @@
-import { numberOf, parseJson } from '../../json.js'
+import { numberOf, parseJson } from '../../lib/json.js'
 import { bytesFromText } from '../byte-text.js'
 import { fromJson, isNumber, type Value, type ValueMap, ValueSet } from '../values.js'
 

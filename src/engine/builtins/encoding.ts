@@ -1,4 +1,4 @@
-import { entryOf } from '../../collections.js'
+import { entryOf } from '../../lib/collections.js'
 import { textFromBytes } from '../byte-text.js'
 import { sortedEntries, type Value } from '../values.js'
 import { type Builtins, bad, bytes, items, object, str } from './builtin.js'

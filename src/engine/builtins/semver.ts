@@ -1,4 +1,4 @@
-import { numberOf } from '../../json.js'
+import { numberOf } from '../../lib/json.js'
 import { compare, type Value } from '../values.js'
 import { type Builtins, bad, str } from './builtin.js'
 

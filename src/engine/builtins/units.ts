@@ -1,4 +1,4 @@
-import { numberOf } from '../../json.js'
+import { numberOf } from '../../lib/json.js'
 import { type Builtins, bad, checkSize, numberFrom, str } from './builtin.js'
 
 const AMOUNT = /^([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,6}))?([A-Za-z]*)$/

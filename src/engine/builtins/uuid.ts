@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { entryOf } from '../../collections.js'
+import { entryOf } from '../../lib/collections.js'
 import type { Value } from '../values.js'
 import { type Builtins, bad, numberFrom, objectOf, str } from './builtin.js'
 

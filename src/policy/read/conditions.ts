@@ -1,4 +1,4 @@
-import { listOf } from '../../collections.js'
+import { listOf } from '../../lib/collections.js'
 import { quote } from '../diagnostics.js'
 import type { Condition, Field } from '../model.js'
 import { groupName, lowerCase } from '../names.js'

@@ -1,4 +1,4 @@
-import { DEFAULT_LIMITS, type UploadLimits } from '../../limits.js'
+import { DEFAULT_LIMITS, type UploadLimits } from '../../lib/limits.js'
 import { type Diagnostic, InvalidPolicyError, Problems } from '../diagnostics.js'
 import type { Policy } from '../model.js'
 import { documentSchema } from '../schema.js'

@@ -1,4 +1,4 @@
-import { unique } from '../../collections.js'
+import { unique } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
 import type { ProjectRole, Right } from '../model.js'
 import { projectRoleSchema, rightSchema } from '../schema.js'

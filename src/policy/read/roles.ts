@@ -1,4 +1,4 @@
-import { listOf, unique } from '../../collections.js'
+import { listOf, unique } from '../../lib/collections.js'
 import { describePlace, quote } from '../diagnostics.js'
 import type { Permission, Role } from '../model.js'
 import { groupName } from '../names.js'

@@ -1,4 +1,4 @@
-import { entryOf } from '../../collections.js'
+import { entryOf } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
 import type { Gate, HostPattern, Route, Segment, Template } from '../model.js'
 import { withoutStoragePrefix } from '../pattern.js'

@@ -1,4 +1,4 @@
-import { isObject } from '../../json.js'
+import { isObject } from '../../lib/json.js'
 import type { Problems } from '../diagnostics.js'
 import type { TestCase } from '../model.js'
 import { REQUEST_LINE } from '../route-pattern.js'

@@ -1,4 +1,4 @@
-import { listOf, unique } from '../../collections.js'
+import { listOf, unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Action, Condition, TypePolicy } from '../model.js'
 import { actionKey, groupName, lowerCase } from '../names.js'

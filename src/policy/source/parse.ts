@@ -1,4 +1,4 @@
-import type { UploadLimits } from '../../limits.js'
+import type { UploadLimits } from '../../lib/limits.js'
 import type { Problems } from '../diagnostics.js'
 import { decode } from './decode.js'
 import type { Node } from './tree.js'

@@ -1,5 +1,5 @@
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
-import type { UploadLimits } from '../../limits.js'
+import type { UploadLimits } from '../../lib/limits.js'
 import type { Problems } from '../diagnostics.js'
 import { type Content, Node, type SourceText } from './tree.js'
 import { CURLY_QUOTES, reportNesting } from './yaml-syntax.js'

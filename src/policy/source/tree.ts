@@ -1,4 +1,4 @@
-import { dictionary } from '../../collections.js'
+import { dictionary } from '../../lib/collections.js'
 import type { Position } from '../diagnostics.js'
 
 /** The text of one file, which turns offsets into lines and columns. */

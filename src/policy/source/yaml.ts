@@ -1,5 +1,5 @@
 import { type Alias, isAlias, isMap, isScalar, type ParsedNode, type Scalar, type YAMLMap } from 'yaml'
-import type { UploadLimits } from '../../limits.js'
+import type { UploadLimits } from '../../lib/limits.js'
 import { type Problems, quote } from '../diagnostics.js'
 import { type Entry, Node, type SourceText } from './tree.js'
 import { CURLY_QUOTES, parseYamlSyntax, QUOTE_IT } from './yaml-syntax.js'

@@ -1,4 +1,4 @@
-import { unique } from '../../collections.js'
+import { unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Policy, Route } from '../model.js'
 import { actionCovers, actionKey } from '../names.js'

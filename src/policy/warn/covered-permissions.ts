@@ -1,4 +1,4 @@
-import { entryOf } from '../../collections.js'
+import { entryOf } from '../../lib/collections.js'
 import { describePlace, type Problems } from '../diagnostics.js'
 import type { Pattern, Permission, Policy } from '../model.js'
 import { actionCovers } from '../names.js'

@@ -1,0 +1,49 @@
+import { randomBytes } from 'node:crypto'
+import { readFile } from 'node:fs/promises'
+import type { Response } from 'express'
+import { packagePath } from '../../lib/package-files.js'
+import { sendText } from '../server/respond.js'
+import { type Route, routeMaker } from '../server/route.js'
+
+/** The console's page and its two files. They hold no data: all of that comes from the admin API. */
+export function consoleRoutes(): Route[] {
+  const open = routeMaker('open')
+  const file = (name: string, type: string): Route =>
+    open('get', `/console/${name}`, `The console's ${name}`, async ({ response }) =>
+      send(response, type, await readFile(packagePath(`dist/console/${name}`))),
+    )
+  return [
+    open('get', '/console', 'The web console', ({ response }) => {
+      // The editor adds a style sheet of its own, which the nonce lets in.
+      const nonce = randomBytes(16).toString('base64')
+      const sources = `default-src 'none'; script-src 'self'; style-src 'self' 'nonce-${nonce}'; connect-src 'self'; img-src data:`
+      response.setHeader(
+        'Content-Security-Policy',
+        `${sources}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`,
+      )
+      send(response, 'text/html', page(nonce))
+    }),
+    file('app.js', 'text/javascript'),
+    file('app.css', 'text/css'),
+  ]
+}
+
+function send(response: Response, type: string, body: string | Buffer): void {
+  response.set({ 'X-Content-Type-Options': 'nosniff', 'Cache-Control': 'no-cache', 'Referrer-Policy': 'no-referrer' })
+  sendText(response, 200, `${type}; charset=utf-8`, body)
+}
+
+function page(nonce: string): string {
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="style-nonce" content="${nonce}">
+<title>Postern</title>
+<link rel="icon" href="data:,">
+<link rel="stylesheet" href="/console/app.css">
+<script type="module" src="/console/app.js"></script>
+<body></body>
+</html>
+`
+}

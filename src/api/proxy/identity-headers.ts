@@ -1,0 +1,47 @@
+import { UsageError } from '../../lib/errors.js'
+import { lookup, stringifyJson, textOf } from '../../lib/json.js'
+import type { Subject } from '../../policy/question.js'
+
+const FIXED = ['X-Auth-Subject', 'X-Auth-Roles', 'X-Auth-Groups']
+const RESERVED =
+  /^(?:content-.*|transfer-encoding|connection|project|x-decision-id|x-policy-revision|x-auth-(?:subject|roles|groups))$/i
+
+/** The headers that tell a backend who is calling. Each is always sent, so that it replaces a forged one. */
+export class IdentityHeaders {
+  /** In lower case. */
+  readonly names: string[]
+  readonly #claims: [header: string, claim: string][]
+  readonly #known = new WeakMap<Subject, string[]>()
+  readonly #noOne: string[]
+
+  constructor(claimHeaders: Record<string, string> = {}) {
+    this.#claims = Object.entries(claimHeaders)
+    const mapped = Object.keys(claimHeaders)
+    const taken = mapped.find((name) => RESERVED.test(name))
+    if (taken) throw new UsageError(`claim_headers cannot set ${taken}`)
+    this.names = [...FIXED, ...mapped].map((name) => name.toLowerCase())
+    this.#noOne = this.#build({})
+  }
+
+  /** Names and values by turns. */
+  of(subject: Subject | undefined): string[] {
+    if (!subject) return this.#noOne
+    let headers = this.#known.get(subject)
+    if (!headers) {
+      headers = this.#build(subject)
+      if (Object.isFrozen(subject)) this.#known.set(subject, headers)
+    }
+    return headers
+  }
+
+  #build({ id, roles, groups, claims }: Subject): string[] {
+    const fixed = [id, roles, groups].flatMap((value, index) => [FIXED[index] ?? '', encode(value)])
+    return [...fixed, ...this.#claims.flatMap(([header, claim]) => [header, encode(lookup(claims, claim))])]
+  }
+}
+
+/** Percent-encoded, so that no value can end a header or add an item to a list. */
+function encode(value: unknown): string {
+  const items = [value ?? []].flat().map((item) => textOf(item) ?? stringifyJson(item))
+  return items.map((item) => encodeURIComponent(item.toWellFormed())).join(',')
+}

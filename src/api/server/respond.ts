@@ -1,0 +1,56 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { promisify } from 'node:util'
+import { gzip } from 'node:zlib'
+import { messageOf, PosternError } from '../../lib/errors.js'
+import { parseJson, stringifyJson } from '../../lib/json.js'
+import type { Logger } from '../../lib/logger.js'
+import { InvalidPolicyError } from '../../policy/diagnostics.js'
+import { DetailedError } from '../opa/errors.js'
+import { flagIn } from './query.js'
+
+const GZIP_FROM = 1024
+
+export function sendText(response: ServerResponse, status: number, type: string, body: string | Uint8Array): void {
+  response.writeHead(status, { 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) })
+  response.end(body)
+}
+
+export function sendJson(response: ServerResponse, status: number, value: unknown, indent?: number): void {
+  sendText(response, status, 'application/json', `${stringifyJson(value, indent)}\n`)
+}
+
+/** Sends JSON text as OPA does: indented on `?pretty`, and gzipped when it is long and the client takes that. */
+export function sendOpaJson(
+  request: IncomingMessage,
+  response: ServerResponse,
+  json: string,
+  query: URLSearchParams,
+): void | Promise<void> {
+  const body = `${flagIn(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json}\n`
+  if (body.length <= GZIP_FROM || !request.headers['accept-encoding']?.includes('gzip'))
+    return sendText(response, 200, 'application/json', body)
+  return promisify(gzip)(body).then((packed) =>
+    sendText(response.setHeader('Content-Encoding', 'gzip'), 200, 'application/json', packed),
+  )
+}
+
+/** What may be told of anything thrown. An error that Postern did not foresee goes to the log alone. */
+export function publicError(error: unknown, log: Logger): PosternError {
+  if (error instanceof PosternError) return error
+  if (error instanceof URIError) return new PosternError('invalid_parameter', 400, 'the path has a bad percent escape')
+  log.error({ cause: messageOf(error), stack: error instanceof Error ? error.stack : undefined }, 'request failed')
+  return new PosternError('internal_error', 500, 'the request failed; the log has the cause')
+}
+
+/** Answers in OPA's error shape. */
+export function sendError(response: ServerResponse, thrown: unknown, log: Logger): void {
+  const error = publicError(thrown, log)
+  if (response.headersSent) {
+    response.destroy()
+    return
+  }
+  if (error.status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
+  const errors =
+    error instanceof InvalidPolicyError ? error.diagnostics : error instanceof DetailedError ? error.errors : undefined
+  sendJson(response, error.status, { code: error.code, message: error.message, errors }, 2)
+}

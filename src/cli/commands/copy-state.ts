@@ -1,0 +1,19 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { UsageError } from '../../lib/errors.js'
+import type { JsonObject } from '../../lib/json.js'
+import { resolveSettings } from '../../settings/resolve.js'
+import { copyState } from '../../store/copy.js'
+import { isPostgresUrl } from '../../store/location.js'
+import { Store } from '../../store/store.js'
+
+export async function run(from: string, to: string | undefined, flags: JsonObject): Promise<undefined> {
+  if (!isPostgresUrl(from) && !existsSync(join(from, 'postern.db'))) throw new UsageError(`${from} holds no state`)
+  const source = await Store.open(from)
+  const target = await Store.open(to ?? (await resolveSettings(flags)).state).catch(async (error: unknown) => {
+    await source.close()
+    throw error
+  })
+  const counts = await copyState(source, target).finally(() => Promise.all([source.close(), target.close()]))
+  console.log(`copied ${counts.revisions} revisions and ${counts.records} records`)
+}

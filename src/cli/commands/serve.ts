@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
+import type { JsonObject } from '../../lib/json.js'
+import { createLogger } from '../../lib/logger.js'
+import { VERSION } from '../../lib/package-files.js'
+import { resolveSettings, type Settings } from '../../settings/resolve.js'
+import { type Sources, sourcesAt } from '../../sidecar/sources.js'
+import { type Sidecar, startSidecar } from '../../sidecar/start.js'
+import { folderOf } from '../../store/location.js'
+
+export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
+  await serve(sourcesAt(paths), await resolveSettings(flags))
+}
+
+/** Serves until a signal, and then stops in order: wait, stop listening, drain, close the store. */
+export async function serve(sources: Sources, settings: Settings): Promise<void> {
+  // A decision leaves only short-lived garbage. A young generation that stays small holds 30 MiB less, and stays in cache.
+  setFlagsFromString('--semi-space-growth-factor=1')
+  const log = createLogger(settings.logLevel)
+  const sidecar = await startSidecar(sources, settings, log)
+  const stopped = nextSignal()
+  log.info({ urls: sidecar.urls, version: VERSION }, 'listening')
+  if (sidecar.dev) console.log(devBanner(sidecar, settings))
+  log.info({ signal: await stopped }, 'stopping')
+  // A proxy goes on sending for a while after an orchestrator has told the sidecar to stop. A second signal cuts it short.
+  await Promise.race([sleep(settings.shutdownWaitPeriod * 1000), nextSignal()])
+  await sidecar.close()
+  log.info('stopped')
+  // A call to a provider that never answers must not keep the process.
+  process.exit(0)
+}
+
+function nextSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal))
+  })
+}
+
+function devBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): string {
+  return [
+    `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
+    `  admin token:  ${adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'}`,
+    `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
+    `  make a token: postern token --state ${folderOf(state)} --role ROLE`,
+  ].join('\n')
+}

@@ -1,0 +1,53 @@
+import { z } from 'zod'
+import { jsonObject } from '../../lib/validate.js'
+import type { Outline } from '../translate/outline.js'
+
+const text = z.string()
+const names = z.array(text)
+const variable = z.union([
+  z.object({ kind: z.literal('variable'), source: z.enum(['subject', 'project']) }),
+  z.object({ kind: z.literal('variable'), source: z.enum(['claims', 'params', 'cookie', 'header']), name: text }),
+])
+const template = z.array(z.union([text, variable])).optional()
+const action = z.object({ key: text, spelled: text })
+
+const route = z.strictObject({
+  id: text,
+  methods: names.optional(),
+  host: z.object({ name: text, wildcard: z.boolean(), port: z.number().optional() }).optional(),
+  segments: z.array(
+    z.union([
+      z.object({ kind: z.literal('literal'), text }),
+      z.object({ kind: z.enum(['parameter', 'rest']), name: text }),
+    ]),
+  ),
+  gate: z.union([
+    z.object({ kind: z.enum(['anyone', 'authenticated', 's3']) }),
+    z.object({ kind: z.literal('roles'), roles: names }),
+    z.object({ kind: z.literal('action'), action, resourceType: template, resourceId: template }),
+  ]),
+  project: template,
+  anonymous: z.boolean(),
+  encodedSlashes: z.boolean(),
+})
+
+/** Strict, so that a bundle from a newer Postern is refused and not half understood. */
+const outline: z.ZodType<Outline> = z.strictObject({
+  format: z.literal(1),
+  routes: z.array(route),
+  actions: names,
+  rights: z.array(z.object({ name: text, description: text, claimKey: text, claimValue: text })),
+  projectRoles: z.array(z.object({ name: text, description: text, rights: names })),
+  reads: z
+    .strictObject({ subjectId: z.boolean(), params: z.boolean(), claims: names, roles: names, groups: names })
+    .optional(),
+})
+
+const trimmed = text.transform((path) => path.replace(/^\/+|\/+$/g, ''))
+
+export const manifestSchema = z.object({
+  revision: text.optional(),
+  roots: z.array(trimmed).nullish(),
+  wasm: z.array(z.object({ entrypoint: trimmed, module: text })).nullish(),
+  metadata: jsonObject.pipe(z.looseObject({ postern: outline.optional() })).nullish(),
+})

@@ -1,0 +1,46 @@
+import { InvalidParameterError } from '../lib/errors.js'
+import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostics.js'
+import type { CustomRego } from '../policy/model.js'
+import { inDocument } from '../policy/rego-text.js'
+import { type Bundle, documentEntrypoints, type Manifest } from './bundle/bundle.js'
+import { refuseMissingBuiltins } from './missing-builtins.js'
+import type { Compiler } from './opa/compiler.js'
+import { CUSTOM_MODULE_OFFSET } from './translate/custom-module.js'
+import type { TranslatedDocument } from './translate-document.js'
+
+const RESERVED = `and as contains data default else every false if import in input not null or package some system true with`
+
+/** The package, and the root under `data`, of a document that is loaded as the bundle `name`. */
+export function documentRoot(name: string): string {
+  const root = name.replaceAll('-', '_')
+  if (/^[A-Za-z]\w*$/.test(root) && !RESERVED.split(' ').includes(root)) return root
+  const rule = 'start with a letter, hold only letters, digits, `_` and `-`, and not be a word of Rego'
+  throw new InvalidParameterError(`${quote(name)} cannot name a document's bundle: it must ${rule}`)
+}
+
+/** Compiles a translated document. Errors in its `rego` section are reported at the author's lines. */
+export async function compileTranslation(
+  { modules, data, outline, custom, warnings }: TranslatedDocument,
+  root: string,
+  compiler: Compiler,
+): Promise<Bundle> {
+  try {
+    const wasm = await compiler.compile(modules, documentEntrypoints(root))
+    if (custom) await refuseMissingBuiltins(wasm, modules)
+    // No `wasm` entry: an OPA that was built without a WASM engine would refuse the bundle, and not use its Rego.
+    const manifest: Manifest = { roots: [root], rego_version: 1, metadata: { postern: outline } }
+    return { manifest, modules, data: Buffer.from(data), wasm }
+  } catch (error) {
+    if (!(error instanceof InvalidPolicyError) || !custom) throw error
+    throw new InvalidPolicyError([...error.diagnostics.map((one) => relocate(one, custom, root)), ...warnings])
+  }
+}
+
+function relocate(diagnostic: Diagnostic, custom: CustomRego, root: string): Diagnostic {
+  const lastLine = custom.text.trimEnd().split('\n').length
+  const line = Math.min(Math.max(diagnostic.line - CUSTOM_MODULE_OFFSET, 1), lastLine)
+  // An error elsewhere comes from how the generated Rego uses one of the section's rules.
+  const inSection = diagnostic.file === `${root}/custom.rego`
+  const at = inSection ? inDocument(custom, { line, column: diagnostic.column }) : custom.at
+  return { ...diagnostic, ...at, message: diagnostic.message.replaceAll(`data.${root}.custom.`, '') }
+}

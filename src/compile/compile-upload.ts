@@ -1,0 +1,98 @@
+import type { EvaluatorOptions } from '../engine/evaluator.js'
+import { unique } from '../lib/collections.js'
+import { InvalidParameterError } from '../lib/errors.js'
+import type { UploadLimits } from '../lib/limits.js'
+import { type Diagnostic, quote } from '../policy/diagnostics.js'
+import type { TestCase } from '../policy/model.js'
+import type { SourceFile } from '../policy/source/parse.js'
+import type { Jobs } from '../sidecar/worker/jobs.js'
+import { isArchive } from './bundle/archive.js'
+import { type Bundle, documentEntrypoints } from './bundle/bundle.js'
+import { segmentsOf, startsWith } from './bundle/data-tree.js'
+import type { Verification } from './bundle/signatures.js'
+import type { Unpacked } from './bundle/unpack.js'
+import { compileTranslation, documentRoot } from './compile-document.js'
+import { refuseMissingBuiltins } from './missing-builtins.js'
+import type { Compiler } from './opa/compiler.js'
+
+/** What turning an upload into something that decides takes. */
+export interface Workshop {
+  compiler: Compiler
+  jobs: Jobs
+  limits: UploadLimits
+  engine: EvaluatorOptions
+  /** Whose signature a bundle may have, or must. */
+  verification(bundle: string): Verification
+}
+
+export interface Prepared {
+  content: Bundle
+  warnings: Diagnostic[]
+  tests?: TestCase[]
+}
+
+/** Their content tells a document from an archive. */
+export async function openUpload(bundle: string, source: SourceFile, workshop: Workshop): Promise<Unpacked> {
+  const verification = workshop.verification(bundle)
+  if (isArchive(source.bytes)) return workshop.jobs.unpack(source.bytes, workshop.limits, verification)
+  if (!verification.keyid || verification.skip) return { documents: [source] }
+  throw new InvalidParameterError(
+    'a verification key is set, so only a signed bundle is taken: see `postern build --signing-key`',
+  )
+}
+
+/** Turns uploaded bytes into a bundle. */
+export async function prepare(bundle: string, source: SourceFile, workshop: Workshop): Promise<Prepared> {
+  const opened = await openUpload(bundle, source, workshop)
+  if (!opened.bundle) return prepareDocuments(bundle, opened.documents, workshop)
+  return { content: await checkBundle(opened.bundle, opened.inferRoots, workshop.compiler), warnings: [] }
+}
+
+export async function prepareDocuments(
+  bundle: string,
+  documents: SourceFile[],
+  { compiler, jobs, limits }: Workshop,
+): Promise<Prepared> {
+  const root = documentRoot(bundle)
+  const translated = await jobs.translateDocument(documents, root, limits)
+  return {
+    content: await compileTranslation(translated, root, compiler),
+    warnings: translated.warnings,
+    tests: translated.tests,
+  }
+}
+
+/** Checks that the bundle's rules stand under its roots. One that comes with its WASM needs no compiler. */
+async function checkBundle(content: Bundle, inferRoots: boolean, compiler: Compiler): Promise<Bundle> {
+  const { manifest, modules, wasm } = content
+  const entrypoints = manifest.metadata?.postern
+    ? documentEntrypoints(manifest.roots[0] ?? '')
+    : manifest.wasm?.map(({ entrypoint }) => entrypoint)
+  if (wasm && entrypoints?.length) {
+    await refuseMissingBuiltins(wasm, modules)
+    return withinRoots(content, entrypoints.map(segmentsOf))
+  }
+  if (wasm && Object.keys(modules).length === 0)
+    throw new InvalidParameterError('the manifest names no entrypoint of policy.wasm')
+  const summaries = [...(await compiler.parser.summarize(modules))]
+  const paths = summaries.map(([, summary]) => summary.package)
+  const roots = inferRoots ? outermost([...manifest.roots.map((key) => [key]), ...paths]) : manifest.roots
+  // Noted for an OPA that downloads the bundle, which does not tell the versions apart by itself.
+  const versions = Object.fromEntries(summaries.flatMap(([name, { isV0 }]) => (isV0 ? [[`/${name}`, 0]] : [])))
+  return withinRoots(
+    { ...content, manifest: { ...manifest, roots, rego_version: 1, file_rego_versions: versions } },
+    paths,
+  )
+}
+
+function withinRoots(content: Bundle, paths: string[][]): Bundle {
+  const { manifest } = content
+  const stray = paths.find((path) => !manifest.roots.some((root) => startsWith(path, segmentsOf(root))))
+  if (stray) throw new InvalidParameterError(`the manifest's roots do not own ${quote(`data.${stray.join('.')}`)}`)
+  return content
+}
+
+function outermost(paths: string[][]): string[] {
+  const kept = paths.filter((path) => !paths.some((other) => other.length < path.length && startsWith(path, other)))
+  return unique(kept.map((path) => path.join('/')))
+}

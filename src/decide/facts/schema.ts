@@ -1,0 +1,60 @@
+import { z } from 'zod'
+import { InvalidParameterError } from '../../lib/errors.js'
+import { identifier, jsonObject, validate } from '../../lib/validate.js'
+import { lowerCase } from '../../policy/names.js'
+import { type FactEntry, USER } from './facts.js'
+import type { Fact } from './merge.js'
+
+const membership = z
+  .strictObject({ group: identifier.optional(), org: identifier.optional(), capacity: identifier.optional() })
+  .refine(({ group, org }) => (group === undefined) !== (org === undefined), 'expected one of `group` and `org`')
+
+const tag = z.string().regex(/:/, 'expected `key:value`')
+
+/** `null` counts as left out, as many serializers write it. */
+export function optional<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefined>> {
+  return schema
+    .nullable()
+    .transform((value) => value ?? undefined)
+    .optional()
+}
+
+export const resourceFields = {
+  owner: optional(identifier),
+  attributes: optional(z.union([jsonObject, z.array(tag)], 'expected an object, or a list of `key:value`')),
+  memberships: optional(z.array(membership)),
+}
+
+export const subjectFields = {
+  roles: optional(z.array(identifier)),
+  groups: optional(z.array(identifier)),
+  memberships: resourceFields.memberships,
+  claims: optional(jsonObject),
+}
+
+const resourceFact = z.strictObject(resourceFields)
+const userFact = z.strictObject({ ...resourceFields, ...subjectFields })
+
+export function parseFact(value: unknown, { isUser, what = 'the fact' }: { isUser: boolean; what?: string }): Fact {
+  return validate<Fact>(isUser ? userFact : resourceFact, value, what)
+}
+
+const keyPart = identifier.refine((text) => Buffer.byteLength(text) <= 1024, 'expected at most 1024 bytes')
+const keySchema = z.object({ type: keyPart.transform(lowerCase), id: keyPart })
+
+export function parseFactKey(type: unknown, id: unknown, what: string): FactEntry {
+  return validate(keySchema, { type, id }, what)
+}
+
+/** Reads `[{type, id, ...}]`. */
+export function parseFacts(body: unknown): FactEntry[] {
+  const seen = new Set<string>()
+  return validate(z.array(jsonObject), body, 'the list of facts').map(({ type, id, ...fields }, index) => {
+    const what = `the fact at [${index}]`
+    const key = parseFactKey(type, id, what)
+    if (seen.has(JSON.stringify(key)))
+      throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
+    seen.add(JSON.stringify(key))
+    return { ...key, fact: parseFact(fields, { isUser: key.type === USER, what }) }
+  })
+}

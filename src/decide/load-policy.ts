@@ -1,0 +1,52 @@
+import type { Bundle } from '../compile/bundle/bundle.js'
+import { Evaluator, type EvaluatorOptions } from '../engine/evaluator.js'
+import type { CompiledModule, DataImage } from '../engine/instance.js'
+import { compileModule, makeImage } from '../engine/module.js'
+import { InvalidParameterError } from '../lib/errors.js'
+import { KIB } from '../lib/limits.js'
+import { type Diagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
+import type { TestCase } from '../policy/model.js'
+import { CompiledPolicy } from './compiled-policy.js'
+import { failuresIn, runTests } from './run-tests.js'
+
+interface Loader {
+  jobs: { makeImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
+  engine: EvaluatorOptions
+}
+
+/** Data up to this size is parsed in a few milliseconds, which is less than another thread would take to start. */
+const SMALL_DATA = 32 * KIB
+
+export async function loadEvaluator(
+  wasm: Uint8Array,
+  data: Uint8Array,
+  { jobs, engine }: Loader,
+  { metered, rename }: { metered: boolean; rename?: (message: string) => string },
+): Promise<Evaluator> {
+  const compiled = await compileModule(wasm, { metered })
+  const image = data.length > SMALL_DATA ? await jobs.makeImage(compiled, data) : makeImage(compiled, data)
+  return Evaluator.create(compiled, image, { ...engine, rename })
+}
+
+/** Makes the bundle of a document ready to decide. */
+export async function loadPolicy({ manifest, data, wasm }: Bundle, loader: Loader): Promise<CompiledPolicy> {
+  const outline = manifest.metadata?.postern
+  const [root] = manifest.roots
+  if (!outline || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
+  return new CompiledPolicy(
+    root,
+    outline,
+    await loadEvaluator(wasm, data, loader, { metered: outline.reads === undefined }),
+  )
+}
+
+/** Loads a bundle, and runs its document's tests. One that fails refuses it. */
+export async function loadBundle(
+  { content, tests = [], warnings = [] }: { content: Bundle; tests?: TestCase[]; warnings?: Diagnostic[] },
+  loader: Loader,
+): Promise<{ content: Bundle; policy?: CompiledPolicy }> {
+  const policy = content.manifest.metadata?.postern && (await loadPolicy(content, loader))
+  const failures = policy ? failuresIn(await runTests(policy, tests)) : []
+  if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
+  return { content, policy }
+}

@@ -1,0 +1,76 @@
+import { EventEmitter } from 'node:events'
+import type { Bundle } from '../compile/bundle/bundle.js'
+import { NO_DATA, segmentsOf, startsWith } from '../compile/bundle/data-tree.js'
+import type { Program } from '../compile/program.js'
+import type { Written } from '../store/api-writes.js'
+import type { Revision } from '../store/revisions.js'
+import type { CompiledPolicy } from './compiled-policy.js'
+import { DataSpace, type LoadedEntry } from './rego/data-document.js'
+
+export const DEFAULT_BUNDLE = 'authz'
+
+export interface LoadedBundle {
+  content: Bundle
+  /** There when the bundle was made from a document. */
+  policy?: CompiledPolicy
+}
+
+export interface ActiveBundle extends LoadedBundle {
+  revision: Revision
+}
+
+/** Everything but the documents, which each have a module and data of their own. */
+export interface SharedPart {
+  /** What it was made from, to tell by identity whether it must be made again. */
+  sources: unknown[]
+  program?: Program
+  data: Uint8Array
+  entries: LoadedEntry[]
+}
+
+/** Everything that is being served at one moment. It never changes, so a request that holds one sees one revision. */
+export interface Snapshot {
+  readonly bundles: ReadonlyMap<string, ActiveBundle>
+  readonly written: Written
+  readonly shared: SharedPart
+  readonly space: DataSpace
+}
+
+/** Where publishing and deciding meet. */
+export class Catalog extends EventEmitter<{ swap: [next: Snapshot, previous: Snapshot] }> {
+  current: Snapshot = {
+    bundles: new Map(),
+    written: { data: new Map(), policies: {} },
+    shared: { sources: [], data: NO_DATA, entries: [] },
+    space: new DataSpace(NO_DATA, []),
+  }
+
+  constructor() {
+    super()
+    // Each long poll listens.
+    this.setMaxListeners(0)
+  }
+
+  swap(next: Snapshot): void {
+    const previous = this.current
+    this.current = next
+    this.emit('swap', next, previous)
+  }
+}
+
+/** The bundle that owns a path under `data`. */
+export function ownerOf({ bundles }: Snapshot, path: readonly string[]): ActiveBundle | undefined {
+  for (const active of bundles.values()) {
+    if (active.content.manifest.roots.some((root) => startsWith(path, segmentsOf(root)))) return active
+  }
+  return undefined
+}
+
+/** The `bundles` of OPA's provenance and decision log: the manifest's revision, or else Postern's own. */
+export function revisionsIn({ bundles }: Snapshot): Record<string, { revision: string }> {
+  return Object.fromEntries([...bundles].map(([name, active]) => [name, { revision: opaRevision(active) }]))
+}
+
+export function opaRevision({ content, revision }: ActiveBundle): string {
+  return content.manifest.revision || revision.id
+}

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto'
+import type { JWK } from 'jose'
+import type { HeldPolicy } from '../decide/compiled-policy.js'
+import { unique } from '../lib/collections.js'
+import { ConflictError } from '../lib/errors.js'
+import type { SigningKeyRows } from '../store/signing-keys.js'
+import { generateKeyText, readSigningKey, type SigningKey, sign } from './signing-key.js'
+import { AUTHORIZATION_TYPE } from './verify-token.js'
+
+/** What an actor may do with one resource, and until when. The field names are Minos's. */
+export interface Authorization {
+  id: string
+  permissions: string[]
+  actor_id: string
+  resource_id: string | null
+  resource_type: string
+  /** In seconds since the epoch. */
+  expiration: number
+}
+
+const ISSUER = 'postern'
+
+/** Lists each permission once, in order of first grant, and lasts as long as the shortest policy that held. */
+export function authorizationOf(
+  held: HeldPolicy[],
+  actor: string,
+  resource: { type: string; id?: string },
+): Authorization {
+  return {
+    id: randomUUID(),
+    permissions: unique(held.flatMap(({ permissions }) => permissions)),
+    actor_id: actor,
+    resource_id: resource.id ?? null,
+    resource_type: resource.type,
+    expiration:
+      Math.floor(Date.now() / 1000) + held.reduce((least, { duration }) => Math.min(least, duration), Infinity),
+  }
+}
+
+/** Signs and verifies authorizations. The first key signs; the others still verify what they signed. */
+export class Grants {
+  readonly #rows: SigningKeyRows
+  readonly #supplied: SigningKey[]
+  #keys?: Promise<SigningKey[]>
+
+  /** With `supplied` keys, the stored ones are not used. */
+  constructor(rows: SigningKeyRows, supplied: SigningKey[]) {
+    this.#rows = rows
+    this.#supplied = supplied
+    rows.onChange(() => {
+      this.#keys = undefined
+    })
+  }
+
+  async sign(authorization: Authorization): Promise<string> {
+    const [key] = await this.#load()
+    if (!key) throw new Error('there is no signing key')
+    const { id: jti, actor_id: sub, expiration: exp } = authorization
+    return sign(
+      { ...authorization, iss: ISSUER, jti, sub, exp, iat: Math.floor(Date.now() / 1000) },
+      key,
+      AUTHORIZATION_TYPE,
+    )
+  }
+
+  /** Whether Postern signed this token, as an authorization that has not expired. */
+  async isValid(token: string): Promise<boolean> {
+    const { createLocalJWKSet, jwtVerify } = await import('jose')
+    const keys = createLocalJWKSet({ keys: await this.publicKeys() })
+    return jwtVerify(token, keys, { issuer: ISSUER, typ: AUTHORIZATION_TYPE, requiredClaims: ['exp'] }).then(
+      () => true,
+      () => false,
+    )
+  }
+
+  async publicKeys(): Promise<JWK[]> {
+    return (await this.#load()).map(({ publicJwk }) => publicJwk)
+  }
+
+  /** Signs with a new key from now on, and gives its id. `revoke` also drops the earlier keys and all that they signed. */
+  async rotate({ revoke }: { revoke: boolean }): Promise<string> {
+    if (this.#supplied.length > 0) {
+      const message = 'the signing key is supplied by POSTERN_SIGNING_KEY; put a new key in front of it there'
+      throw new ConflictError(message)
+    }
+    const key = generateKeyText()
+    await this.#rows.add(key, { replaceAll: revoke })
+    return (await readSigningKey(key)).kid
+  }
+
+  #load(): Promise<SigningKey[]> {
+    if (this.#supplied.length > 0) return Promise.resolve(this.#supplied)
+    this.#keys ??= this.#rows.listOrCreate(generateKeyText).then(
+      (texts) => Promise.all(texts.map(readSigningKey)),
+      (error: unknown) => {
+        this.#keys = undefined
+        throw error
+      },
+    )
+    return this.#keys
+  }
+}

@@ -1,0 +1,85 @@
+import type { JsonObject } from '../lib/json.js'
+
+/** Direct membership of a group or an organization. */
+export interface Membership {
+  group?: string
+  org?: string
+  capacity?: string
+}
+
+export interface Subject {
+  id?: string
+  roles?: string[]
+  groups?: string[]
+  memberships?: Membership[]
+  claims?: JsonObject
+}
+
+export interface Resource {
+  type?: string
+  id?: string
+  owner?: string
+  /** A map, or a list of `key:value`. */
+  attributes?: JsonObject | string[]
+  memberships?: Membership[]
+}
+
+/** A question needs only the `id`. Postern adds the rest for a project that it stores. */
+export interface QuestionProject {
+  id: string
+  /** With it, rights follow from `role`, and not from the token's claims. */
+  stored?: boolean
+  role?: string
+  software?: string[]
+  bucket?: string
+}
+
+/** What every decision answers. It is the `input` of `data.<bundle>.allow`. */
+export interface Question {
+  subject?: Subject
+  action: string
+  /** A string is the resource's id. */
+  resource?: Resource | string
+  params?: Record<string, string>
+  project?: QuestionProject
+}
+
+/** A question that came through a route. A route that only asks for a login or a role has no action. */
+export interface RouteQuestion extends Partial<Question> {
+  route: string
+  authenticated: boolean
+}
+
+export type AnyQuestion = Partial<RouteQuestion>
+
+/** The reasons that the WASM gives. */
+export type PolicyReason = 'granted' | 'open_route' | 'no_permission' | 'missing_role' | 'condition_failed'
+
+/** The reasons for which a request is answered without the WASM. */
+export type HostReason =
+  | 'no_bundle'
+  | 'bad_request'
+  | 'forged_header'
+  | 'ambiguous_path'
+  | 'no_route'
+  | 'unsupported_request'
+  | 'missing_value'
+  | 'no_token'
+  | 'bad_token'
+  | 'no_keys'
+  | 'no_facts'
+  | 'evaluation_error'
+  | 'preflight'
+
+export type Reason = PolicyReason | HostReason
+
+export interface Decision {
+  allow: boolean
+  reason: Reason
+  /** Permission ids, such as `Reader[0]`, `policies[2]` and `routes[1]`. */
+  granted_by: readonly string[]
+}
+
+export function denial(reason: Reason): Decision {
+  return { allow: false, reason, granted_by: [] }
+}

@@ -1,0 +1,13 @@
+import type { Desired } from '../desired.js'
+import type { Change, Observation, Wanted } from '../plan.js'
+
+/** What Postern needs of one service. The controller does the rest. */
+export interface Driver {
+  readonly name: string
+  /** Each kind of resource, after the kinds that it depends on. */
+  readonly kinds: string[]
+  /** The policy in this service's terms. Pure. */
+  wanted(desired: Desired): Wanted[]
+  /** Reads what is there, and gives the way to change it. */
+  monitor(wanted: Wanted[]): Promise<Observation & { update(change: Change): Promise<void> }>
+}

@@ -1,0 +1,158 @@
+import { expect } from 'chai'
+import fc from 'fast-check'
+import { prepareDocuments } from '#dist/compile/compile-upload'
+import { Compiler } from '#dist/compile/opa/compiler'
+import { OpaProcess } from '#dist/compile/opa/process'
+import { compile } from '#dist/index'
+import { DEFAULT_LIMITS as limits } from '#dist/lib/limits'
+import { JOBS } from '#dist/sidecar/worker/jobs'
+import { generate } from '../differential/generate.js'
+import { tempFolder } from '../support/cleanup.js'
+import { postern } from '../support/processes.js'
+import { REPORTS, startSidecar } from '../support/sidecar.js'
+
+const workshop = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits }
+
+async function diff(...texts) {
+  const sides = []
+  for (const text of texts) {
+    const documents = [{ name: 'policy', bytes: Buffer.from(text) }]
+    sides.push({ documents, content: (await prepareDocuments('authz', documents, workshop)).content })
+  }
+  return JOBS.diffAccess(...sides, limits, 1)
+}
+
+const brief = (changes) => changes.map(({ direction, who, example }) => `${direction}${example ? '' : '?'} ${who}`)
+
+/** Each changes a generated document in one way. `n` picks where. */
+const at = (list, n) => list[n % list.length] ?? {}
+const EDITS = [
+  ({ roles }, n, permission) => at(roles, n).permissions.push(permission),
+  ({ roles }, n) => at(roles, n).permissions.splice(0, 2),
+  ({ roles }, n) => Object.assign(at(roles, n), { inherits: [], groups: [at(roles, n + 1).name] }),
+  ({ policies }, n) => policies.splice(n % 2, 1),
+  ({ policies, roles }, n) => Object.assign(at(policies, n), { resource_id: at(roles, n).name }),
+  ({ actions }) => actions[0].both.pop(),
+  ({ project_roles }) => project_roles[1].rights.push('r0'),
+  ({ rights }) => Object.assign(rights[1], { claim_key: 'scope' }),
+  (document) => Object.assign(document, { rego: document.rego.replace('if is_string', 'if not is_string') }),
+  ({ routes }, n) => Object.assign(at(routes, n), { when: undefined }),
+  ({ routes }) => routes.splice(0, 1, { match: '/{rest...}', allow: 'authenticated' }),
+]
+
+describe('the access diff', () => {
+  it('reports a change in each direction in which generated documents differ, and only real examples', async function () {
+    this.timeout(180_000)
+    const seen = { differences: 0, examples: 0 }
+    for (const [seed, edit] of [...EDITS, ...EDITS].entries()) {
+      const { document, questions, subjects, permission } = generate(100 + seed, 300)
+      const edited = structuredClone(document)
+      edit(edited, fc.sample(fc.nat(20), { seed, numRuns: 1 })[0], permission)
+      const texts = [document, edited].map((one) => JSON.stringify(one))
+      const [before, after, changes] = [await compile(texts[0]), await compile(texts[1]), await diff(...texts)]
+      const directionOf = async ({ input, request, subject }) => {
+        const [was, is] = await Promise.all(
+          [before, after].map(
+            async (policy) => (input ? policy.decide(input) : await policy.authorize(request, subject)).allow,
+          ),
+        )
+        return was === is ? undefined : is ? 'gain' : 'loss'
+      }
+      for (const asked of [
+        ...questions.map((input) => ({ input })),
+        ...subjects.map((subject, n) => ({ request: `GET /${n % 4}/a`, subject })),
+      ]) {
+        const direction = await directionOf(asked)
+        if (direction)
+          expect(
+            changes.map((change) => change.direction),
+            `seed ${seed}: ${JSON.stringify(asked)}`,
+          ).to.include(direction)
+        if (direction) seen.differences++
+      }
+      for (const { example, direction } of changes.filter((change) => change.example)) {
+        expect(await directionOf(JSON.parse(JSON.stringify(example)))).to.equal(direction)
+        seen.examples++
+      }
+    }
+    expect(Math.min(seen.differences, seen.examples)).to.be.above(30)
+  })
+
+  it('finds no change in another order, a renamed alias or a covered permission', async () => {
+    const { document } = generate(7, 1)
+    const reversed = JSON.parse(JSON.stringify(document), (_, value) =>
+      Array.isArray(value) ? value.reverse() : value,
+    )
+    expect(await diff(JSON.stringify(document), JSON.stringify(reversed))).to.deep.equal([])
+    const aliased = (name) => `actions: { ${name}: [read] }${REPORTS.replace('[{ action: read', `[{ action: ${name}`)}`
+    expect(
+      await diff(
+        aliased('see'),
+        aliased('view').replace(
+          'reports/* }]',
+          'reports/* }, { action: READ, resource: "reports/a?*", resourceSpec: [{ org: o }] }]',
+        ),
+      ),
+    ).to.deep.equal([])
+  })
+
+  it('follows inheritance and groups, and finds the routes that became more open', async () => {
+    const roles = REPORTS.replace('routes:', '  - { name: lead, inherits: analyst }\nroutes:')
+    expect(
+      brief(
+        await diff(
+          roles,
+          roles.replace('reports/* }', 'reports/q* }').replace('name: lead,', 'name: lead, groups: ops,'),
+        ),
+      ),
+    ).to.deep.equal(['gain group `ops`', 'loss role `analyst`', 'loss role `lead`'])
+    expect(brief(await diff(REPORTS, REPORTS.replace('authenticated', 'anyone')))).to.deep.equal([
+      'gain route `GET /me`',
+    ])
+    const [added] = await diff(
+      REPORTS,
+      `${REPORTS}  - { match: "PUT /v2/{id}", action: read, resource: "reports/\${params.id}" }`,
+    )
+    expect([added.line, added.example.request, added.example.subject.roles]).to.deep.equal([
+      9,
+      'PUT /v2/example',
+      ['analyst'],
+    ])
+    const guarded = 'routes: [{ match: "/{rest...}", allow: anyone }, { match: /admin, allow: authenticated }]'
+    expect((await diff(guarded, guarded.replace(/, \{ match: \/admin.*\}/, '')))[0].example).to.deep.equal({
+      request: 'GET /admin',
+      subject: undefined,
+    })
+  })
+
+  it('says what it cannot settle', async () => {
+    const custom = (n) =>
+      `roles: [{ name: r, permissions: [{ action: a, resourceSpec: [{ rego: ok }] }] }]\nrego: ok if input.n == ${n}`
+    expect(brief(await diff(custom(1), custom(2)))).to.deep.equal(['gain? role `r`', 'loss? role `r`'])
+  })
+
+  it('comes with a dry run, and from the command line as text, JSON and Markdown, with an exit code for CI', async () => {
+    const wider = REPORTS.replace('reports/*', '"<b>|*"')
+    const sidecar = await startSidecar({ policy: REPORTS })
+    expect(brief((await sidecar.upload(wider, 'authz?dry_run')).json.changes)).to.deep.equal([
+      'gain role `analyst`',
+      'loss role `analyst`',
+    ])
+    const cwd = tempFolder({ 'old.yaml': REPORTS, 'new.yaml': wider, 'none.yaml': 'routes: []' })
+    const cli = (...args) =>
+      postern(['diff', ...args], {
+        cwd,
+        env: { POSTERN_URL: sidecar.url, POSTERN_ADMIN_TOKEN: 'admin-token-of-the-tests' },
+      })
+    const text = await cli('active', 'new.yaml', '--fail-on', 'gain')
+    expect([text.code, text.stdout.split('\n')[0]]).to.deep.equal([
+      1,
+      '+ role `analyst` gains: `read` on `<b>|*` (new.yaml:4)',
+    ])
+    expect((await cli('old.yaml', 'none.yaml', '--fail-on', 'gain')).code).to.equal(0)
+    expect(JSON.parse((await cli('old.yaml', 'old.yaml', '--format', 'json')).stdout)).to.deep.equal({ changes: [] })
+    expect((await cli('old.yaml', 'new.yaml', '--format', 'markdown')).stdout).to.include(
+      '<code>&#60;b&#62;&#124;&#42;</code>',
+    )
+  })
+})
