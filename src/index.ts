@@ -9,7 +9,7 @@ import { loadPolicy } from './decide/load-policy.js'
 import { parseRequestLine } from './decide/routing/request.js'
 import { makeImage } from './engine/module.js'
 import { InvalidParameterError } from './lib/errors.js'
-import { DEFAULT_EVAL_TIMEOUT, limitsOf, type UploadLimits } from './lib/limits.js'
+import { DEFAULT_EVAL_TIMEOUT, resolveLimits, type UploadLimits } from './lib/limits.js'
 import { type Diagnostic, quote } from './policy/diagnostics.js'
 import type { Decision, Question, Subject } from './policy/question.js'
 
@@ -52,7 +52,7 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const { bundle: name = 'authz', file = 'policy.yaml' } = options
   const root = documentRoot(name)
   const bytes = typeof document === 'string' ? Buffer.from(document) : document
-  const translated = await translateDocument([{ name: file, bytes }], root, limitsOf(options))
+  const translated = await translateDocument([{ name: file, bytes }], root, resolveLimits(options))
   const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
   const policy = await loadPolicy(bundle, { jobs: { makeImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
   return {

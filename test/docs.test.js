@@ -6,10 +6,10 @@ import { currentPage, PAGE } from '../.scripts/settings-page.js'
 import { tempFile } from './support/cleanup.js'
 import { postern, projectPath } from './support/processes.js'
 
-const textOf = (page) => readFileSync(projectPath(page), 'utf8')
-const yamlOf = (page) => [...textOf(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
+const toText = (page) => readFileSync(projectPath(page), 'utf8')
+const yamlOf = (page) => [...toText(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
 const anchorsOf = (page) =>
-  [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+  [...toText(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
     title
       .toLowerCase()
       .replace(/[^\w -]/g, '')
@@ -43,7 +43,7 @@ describe('the docs', () => {
   it('link only to files and headings that exist', () => {
     const pages = readdirSync(projectPath('docs')).filter((name) => name.endsWith('.md'))
     const broken = ['README.md', 'examples/README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
-      [...textOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+      [...toText(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
         .filter(([, path, anchor]) => {
           const target = path ? join(dirname(page), path) : page
           return !existsSync(projectPath(target)) || (anchor && !anchorsOf(target).includes(anchor))

@@ -1,4 +1,4 @@
-import { memberOf } from '../lib/collections.js'
+import { getOrInsertMember } from '../lib/collections.js'
 import type { JsonObject } from '../lib/json.js'
 import { VERSION } from '../lib/package-files.js'
 import type { Route } from './server/route.js'
@@ -61,7 +61,7 @@ export function openApiDocument(routes: Described[]): JsonObject {
     // OpenAPI has no optional segment, so such a route is listed with it and without.
     for (const form of new Set([route.path.replace(/\{.*\}/, ''), route.path.replace(/[{}]/g, '')])) {
       const path = form.replace(/[:*](\w+)/g, '{$1}')
-      memberOf(paths, path, () => ({}))[route.method] = operationOf(route, path)
+      getOrInsertMember(paths, path, () => ({}))[route.method] = operationOf(route, path)
     }
   }
   const components = { securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } }, schemas: { Error: ERROR } }

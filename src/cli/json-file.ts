@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import { parseJson } from '../lib/json.js'
 import { Problems } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
@@ -13,6 +13,6 @@ export async function readJsonFile(path: string): Promise<unknown> {
     if (!source) throw new Error(problems.list()[0]?.message)
     return parseJson(source.text)
   } catch (cause) {
-    throw new UsageError(`${path} cannot be read as JSON: ${messageOf(cause)}`, { cause })
+    throw new UsageError(`${path} cannot be read as JSON: ${describeError(cause)}`, { cause })
   }
 }

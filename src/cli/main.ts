@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { messageOf, PosternError, UsageError } from '../lib/errors.js'
+import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import { createProgram } from './program.js'
 
@@ -23,7 +23,7 @@ try {
   else {
     if (error instanceof InvalidPolicyError) console.error(error.diagnostics.map(formatDiagnostic).join('\n'))
     const isForeseen = error instanceof PosternError || (error instanceof Error && 'syscall' in error)
-    console.error(isForeseen ? `postern: ${messageOf(error)}` : error)
+    console.error(isForeseen ? `postern: ${describeError(error)}` : error)
     process.exitCode = error instanceof UsageError ? 2 : 1
   }
 }

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs'
 import { Agent, type Dispatcher } from 'undici'
 import { devFile, openDevIdentity } from '../identity/dev.js'
-import { messageOf, PosternError, UsageError } from '../lib/errors.js'
+import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { type Answer, call, isHttpUrl } from '../lib/http-client/call.js'
 import { member, stringifyJson } from '../lib/json.js'
 import { MIB } from '../lib/limits.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
 import { resolveSettings } from '../settings/resolve.js'
-import { folderOf } from '../store/location.js'
+import { findStateFolder } from '../store/location.js'
 
 export type RemoteFlags = { url?: string; state?: string; json?: boolean }
 
@@ -39,8 +39,8 @@ export class Remote {
     const isLocal = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/.test(url)
     const token =
       adminToken ??
-      (isLocal && existsSync(devFile(folderOf(state)))
-        ? (await openDevIdentity(folderOf(state))).adminToken
+      (isLocal && existsSync(devFile(findStateFolder(state)))
+        ? (await openDevIdentity(findStateFolder(state))).adminToken
         : undefined)
     if (token === undefined) throw new UsageError('set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE')
     return new Remote(url, token)
@@ -53,7 +53,7 @@ export class Remote {
       ...options,
       headers: { ...headers, authorization: `Bearer ${this.#token}` },
     }).catch((cause: unknown) => {
-      throw new PosternError('unreachable', 503, `the sidecar did not answer: ${messageOf(cause)}`, { cause })
+      throw new PosternError('unreachable', 503, `the sidecar did not answer: ${describeError(cause)}`, { cause })
     })
     if (answer.status < 300) return answer
     const error = parse(answer)

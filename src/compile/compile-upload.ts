@@ -8,7 +8,7 @@ import type { SourceFile } from '../policy/source/parse.js'
 import type { Jobs } from '../sidecar/worker/jobs.js'
 import { isArchive } from './bundle/archive.js'
 import { type Bundle, documentEntrypoints } from './bundle/bundle.js'
-import { segmentsOf, startsWith } from './bundle/data-tree.js'
+import { splitPath, startsWith } from './bundle/data-tree.js'
 import type { Verification } from './bundle/signatures.js'
 import type { Unpacked } from './bundle/unpack.js'
 import { compileTranslation, documentRoot } from './compile-document.js'
@@ -16,7 +16,7 @@ import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 
 /** What turning an upload into something that decides takes. */
-export interface Workshop {
+export interface BuildTools {
   compiler: Compiler
   jobs: Jobs
   limits: UploadLimits
@@ -25,16 +25,16 @@ export interface Workshop {
   verification(bundle: string): Verification
 }
 
-export interface Prepared {
+export interface CompiledUpload {
   content: Bundle
   warnings: Diagnostic[]
   tests?: TestCase[]
 }
 
 /** Their content tells a document from an archive. */
-export async function openUpload(bundle: string, source: SourceFile, workshop: Workshop): Promise<Unpacked> {
-  const verification = workshop.verification(bundle)
-  if (isArchive(source.bytes)) return workshop.jobs.unpack(source.bytes, workshop.limits, verification)
+export async function openUpload(bundle: string, source: SourceFile, tools: BuildTools): Promise<Unpacked> {
+  const verification = tools.verification(bundle)
+  if (isArchive(source.bytes)) return tools.jobs.unpack(source.bytes, tools.limits, verification)
   if (!verification.keyid || verification.skip) return { documents: [source] }
   throw new InvalidParameterError(
     'a verification key is set, so only a signed bundle is taken: see `postern build --signing-key`',
@@ -42,17 +42,17 @@ export async function openUpload(bundle: string, source: SourceFile, workshop: W
 }
 
 /** Turns uploaded bytes into a bundle. */
-export async function prepare(bundle: string, source: SourceFile, workshop: Workshop): Promise<Prepared> {
-  const opened = await openUpload(bundle, source, workshop)
-  if (!opened.bundle) return prepareDocuments(bundle, opened.documents, workshop)
-  return { content: await checkBundle(opened.bundle, opened.inferRoots, workshop.compiler), warnings: [] }
+export async function prepare(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
+  const opened = await openUpload(bundle, source, tools)
+  if (!opened.bundle) return compileDocuments(bundle, opened.documents, tools)
+  return { content: await checkBundle(opened.bundle, opened.inferRoots, tools.compiler), warnings: [] }
 }
 
-export async function prepareDocuments(
+export async function compileDocuments(
   bundle: string,
   documents: SourceFile[],
-  { compiler, jobs, limits }: Workshop,
-): Promise<Prepared> {
+  { compiler, jobs, limits }: BuildTools,
+): Promise<CompiledUpload> {
   const root = documentRoot(bundle)
   const translated = await jobs.translateDocument(documents, root, limits)
   return {
@@ -70,7 +70,7 @@ async function checkBundle(content: Bundle, inferRoots: boolean, compiler: Compi
     : manifest.wasm?.map(({ entrypoint }) => entrypoint)
   if (wasm && entrypoints?.length) {
     await refuseMissingBuiltins(wasm, modules)
-    return withinRoots(content, entrypoints.map(segmentsOf))
+    return withinRoots(content, entrypoints.map(splitPath))
   }
   if (wasm && Object.keys(modules).length === 0)
     throw new InvalidParameterError('the manifest names no entrypoint of policy.wasm')
@@ -87,7 +87,7 @@ async function checkBundle(content: Bundle, inferRoots: boolean, compiler: Compi
 
 function withinRoots(content: Bundle, paths: string[][]): Bundle {
   const { manifest } = content
-  const stray = paths.find((path) => !manifest.roots.some((root) => startsWith(path, segmentsOf(root))))
+  const stray = paths.find((path) => !manifest.roots.some((root) => startsWith(path, splitPath(root))))
   if (stray) throw new InvalidParameterError(`the manifest's roots do not own ${quote(`data.${stray.join('.')}`)}`)
   return content
 }

@@ -4,10 +4,10 @@ import { getBlob } from '../store/blobs.js'
 import type { Revision } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import { isArchive } from './bundle/archive.js'
-import type { Workshop } from './compile-upload.js'
+import type { BuildTools } from './compile-upload.js'
 
 /** The documents in an upload, for work that needs what the author wrote. Nothing is served from them, so no signature is asked for. */
-export async function documentsOf(source: SourceFile, { jobs, limits }: Workshop): Promise<SourceFile[]> {
+export async function extractDocuments(source: SourceFile, { jobs, limits }: BuildTools): Promise<SourceFile[]> {
   if (!isArchive(source.bytes)) return [source]
   const opened = await jobs.unpack(source.bytes, limits, { keys: {}, skip: true })
   if (opened.documents) return opened.documents
@@ -17,7 +17,7 @@ export async function documentsOf(source: SourceFile, { jobs, limits }: Workshop
 export async function storedDocuments(
   { policy_name: name, sha256 }: Revision,
   store: Store,
-  workshop: Workshop,
+  tools: BuildTools,
 ): Promise<SourceFile[]> {
-  return documentsOf({ name, bytes: await store.read((db) => getBlob(db, sha256)) }, workshop)
+  return extractDocuments({ name, bytes: await store.read((db) => getBlob(db, sha256)) }, tools)
 }

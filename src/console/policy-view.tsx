@@ -2,7 +2,7 @@ import type { EditorView } from 'codemirror'
 import type { VNode } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import type { AccessChange } from '../analyze/diff/change.js'
-import { exampleOf, summaryOf, verbOf } from '../analyze/diff/format.js'
+import { describeDirection, describeExample, summarizeChanges } from '../analyze/diff/format.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import { ApiError, at, request } from './api.js'
 import { createEditor, goTo, showDiagnostics } from './editor.js'
@@ -130,13 +130,13 @@ export function PolicyView({ bundle }: { bundle: string }): VNode {
             </li>
           ))}
         </ul>
-        {checked?.changes && <h2>{summaryOf(checked.changes)}</h2>}
+        {checked?.changes && <h2>{summarizeChanges(checked.changes)}</h2>}
         <ul class="list">
           {checked?.changes?.map((change) => (
             <li>
-              <Words text={change.who} /> <Badge good={change.direction === 'gain'}>{verbOf(change)}</Badge>{' '}
+              <Words text={change.who} /> <Badge good={change.direction === 'gain'}>{describeDirection(change)}</Badge>{' '}
               <Words text={change.what} />
-              <small>{exampleOf(change)}</small>
+              <small>{describeExample(change)}</small>
             </li>
           ))}
         </ul>

@@ -1,9 +1,9 @@
-import type { RouteOutline } from '../compile/translate/outline.js'
-import { messageOf, UnavailableError } from '../lib/errors.js'
+import type { CompiledRoute } from '../compile/translate/metadata.js'
+import { describeError, UnavailableError } from '../lib/errors.js'
 import { type AnyQuestion, type Decision, denial, type HostReason, type Subject } from '../policy/question.js'
 import type { CompiledPolicy } from './compiled-policy.js'
 import type { Answered, Facts } from './facts/facts.js'
-import { type HttpRequest, hostOf } from './routing/request.js'
+import { type HttpRequest, readHost } from './routing/request.js'
 import { type Questions, routeQuestions } from './routing/route-questions.js'
 import { parseTarget, type Target } from './routing/target.js'
 
@@ -14,18 +14,18 @@ export type Caller =
 export const NO_ONE: Caller = { problem: 'no_token' }
 
 /** A decision on a request, with what the answer and the log need besides. */
-export interface Verdict {
+export interface CheckResult {
   decision: Decision
   /** The question that settled it, with its facts. */
   question?: AnyQuestion
-  route?: RouteOutline
+  route?: CompiledRoute
   /** What plain Rego was asked. */
   input?: unknown
   /** For the log. The end user never sees it. */
   detail?: string
 }
 
-export function refusal(reason: HostReason, detail?: string): Verdict {
+export function refusal(reason: HostReason, detail?: string): CheckResult {
   return { decision: denial(reason), detail }
 }
 
@@ -35,7 +35,7 @@ export async function authorize(
   facts: Facts,
   request: HttpRequest,
   caller: Caller,
-): Promise<Verdict> {
+): Promise<CheckResult> {
   const target = parseTarget(request.uri)
   if (!target) return refusal('ambiguous_path')
   const route = findRoute(policy, request, target)
@@ -45,23 +45,26 @@ export async function authorize(
   if (!caller.subject && !admitsStranger(route, caller.problem))
     return { ...refusal(caller.problem, caller.detail), route }
   const questions = routeQuestions(route, request, target, caller.subject, facts.projects)
-  let verdict: Verdict
+  let verdict: CheckResult
   try {
     verdict = typeof questions === 'string' ? refusal(questions) : await answerAll(policy, facts, questions)
   } catch (error) {
-    return { ...refusal(error instanceof UnavailableError ? 'no_facts' : 'evaluation_error', messageOf(error)), route }
+    return {
+      ...refusal(error instanceof UnavailableError ? 'no_facts' : 'evaluation_error', describeError(error)),
+      route,
+    }
   }
   verdict.route = route
   return forCaller(verdict, caller)
 }
 
 /** A denial for someone who is not logged in says so, since logging in might help. */
-export function forCaller(verdict: Verdict, caller: Caller): Verdict {
+export function forCaller(verdict: CheckResult, caller: Caller): CheckResult {
   return verdict.decision.allow || caller.subject ? verdict : { ...verdict, ...refusal(caller.problem, caller.detail) }
 }
 
-function findRoute({ router }: CompiledPolicy, request: HttpRequest, { segments }: Target): RouteOutline | HostReason {
-  const host = router.readsHost ? hostOf(request) : undefined
+function findRoute({ router }: CompiledPolicy, request: HttpRequest, { segments }: Target): CompiledRoute | HostReason {
+  const host = router.readsHost ? readHost(request) : undefined
   if (router.readsHost && !host) return 'bad_request'
   const route = router.match(request.method, host, segments)
   if (!route) return 'no_route'
@@ -69,11 +72,11 @@ function findRoute({ router }: CompiledPolicy, request: HttpRequest, { segments 
   return !route.encodedSlashes && segments.some((segment) => segment.includes('/')) ? 'ambiguous_path' : route
 }
 
-function admitsStranger({ gate, anonymous }: RouteOutline, problem: HostReason): boolean {
+function admitsStranger({ gate, anonymous }: CompiledRoute, problem: HostReason): boolean {
   return gate.kind === 'anyone' || (anonymous && problem === 'no_token')
 }
 
-async function answerAll(policy: CompiledPolicy, facts: Facts, questions: Questions): Promise<Verdict> {
+async function answerAll(policy: CompiledPolicy, facts: Facts, questions: Questions): Promise<CheckResult> {
   const decide = (question: AnyQuestion): Decision => policy.decideRoute(question)
   let verdict: Answered | undefined
   for (const alternatives of questions) {

@@ -1,5 +1,5 @@
+import type { DocumentRule, PolicyMetadata } from '../compile/translate/metadata.js'
 import type { Need } from '../compile/translate/needs.js'
-import type { DocumentRule, Outline } from '../compile/translate/outline.js'
 import type { Evaluator } from '../engine/evaluator.js'
 import { dictionary } from '../lib/collections.js'
 import { stringifyJson } from '../lib/json.js'
@@ -19,14 +19,14 @@ export interface HeldPolicy {
 export class CompiledPolicy {
   readonly root: string
   readonly router: Router
-  readonly outline: Outline
+  readonly outline: PolicyMetadata
   readonly evaluator: Evaluator
   readonly #reads?: { subjectId: boolean; params: boolean; claims: string[]; roles: Set<unknown>; groups: Set<string> }
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #subjectTexts = new WeakMap<Subject, string>()
 
-  constructor(root: string, outline: Outline, evaluator: Evaluator) {
+  constructor(root: string, outline: PolicyMetadata, evaluator: Evaluator) {
     const { routes, reads } = outline
     this.root = root
     this.outline = outline

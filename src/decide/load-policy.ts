@@ -7,7 +7,7 @@ import { KIB } from '../lib/limits.js'
 import { type Diagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
 import { CompiledPolicy } from './compiled-policy.js'
-import { failuresIn, runTests } from './run-tests.js'
+import { listFailures, runTests } from './run-tests.js'
 
 interface Loader {
   jobs: { makeImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
@@ -46,7 +46,7 @@ export async function loadBundle(
   loader: Loader,
 ): Promise<{ content: Bundle; policy?: CompiledPolicy }> {
   const policy = content.manifest.metadata?.postern && (await loadPolicy(content, loader))
-  const failures = policy ? failuresIn(await runTests(policy, tests)) : []
+  const failures = policy ? listFailures(await runTests(policy, tests)) : []
   if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
   return { content, policy }
 }

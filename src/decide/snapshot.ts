@@ -1,11 +1,11 @@
 import { EventEmitter } from 'node:events'
 import type { Bundle } from '../compile/bundle/bundle.js'
-import { NO_DATA, segmentsOf, startsWith } from '../compile/bundle/data-tree.js'
+import { NO_DATA, splitPath, startsWith } from '../compile/bundle/data-tree.js'
 import type { Program } from '../compile/program.js'
-import type { Written } from '../store/api-writes.js'
+import type { ApiWrites } from '../store/api-writes.js'
 import type { Revision } from '../store/revisions.js'
 import type { CompiledPolicy } from './compiled-policy.js'
-import { DataSpace, type LoadedEntry } from './rego/data-document.js'
+import { DataDocument, type LoadedEntry } from './rego/data-document.js'
 
 export const DEFAULT_BUNDLE = 'authz'
 
@@ -20,7 +20,7 @@ export interface ActiveBundle extends LoadedBundle {
 }
 
 /** Everything but the documents, which each have a module and data of their own. */
-export interface SharedPart {
+export interface PlainRego {
   /** What it was made from, to tell by identity whether it must be made again. */
   sources: unknown[]
   program?: Program
@@ -31,18 +31,18 @@ export interface SharedPart {
 /** Everything that is being served at one moment. It never changes, so a request that holds one sees one revision. */
 export interface Snapshot {
   readonly bundles: ReadonlyMap<string, ActiveBundle>
-  readonly written: Written
-  readonly shared: SharedPart
-  readonly space: DataSpace
+  readonly written: ApiWrites
+  readonly shared: PlainRego
+  readonly space: DataDocument
 }
 
 /** Where publishing and deciding meet. */
-export class Catalog extends EventEmitter<{ swap: [next: Snapshot, previous: Snapshot] }> {
+export class SnapshotRef extends EventEmitter<{ swap: [next: Snapshot, previous: Snapshot] }> {
   current: Snapshot = {
     bundles: new Map(),
     written: { data: new Map(), policies: {} },
     shared: { sources: [], data: NO_DATA, entries: [] },
-    space: new DataSpace(NO_DATA, []),
+    space: new DataDocument(NO_DATA, []),
   }
 
   constructor() {
@@ -59,15 +59,15 @@ export class Catalog extends EventEmitter<{ swap: [next: Snapshot, previous: Sna
 }
 
 /** The bundle that owns a path under `data`. */
-export function ownerOf({ bundles }: Snapshot, path: readonly string[]): ActiveBundle | undefined {
+export function findOwner({ bundles }: Snapshot, path: readonly string[]): ActiveBundle | undefined {
   for (const active of bundles.values()) {
-    if (active.content.manifest.roots.some((root) => startsWith(path, segmentsOf(root)))) return active
+    if (active.content.manifest.roots.some((root) => startsWith(path, splitPath(root)))) return active
   }
   return undefined
 }
 
 /** The `bundles` of OPA's provenance and decision log: the manifest's revision, or else Postern's own. */
-export function revisionsIn({ bundles }: Snapshot): Record<string, { revision: string }> {
+export function listOpaRevisions({ bundles }: Snapshot): Record<string, { revision: string }> {
   return Object.fromEntries([...bundles].map(([name, active]) => [name, { revision: opaRevision(active) }]))
 }
 

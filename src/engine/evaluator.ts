@@ -1,11 +1,11 @@
-import { messageOf, PosternError } from '../lib/errors.js'
+import { describeError, PosternError } from '../lib/errors.js'
 import { MIB } from '../lib/limits.js'
 import type { Builtin, Builtins, Context } from './builtins/builtin.js'
 import { callBuiltin } from './host-call.js'
 import { type CompiledModule, type DataImage, FORMAT, Instance } from './instance.js'
 import { TICK } from './meter.js'
-import { builtinsFor } from './module.js'
-import { childOf, parseLiteral, type Value, ValueSet } from './values.js'
+import { loadBuiltins } from './module.js'
+import { getChild, parseLiteral, type Value, ValueSet } from './values.js'
 
 export interface EvaluatorOptions {
   /** The longest that one evaluation of a metered module may run, in seconds. */
@@ -45,7 +45,7 @@ export class Evaluator {
   }
 
   static async create(compiled: CompiledModule, image: DataImage, options: EvaluatorOptions): Promise<Evaluator> {
-    return new Evaluator(compiled, image, await builtinsFor(compiled), options)
+    return new Evaluator(compiled, image, await loadBuiltins(compiled), options)
   }
 
   /** The entrypoint's value as JSON text, or nothing when it is undefined. Sets come in no particular order. */
@@ -56,7 +56,7 @@ export class Evaluator {
 
   evaluate(entrypoint: string, input: string | undefined): Value | undefined {
     const results = parseLiteral(this.#run(entrypoint, input, FORMAT.literal))
-    return results instanceof ValueSet ? childOf(results.items[0], 'result') : undefined
+    return results instanceof ValueSet ? getChild(results.items[0], 'result') : undefined
   }
 
   #run(entrypoint: string, input: string | undefined, format: number): string {
@@ -70,7 +70,7 @@ export class Evaluator {
     } catch (cause) {
       // A throw leaves the module's stack unwound, and some hundred of them break the instance for good.
       this.#renew()
-      throw new EvaluationError(this.#options.rename?.(messageOf(cause)) ?? messageOf(cause), { cause })
+      throw new EvaluationError(this.#options.rename?.(describeError(cause)) ?? describeError(cause), { cause })
     }
     if (this.#instance.scratchSize > KEPT_SCRATCH) this.#renew()
     return results

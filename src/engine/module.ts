@@ -1,4 +1,4 @@
-import { InvalidParameterError, messageOf } from '../lib/errors.js'
+import { describeError, InvalidParameterError } from '../lib/errors.js'
 import { readImports, readSections } from './binary.js'
 import type { Builtins } from './builtins/builtin.js'
 import { type CompiledModule, type DataImage, Instance } from './instance.js'
@@ -17,18 +17,18 @@ export async function compileModule(wasm: Uint8Array, { metered }: { metered: bo
     // A module that cannot be instantiated is refused now, and not at the first request.
     return { ...compiled, builtins: new Instance(compiled, 0, noHost).builtins }
   } catch (cause) {
-    throw new InvalidParameterError(`policy.wasm cannot be loaded: ${messageOf(cause)}`, { cause })
+    throw new InvalidParameterError(`policy.wasm cannot be loaded: ${describeError(cause)}`, { cause })
   }
 }
 
 /** The host's builtins, which are loaded only for a module that calls one. */
-export async function builtinsFor({ builtins }: CompiledModule): Promise<Builtins> {
+export async function loadBuiltins({ builtins }: CompiledModule): Promise<Builtins> {
   return Object.keys(builtins).length > 0 ? (await import('./builtins/index.js')).BUILTINS : {}
 }
 
 /** The builtins that the module calls and the host does not have. */
 export async function missingBuiltins(compiled: CompiledModule): Promise<string[]> {
-  const available = await builtinsFor(compiled)
+  const available = await loadBuiltins(compiled)
   return Object.keys(compiled.builtins).filter((name) => !Object.hasOwn(available, name))
 }
 
@@ -38,7 +38,7 @@ export function makeImage(compiled: CompiledModule, json: Uint8Array): DataImage
   try {
     instance.parseData(json)
   } catch (cause) {
-    throw new InvalidParameterError(`the data cannot be loaded: ${messageOf(cause)}`, { cause })
+    throw new InvalidParameterError(`the data cannot be loaded: ${describeError(cause)}`, { cause })
   }
   const { heap, address } = instance.image
   return { heap: heap.slice(), address }

@@ -1,4 +1,4 @@
-import { ExactNumber, endOfString, isObject, numberOf, stringifyJson } from '../lib/json.js'
+import { ExactNumber, endOfString, isObject, parseNumber, stringifyJson } from '../lib/json.js'
 
 /** A Rego value outside the WASM. Unlike JSON it has sets, keys of any type, and exact numbers. */
 export type Value = null | boolean | number | ExactNumber | string | Value[] | ValueSet | ValueMap
@@ -56,7 +56,7 @@ function partsOf(value: Value[] | ValueSet | ValueMap): Value[] {
 }
 
 /** The member under a key: of an object, of an array by its index, or of a set, which holds its own keys. */
-export function childOf(value: Value | undefined, key: Value): Value | undefined {
+export function getChild(value: Value | undefined, key: Value): Value | undefined {
   if (value instanceof ValueSet) return value.items.find((item) => compare(item, key) === 0)
   if (Array.isArray(value)) return typeof key === 'number' ? value[key] : undefined
   if (!(value instanceof Map)) return undefined
@@ -81,7 +81,7 @@ export function parseLiteral(text: string): Value {
     const [word] = WORD.exec(text) ?? []
     if (!word) throw new Error('the module printed a value that cannot be read')
     at += word.length
-    return word === 'set()' ? new ValueSet([]) : WORDS.has(word) ? (WORDS.get(word) ?? null) : numberOf(word)
+    return word === 'set()' ? new ValueSet([]) : WORDS.has(word) ? (WORDS.get(word) ?? null) : parseNumber(word)
   }
   const readCollection = (): Value => {
     const closing = text[at++] === '[' ? ']' : '}'

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import type { JWK } from 'jose'
 import { createLocalJWKSet } from 'jose/jwks/local'
-import { messageOf, UnavailableError } from '../lib/errors.js'
-import { call, isHttpUrl, jsonOf } from '../lib/http-client/call.js'
+import { describeError, UnavailableError } from '../lib/errors.js'
+import { call, isHttpUrl, readJsonAnswer } from '../lib/http-client/call.js'
 import { isObject, member } from '../lib/json.js'
 
 /** Gives a JSON Web Key Set, as it was published. */
@@ -85,8 +85,8 @@ export class KeySet {
       .then((published) => this.#accept(publicKeysOf(published)))
       .catch((error: unknown) => {
         this.failures++
-        this.#lastFailure = { at: Date.now(), message: messageOf(error) }
-        this.#options.onFailure?.(messageOf(error))
+        this.#lastFailure = { at: Date.now(), message: describeError(error) }
+        this.#options.onFailure?.(describeError(error))
       })
       .finally(() => {
         this.#fetching = undefined
@@ -133,7 +133,7 @@ export async function discover(issuer: string, field: string, timeout: number): 
 }
 
 async function getJson(url: string, timeout: number): Promise<unknown> {
-  return jsonOf(await call(url, { timeout }), url)
+  return readJsonAnswer(await call(url, { timeout }), url)
 }
 
 /** The parser's own message would quote the file, which may hold a private key. */

@@ -1,4 +1,4 @@
-import { textOf } from '../lib/json.js'
+import { toText } from '../lib/json.js'
 import type { Subject } from '../policy/question.js'
 import type { Journal } from '../store/journal.js'
 
@@ -32,8 +32,8 @@ export class Revocations {
   covers({ id, claims }: Subject): boolean {
     if (this.#isEmpty) return false
     const { subject, sid, all } = this.#before
-    const before = Math.max(all.get('') ?? 0, subject.get(id ?? '') ?? 0, sid.get(textOf(claims?.sid) ?? '') ?? 0)
-    return before > 0 && !(Number(textOf(claims?.iat)) >= before)
+    const before = Math.max(all.get('') ?? 0, subject.get(id ?? '') ?? 0, sid.get(toText(claims?.sid) ?? '') ?? 0)
+    return before > 0 && !(Number(toText(claims?.iat)) >= before)
   }
 
   /** A moment only ever moves forward. */

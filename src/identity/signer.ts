@@ -21,7 +21,7 @@ export interface Authorization {
 const ISSUER = 'postern'
 
 /** Lists each permission once, in order of first grant, and lasts as long as the shortest policy that held. */
-export function authorizationOf(
+export function createAuthorization(
   held: HeldPolicy[],
   actor: string,
   resource: { type: string; id?: string },
@@ -38,7 +38,7 @@ export function authorizationOf(
 }
 
 /** Signs and verifies authorizations. The first key signs; the others still verify what they signed. */
-export class Grants {
+export class AuthorizationSigner {
   readonly #rows: SigningKeyRows
   readonly #supplied: SigningKey[]
   #keys?: Promise<SigningKey[]>

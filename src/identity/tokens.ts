@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache'
 import type { Caller } from '../decide/authorize.js'
 import { unique } from '../lib/collections.js'
-import { messageOf, UnavailableError } from '../lib/errors.js'
-import { type JsonObject, lookup, textOf } from '../lib/json.js'
+import { describeError, UnavailableError } from '../lib/errors.js'
+import { type JsonObject, lookup, toText } from '../lib/json.js'
 import type { Subject } from '../policy/question.js'
 import type { KeySet } from './key-set.js'
 import type { Revocations } from './revocations.js'
@@ -78,7 +78,7 @@ export class Tokens {
       this.#cache?.set(token.slice(-HASHED_TAIL), verified)
       return this.#revocations.covers(verified.subject) ? REVOKED : verified
     } catch (error) {
-      return { problem: error instanceof UnavailableError ? 'no_keys' : 'bad_token', detail: messageOf(error) }
+      return { problem: error instanceof UnavailableError ? 'no_keys' : 'bad_token', detail: describeError(error) }
     }
   }
 }
@@ -92,5 +92,5 @@ function isCurrent({ expires, keys, generation }: Verified): boolean {
 function subjectOf(claims: JsonObject, { rolesClaim, groupsClaim }: Issuer): Subject {
   const names = (paths: string[]): string[] =>
     unique(paths.flatMap((path) => lookup(claims, path)).filter((name) => typeof name === 'string'))
-  return Object.freeze({ id: textOf(claims.sub), roles: names(rolesClaim), groups: names(groupsClaim), claims })
+  return Object.freeze({ id: toText(claims.sub), roles: names(rolesClaim), groups: names(groupsClaim), claims })
 }

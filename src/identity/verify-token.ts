@@ -3,7 +3,7 @@ import type { JWSHeaderParameters, JWTClaimVerificationOptions } from 'jose'
 import { decodeProtectedHeader } from 'jose/decode/protected_header'
 import * as errors from 'jose/errors'
 import { UnsecuredJWT } from 'jose/jwt/unsecured'
-import { messageOf, PosternError, UnavailableError } from '../lib/errors.js'
+import { describeError, PosternError, UnavailableError } from '../lib/errors.js'
 import { isObject, type JsonObject, parseJson } from '../lib/json.js'
 import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../lib/jws.js'
 import type { KeySet } from './key-set.js'
@@ -140,7 +140,7 @@ function explain(error: unknown, issuer: Issuer | undefined): string {
   if (error instanceof errors.JWTClaimValidationFailed && error.claim === 'aud') {
     return mismatch('audience', issuer?.audience, error.payload.aud)
   }
-  return error instanceof errors.JWTExpired ? 'it has expired' : messageOf(error).slice(0, 200)
+  return error instanceof errors.JWTExpired ? 'it has expired' : describeError(error).slice(0, 200)
 }
 
 function mismatch(what: string, expected: unknown, actual: unknown): string {

@@ -1,5 +1,5 @@
 /** The value under `key`, which `make` supplies the first time. */
-export function entryOf<K, V>(
+export function getOrInsert<K, V>(
   map: Pick<Map<K, V>, 'get'> & { set(key: K, value: V): unknown },
   key: K,
   make: () => V,
@@ -17,8 +17,8 @@ export function dictionary<V>(): Record<string, V> {
   return Object.create(null)
 }
 
-/** `entryOf` for a `dictionary`. */
-export function memberOf<V>(record: Record<string, V>, key: string, make: () => NoInfer<V>): V {
+/** `getOrInsert` for a `dictionary`. */
+export function getOrInsertMember<V>(record: Record<string, V>, key: string, make: () => NoInfer<V>): V {
   const value = record[key] ?? make()
   record[key] = value
   return value
@@ -29,7 +29,7 @@ export function unique<T>(items: Iterable<T>): T[] {
 }
 
 /** A single value as a list of one, and nothing as an empty list. */
-export function listOf<T>(value: T | T[] | null | undefined): T[] {
+export function toList<T>(value: T | T[] | null | undefined): T[] {
   if (value === undefined || value === null) return []
   return Array.isArray(value) ? value : [value]
 }

@@ -26,7 +26,7 @@ export class ExactNumber {
 }
 
 /** The number that a JSON literal spells, exact where a double is not. */
-export function numberOf(literal: string): number | ExactNumber {
+export function parseNumber(literal: string): number | ExactNumber {
   const value = Number(literal)
   return String(value) === literal ? value : new ExactNumber(literal)
 }
@@ -46,7 +46,7 @@ export function lookup(value: unknown, name: string): unknown {
 }
 
 /** A string, number or boolean as text. */
-export function textOf(value: unknown): string | undefined {
+export function toText(value: unknown): string | undefined {
   if (typeof value === 'string') return value
   const scalar = typeof value === 'number' || typeof value === 'boolean' || value instanceof ExactNumber
   return scalar ? String(value) : undefined
@@ -71,7 +71,7 @@ export function parseJson(text: string): unknown {
   QUOTE_OR_NUMBER.lastIndex = 0
   for (let match = QUOTE_OR_NUMBER.exec(text); match; match = QUOTE_OR_NUMBER.exec(text)) {
     if (match[0] === '"') QUOTE_OR_NUMBER.lastIndex = endOfString(text, match.index)
-    else if (numberOf(match[0]) instanceof ExactNumber) {
+    else if (parseNumber(match[0]) instanceof ExactNumber) {
       marked += `${text.slice(copied, match.index)}"${MARK}${match[0]}"`
       copied = QUOTE_OR_NUMBER.lastIndex
     }

@@ -8,7 +8,7 @@ export const ASYMMETRIC_ALGORITHMS = [
 const KEY_TYPES: Record<string, string | undefined> = { RS: 'rsa', PS: 'rsa', ES: 'ec', Ed: 'ed25519' }
 
 /** A JWS algorithm in node:crypto's terms. */
-export function schemeOf(alg: string, key: KeyObject): [digest: string | null, key: VerifyKeyObjectInput] {
+export function toCryptoScheme(alg: string, key: KeyObject): [digest: string | null, key: VerifyKeyObjectInput] {
   const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST }
   return [
     alg.startsWith('Ed') ? null : `sha${alg.slice(2)}`,
@@ -18,6 +18,6 @@ export function schemeOf(alg: string, key: KeyObject): [digest: string | null, k
 
 /** Checks a JWS signature at once. Web Crypto's round trip through a thread pool costs more than the check itself. */
 export function isSignedBy(key: KeyObject, alg: string, signed: Buffer, signature: Buffer): boolean {
-  const [digest, input] = schemeOf(alg, key)
+  const [digest, input] = toCryptoScheme(alg, key)
   return key.asymmetricKeyType === KEY_TYPES[alg.slice(0, 2)] && verify(digest, signed, input, signature)
 }

@@ -29,7 +29,7 @@ export const DEFAULT_LIMITS: UploadLimits = {
 export const DEFAULT_EVAL_TIMEOUT = 1
 
 /** The limits among some options, and the default for each that is left out. */
-export function limitsOf(options: Partial<UploadLimits>): UploadLimits {
+export function resolveLimits(options: Partial<UploadLimits>): UploadLimits {
   const limits = { ...DEFAULT_LIMITS }
   for (const name of Object.keys(limits) as (keyof UploadLimits)[]) limits[name] = options[name] ?? limits[name]
   return limits

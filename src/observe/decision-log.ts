@@ -1,7 +1,7 @@
-import { pathOf } from '../decide/routing/target.js'
-import { revisionsIn } from '../decide/snapshot.js'
+import { stripQuery } from '../decide/routing/target.js'
+import { listOpaRevisions } from '../decide/snapshot.js'
 import { toJson, type Value } from '../engine/values.js'
-import { messageOf } from '../lib/errors.js'
+import { describeError } from '../lib/errors.js'
 import { type JsonObject, parseJson, stringifyJson } from '../lib/json.js'
 import { type Logger, Throttle } from '../lib/logger.js'
 import { applyMask, type MaskRule, parseMaskRule, redact } from './mask.js'
@@ -50,7 +50,7 @@ export class DecisionLog {
     } catch (error) {
       // An event that could not be masked is never sent as it is.
       this.#discarded++
-      if (this.#complaints.pass() !== undefined) this.#log.error({ cause: messageOf(error) }, 'decision not logged')
+      if (this.#complaints.pass() !== undefined) this.#log.error({ cause: describeError(error) }, 'decision not logged')
     }
   }
 
@@ -61,7 +61,7 @@ export class DecisionLog {
       labels: this.#options.labels,
       decision_id: id,
       timestamp: new Date().toISOString(),
-      bundles: snapshot.bundles.size > 0 ? revisionsIn(snapshot) : undefined,
+      bundles: snapshot.bundles.size > 0 ? listOpaRevisions(snapshot) : undefined,
       path: query?.path.join('/') ?? (active?.policy && `${active.policy.root}/${rule}`),
       input: decided.input ?? question ?? (subject && { subject }),
       result: query && 'result' in query ? plain(query.result) : error ? undefined : decision,
@@ -70,7 +70,7 @@ export class DecisionLog {
         method: request.method,
         host: request.host,
         proto: request.proto,
-        path: pathOf(request.uri),
+        path: stripQuery(request.uri),
       },
       requested_by: decided.socket?.remoteAddress && `${decided.socket.remoteAddress}:${decided.socket.remotePort}`,
       metrics: { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) },

@@ -1,5 +1,5 @@
 import type { Metric, Registry } from 'prom-client'
-import { entryOf } from '../lib/collections.js'
+import { getOrInsert } from '../lib/collections.js'
 import { HistogramTally, type Sample } from './tally.js'
 
 export interface Family {
@@ -53,8 +53,8 @@ export class Metrics {
   }
 
   countDecision(bundle: string, allow: boolean, reason: string, seconds: number): void {
-    const byReason = entryOf(this.#decisions, bundle, () => new Map<string, { allow: number; deny: number }>())
-    const counts = entryOf(byReason, reason, () => ({ allow: 0, deny: 0 }))
+    const byReason = getOrInsert(this.#decisions, bundle, () => new Map<string, { allow: number; deny: number }>())
+    const counts = getOrInsert(byReason, reason, () => ({ allow: 0, deny: 0 }))
     if (allow) counts.allow++
     else counts.deny++
     this.#durations.observe(seconds)
@@ -62,7 +62,7 @@ export class Metrics {
 
   countRequest(handler: string, method: string, status: number, seconds: number): void {
     const key = `${handler} ${METHODS.includes(method) ? method : 'unknown'} ${status}`
-    entryOf(this.#requests, key, () => new HistogramTally(OPA_DURATION_BOUNDS)).observe(seconds)
+    getOrInsert(this.#requests, key, () => new HistogramTally(OPA_DURATION_BOUNDS)).observe(seconds)
   }
 
   countActivation(outcome: ActivationOutcome): void {

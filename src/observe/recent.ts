@@ -1,7 +1,7 @@
-import { pathOf } from '../decide/routing/target.js'
+import { stripQuery } from '../decide/routing/target.js'
 import type { ActiveBundle } from '../decide/snapshot.js'
-import { entryOf } from '../lib/collections.js'
-import { member, textOf } from '../lib/json.js'
+import { getOrInsert } from '../lib/collections.js'
+import { member, toText } from '../lib/json.js'
 import type { Decision } from '../policy/question.js'
 import type { DecisionEvent } from './recorder.js'
 
@@ -21,7 +21,7 @@ const LONGEST_TEXT = 256
 
 export function summarize({ id, active, decision, request, subject, question }: DecisionEvent): RecentDecision {
   const short = (value: unknown): string | undefined => {
-    const text = textOf(value)
+    const text = toText(value)
     // Copied, since a slice would keep the whole of a long text in memory.
     return text && text.length > LONGEST_TEXT ? Buffer.from(text.slice(0, LONGEST_TEXT)).toString() : text
   }
@@ -31,7 +31,7 @@ export function summarize({ id, active, decision, request, subject, question }: 
     bundle: active?.revision.bundle,
     revision: active?.revision.id,
     subject: short(subject?.id ?? member(question?.subject, 'id')),
-    request: request && short(`${request.method} ${pathOf(request.uri)}`),
+    request: request && short(`${request.method} ${stripQuery(request.uri)}`),
     action: short(question?.action),
     resource: short(member(question?.resource, 'id') ?? question?.resource),
     allow: decision?.allow,
@@ -55,7 +55,7 @@ export class RecentDecisions {
     const { active, decision } = event
     if (!decision) return
     if (active && decision.allow) {
-      const counts = this.grantsOf(active)
+      const counts = this.listGrants(active)
       for (const id of decision.granted_by) counts.set(id, (counts.get(id) ?? 0) + 1)
     }
     if (this.#size === 0) return
@@ -68,7 +68,7 @@ export class RecentDecisions {
     return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse()
   }
 
-  grantsOf(active: ActiveBundle): Map<string, number> {
-    return entryOf(this.#grants, active, () => new Map<string, number>())
+  listGrants(active: ActiveBundle): Map<string, number> {
+    return getOrInsert(this.#grants, active, () => new Map<string, number>())
   }
 }

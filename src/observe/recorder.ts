@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
-import type { Verdict } from '../decide/authorize.js'
+import type { CheckResult } from '../decide/authorize.js'
 import type { HttpRequest } from '../decide/routing/request.js'
-import { pathOf } from '../decide/routing/target.js'
+import { stripQuery } from '../decide/routing/target.js'
 import type { ActiveBundle, Snapshot } from '../decide/snapshot.js'
 import type { Value } from '../engine/values.js'
 import { type Logger, Throttle } from '../lib/logger.js'
@@ -10,7 +10,7 @@ import { denial, type Reason, type Subject } from '../policy/question.js'
 import type { Metrics } from './metrics.js'
 
 /** One decision, by whichever protocol it was asked for. A query of the Data API may have a result that is no verdict. */
-export interface DecisionEvent extends Partial<Verdict> {
+export interface DecisionEvent extends Partial<CheckResult> {
   id: string
   /** By `performance.now()`. */
   started: number
@@ -68,7 +68,11 @@ export class Recorder {
     if (skipped === undefined) return
     const level = reason === 'evaluation_error' || reason === 'no_keys' || reason === 'no_facts' ? 'error' : 'info'
     const about = { decision_id: id, reason, detail, bundle: active?.revision.bundle, revision: active?.revision.id }
-    const asked = request && { method: request.method, host: request.host, path: pathOf(request.uri).slice(0, 1024) }
+    const asked = request && {
+      method: request.method,
+      host: request.host,
+      path: stripQuery(request.uri).slice(0, 1024),
+    }
     const meaning = { subject: subject?.id, route: question?.route, action: question?.action }
     this.#log[level]({ ...about, ...asked, ...meaning, ...(skipped > 0 && { skipped }) }, 'request refused')
   }

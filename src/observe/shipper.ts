@@ -1,5 +1,5 @@
 import { backoff, between, pause } from '../lib/backoff.js'
-import { messageOf } from '../lib/errors.js'
+import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 
 export interface ShipperOptions {
@@ -65,7 +65,10 @@ export class Shipper {
         failures = 0
       } catch (error) {
         failures++
-        log.error({ cause: messageOf(error), buffered: this.buffered, dropped: this.dropped }, 'decision log not sent')
+        log.error(
+          { cause: describeError(error), buffered: this.buffered, dropped: this.dropped },
+          'decision log not sent',
+        )
       }
     }
   }

@@ -1,4 +1,4 @@
-import type { Catalog } from '../decide/snapshot.js'
+import type { SnapshotRef } from '../decide/snapshot.js'
 import type { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
 import { VERSION } from '../lib/package-files.js'
@@ -6,7 +6,7 @@ import type { Metrics } from './metrics.js'
 import type { Sample } from './tally.js'
 
 /** The metrics that are read from the sidecar's state at each scrape. */
-export function addStateMetrics(metrics: Metrics, catalog: Catalog, tokens: Tokens): void {
+export function addStateMetrics(metrics: Metrics, catalog: SnapshotRef, tokens: Tokens): void {
   const byIssuer = (read: (issuer: Issuer) => number | undefined) => (): Sample[] =>
     tokens.issuers.flatMap((one) => {
       const value = read(one)

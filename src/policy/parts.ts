@@ -2,11 +2,11 @@ import type { Position } from './diagnostics.js'
 import type { Condition, Permission, Policy, Right, Role, TypePolicy } from './model.js'
 
 /** Everything in a policy that grants actions. */
-export function grantsOf({ roles, typePolicies, rights }: Policy): (Permission | TypePolicy | Right)[] {
+export function listGrants({ roles, typePolicies, rights }: Policy): (Permission | TypePolicy | Right)[] {
   return [...roles.flatMap(({ permissions }) => permissions), ...typePolicies, ...rights]
 }
 
-export function conditionsOf({ roles, typePolicies, routes }: Policy): Condition[] {
+export function listConditions({ roles, typePolicies, routes }: Policy): Condition[] {
   return [
     ...roles.flatMap(({ permissions }) => permissions.flatMap(({ conditions }) => conditions)),
     ...typePolicies.flatMap(({ conditions }) => conditions),
@@ -15,7 +15,7 @@ export function conditionsOf({ roles, typePolicies, routes }: Policy): Condition
 }
 
 /** Gives, for some role names, those roles and all that they inherit. */
-export function inheritanceOf({ roles }: Policy): (names: string[]) => Role[] {
+export function indexInheritance({ roles }: Policy): (names: string[]) => Role[] {
   const byName = new Map(roles.map((role) => [role.name, role]))
   return (names) => {
     const reached = new Set(names)
@@ -25,14 +25,14 @@ export function inheritanceOf({ roles }: Policy): (names: string[]) => Role[] {
 }
 
 /** The policies that count for a resource: those that name its id, or else those of its type. */
-export function policiesFor({ typePolicies }: Policy, type: string, id: string | undefined): TypePolicy[] {
-  const ofType = typePolicies.filter(({ resourceType }) => resourceType === type)
-  const ofId = ofType.filter(({ resourceId }) => resourceId === id)
-  return ofId.length > 0 ? ofId : ofType.filter(({ resourceId }) => resourceId === undefined)
+export function selectPolicies({ typePolicies }: Policy, type: string, id: string | undefined): TypePolicy[] {
+  const listByType = typePolicies.filter(({ resourceType }) => resourceType === type)
+  const ofId = listByType.filter(({ resourceId }) => resourceId === id)
+  return ofId.length > 0 ? ofId : listByType.filter(({ resourceId }) => resourceId === undefined)
 }
 
 /** Where each thing that can stand in `granted_by` is written, and each route. */
-export function placesOf(policy: Policy): { id: string; at: Position }[] {
-  const granting = grantsOf(policy).filter(({ actions }) => actions.length > 0)
+export function locateGrantsAndRoutes(policy: Policy): { id: string; at: Position }[] {
+  const granting = listGrants(policy).filter(({ actions }) => actions.length > 0)
   return [...granting, ...policy.routes].map(({ id, at }) => ({ id, at }))
 }

@@ -1,10 +1,10 @@
-import type { ProjectRoleOutline, RightOutline } from '../compile/translate/outline.js'
+import type { CompiledProjectRole, CompiledRight } from '../compile/translate/metadata.js'
 import type { ProjectFacts } from '../decide/facts/facts.js'
 import { DEFAULT_BUNDLE, type LoadedBundle } from '../decide/snapshot.js'
-import { entryOf } from '../lib/collections.js'
-import { member, textOf } from '../lib/json.js'
+import { getOrInsert } from '../lib/collections.js'
+import { member, toText } from '../lib/json.js'
 import type { AnyQuestion } from '../policy/question.js'
-import { BUCKET_PREFIX, bucketOf, type Project, systemUserOf } from './project.js'
+import { BUCKET_PREFIX, nameBucket, nameSystemUser, type Project } from './project.js'
 
 export interface Membership {
   project: Project
@@ -12,9 +12,9 @@ export interface Membership {
 }
 
 /** A project role with its rights. `number` is its place among all of them, from 1. */
-export interface DeclaredRole extends Omit<ProjectRoleOutline, 'rights'> {
+export interface DeclaredRole extends Omit<CompiledProjectRole, 'rights'> {
   number: number
-  rights: RightOutline[]
+  rights: CompiledRight[]
 }
 
 /** The project roles of all the documents. Where two declare one name, the default bundle's counts. */
@@ -23,7 +23,7 @@ export function declaredRoles(bundles: ReadonlyMap<string, LoadedBundle>): Map<s
   for (const name of [DEFAULT_BUNDLE, ...[...bundles.keys()].sort()]) {
     const { rights = [], projectRoles = [] } = bundles.get(name)?.content.manifest.metadata?.postern ?? {}
     for (const role of projectRoles) {
-      entryOf(roles, role.name, () => ({
+      getOrInsert(roles, role.name, () => ({
         ...role,
         number: roles.size + 1,
         rights: rights.filter((right) => role.rights.includes(right.name)),
@@ -69,23 +69,23 @@ export class ProjectDirectory implements ProjectFacts {
   }
 
   /** The project whose system user this is, by its name or its `sub`. */
-  projectOfSystemUser(user: string): Project | undefined {
+  findBySystemUser(user: string): Project | undefined {
     return this.#bySystemUser.get(user)
   }
 
-  roleOf(project: Project, user: string): string | undefined {
+  findRole(project: Project, user: string): string | undefined {
     const own = this.#bySystemUser.get(user)
     if (!own) return this.#members.get(project.id)?.get(user)
     if (own.id !== project.id) return undefined
     return (
-      this.#members.get(project.id)?.get(systemUserOf(project)) ??
+      this.#members.get(project.id)?.get(nameSystemUser(project)) ??
       this.#systemUserRole ??
       this.roles.keys().next().value
     )
   }
 
-  rightsOf(project: Project, user: string): RightOutline[] {
-    return this.roles.get(this.roleOf(project, user) ?? '')?.rights ?? []
+  listRights(project: Project, user: string): CompiledRight[] {
+    return this.roles.get(this.findRole(project, user) ?? '')?.rights ?? []
   }
 
   /** Roles by user, as they are stored. The system user is among them only if it was given a role of its own. */
@@ -93,15 +93,15 @@ export class ProjectDirectory implements ProjectFacts {
     return this.#members.get(id) ?? new Map()
   }
 
-  membersOf(project: Project): string[] {
-    return [...new Set([...this.storedMembers(project).keys(), systemUserOf(project)])]
+  listMembers(project: Project): string[] {
+    return [...new Set([...this.storedMembers(project).keys(), nameSystemUser(project)])]
   }
 
-  membershipsOf(user: string): Membership[] {
+  listMemberships(user: string): Membership[] {
     const own = this.#bySystemUser.get(user)
     const projects = own ? [own] : [...(this.#memberships.get(user)?.keys() ?? [])].flatMap((id) => this.find(id) ?? [])
     return projects.flatMap((project) => {
-      const role = this.roleOf(project, user)
+      const role = this.findRole(project, user)
       return role === undefined ? [] : [{ project, role }]
     })
   }
@@ -120,21 +120,21 @@ export class ProjectDirectory implements ProjectFacts {
 
   complete(question: AnyQuestion): AnyQuestion {
     if (this.#byId.size === 0) return question
-    const named = textOf(member(question.project, 'id'))
+    const named = toText(member(question.project, 'id'))
     const project = named === undefined ? this.#ofBucket(question) : this.#byId.get(this.idOf(named))
     if (!project) return question
     const { id, software, deleted } = project
-    const role = this.roleOf(project, textOf(member(question.subject, 'id')) ?? '')
+    const role = this.findRole(project, toText(member(question.subject, 'id')) ?? '')
     return {
       ...question,
-      project: deleted ? { id, stored: true } : { id, stored: true, role, software, bucket: bucketOf(project) },
+      project: deleted ? { id, stored: true } : { id, stored: true, role, software, bucket: nameBucket(project) },
     }
   }
 
   setProject(project: Project): void {
     const index = (one: Project): [Map<string, Project>, string][] => [
       [this.#byName, one.name],
-      ...[systemUserOf(one), ...(one.system_subject ? [one.system_subject] : [])].map(
+      ...[nameSystemUser(one), ...(one.system_subject ? [one.system_subject] : [])].map(
         (user): [Map<string, Project>, string] => [this.#bySystemUser, user],
       ),
     ]
@@ -149,7 +149,7 @@ export class ProjectDirectory implements ProjectFacts {
       [this.#members, project, user],
       [this.#memberships, user, project],
     ] as const) {
-      const roles = entryOf(table, outer, () => new Map<string, string>())
+      const roles = getOrInsert(table, outer, () => new Map<string, string>())
       if (role === undefined) roles.delete(inner)
       else roles.set(inner, role)
       if (roles.size === 0) table.delete(outer)

@@ -22,18 +22,18 @@ export const PROJECT_NAME = /^[a-z0-9](?:[a-z0-9-]{0,53}[a-z0-9])?$/
 export const PROJECT_ID = /^[A-Za-z0-9][A-Za-z0-9-]{0,63}$/
 export const SYSTEM_USER = /^project-.+-system-user$/
 
-export function bucketOf({ name }: Project): string {
+export function nameBucket({ name }: Project): string {
   return BUCKET_PREFIX + name
 }
 
-export function systemUserOf({ name }: Project): string {
+export function nameSystemUser({ name }: Project): string {
   return `project-${name}-system-user`
 }
 
 /** Kaapana's project object. */
 export function describeProject(project: Project): JsonObject {
   const { id, name, description, external_id = null, int_id } = project
-  const bucket = bucketOf(project)
+  const bucket = nameBucket(project)
   return {
     id,
     external_id,

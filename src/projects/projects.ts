@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto'
-import type { Catalog } from '../decide/snapshot.js'
+import type { SnapshotRef } from '../decide/snapshot.js'
 import { unique } from '../lib/collections.js'
 import { ConflictError, InvalidParameterError, NotFoundError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
 import { quote } from '../policy/diagnostics.js'
 import { suggestOrList } from '../policy/suggest.js'
-import type { Stage } from '../publish/activator.js'
+import type { Activator } from '../publish/activator.js'
 import type { Journal } from '../store/journal.js'
 import { noteProjectChange } from '../store/project-changes.js'
 import type { StoredRecord } from '../store/records.js'
 import { declaredRoles, type ProjectDirectory } from './directory.js'
-import { type Project, SYSTEM_USER, systemUserOf } from './project.js'
+import { nameSystemUser, type Project, SYSTEM_USER } from './project.js'
 
 interface Edit {
   project: Project
@@ -29,11 +29,11 @@ const memberRecord = ({ id }: Project, user: string, role?: string): StoredRecor
 export class Projects {
   readonly #directory: ProjectDirectory
   readonly #journal: Journal
-  readonly #stage: Stage
+  readonly #stage: Activator
 
   constructor(
     directory: ProjectDirectory,
-    { journal, stage, catalog }: { journal: Journal; stage: Stage; catalog: Catalog },
+    { journal, stage, catalog }: { journal: Journal; stage: Activator; catalog: SnapshotRef },
   ) {
     this.#directory = directory
     this.#journal = journal
@@ -109,11 +109,11 @@ export class Projects {
         const help = roles.size > 0 ? suggestOrList(role, [...roles.keys()]) : 'declare it under `project_roles`'
         throw new InvalidParameterError(`there is no project role ${quote(role)}; ${help}`)
       }
-      const isOwn = this.#directory.projectOfSystemUser(given)?.id === project.id
-      if (!isOwn && (SYSTEM_USER.test(given) || this.#directory.projectOfSystemUser(given))) {
+      const isOwn = this.#directory.findBySystemUser(given)?.id === project.id
+      if (!isOwn && (SYSTEM_USER.test(given) || this.#directory.findBySystemUser(given))) {
         throw new ConflictError(`${quote(given)} is a system user, and so a member of its own project alone`)
       }
-      const user = isOwn ? systemUserOf(project) : given
+      const user = isOwn ? nameSystemUser(project) : given
       return { project, records: [memberRecord(project, user, role)], detail: { change: 'set_member', user, role } }
     }
     await this.#stage.exclusively(() => this.#edit(by, edit))
@@ -122,7 +122,7 @@ export class Projects {
   async removeMember(reference: string, user: string, by: string): Promise<void> {
     await this.#edit(by, () => {
       const project = this.get(reference)
-      if (this.#directory.projectOfSystemUser(user)?.id === project.id)
+      if (this.#directory.findBySystemUser(user)?.id === project.id)
         throw new ConflictError("a project's system user cannot be removed")
       if (!this.#directory.storedMembers(project).has(user)) throw new NotFoundError(`${quote(user)} is not a member`)
       return { project, records: [memberRecord(project, user)], detail: { change: 'remove_member', user } }

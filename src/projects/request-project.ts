@@ -1,11 +1,11 @@
-import type { Outline, RightOutline } from '../compile/translate/outline.js'
-import type { Verdict } from '../decide/authorize.js'
+import type { CompiledRight, PolicyMetadata } from '../compile/translate/metadata.js'
+import type { CheckResult } from '../decide/authorize.js'
 import { type JsonObject, member } from '../lib/json.js'
 import type { Subject } from '../policy/question.js'
 import type { ProjectDirectory } from './directory.js'
 import { describeProject } from './project.js'
 
-export function claimEntry({ claimValue }: Pick<RightOutline, 'claimValue'>, projectId: string): string {
+export function claimEntry({ claimValue }: Pick<CompiledRight, 'claimValue'>, projectId: string): string {
   return `${claimValue}_${projectId}`
 }
 
@@ -14,14 +14,14 @@ export function claimEntry({ claimValue }: Pick<RightOutline, 'claimValue'>, pro
  * global role let in. Someone who only logged in, and names a project, gets none.
  */
 export function vouchedProject(
-  { question, decision, route }: Verdict,
-  outline: Outline,
+  { question, decision, route }: CheckResult,
+  outline: PolicyMetadata,
   directory: ProjectDirectory,
 ): JsonObject | undefined {
   const asked = question?.project
   if (!asked || !route?.project) return undefined
   if (!asked.stored) {
-    const isClaimed = (right: RightOutline): boolean =>
+    const isClaimed = (right: CompiledRight): boolean =>
       [member(question.subject?.claims, right.claimKey)].flat().includes(claimEntry(right, asked.id))
     return outline.rights.some(isClaimed) ? { id: asked.id } : undefined
   }
@@ -35,8 +35,8 @@ export function vouchedProject(
 export function withCurrentRights({ id = '', claims }: Subject, directory: ProjectDirectory): JsonObject {
   const rights = [...directory.roles.values()].flatMap((role) => role.rights)
   const held = directory
-    .membershipsOf(id)
-    .flatMap(({ project }) => directory.rightsOf(project, id).map((right) => ({ right, project })))
+    .listMemberships(id)
+    .flatMap(({ project }) => directory.listRights(project, id).map((right) => ({ right, project })))
   const isStored = (entry: unknown): boolean =>
     typeof entry === 'string' && directory.knows(entry.slice(entry.lastIndexOf('_') + 1))
   const current = [...new Set(rights.map(({ claimKey }) => claimKey))].map((key) => {

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto'
 import { isDeepStrictEqual } from 'node:util'
 import { documentEntrypoints } from '../compile/bundle/bundle.js'
-import type { Workshop } from '../compile/compile-upload.js'
+import type { BuildTools } from '../compile/compile-upload.js'
 import { loadBundle } from '../decide/load-policy.js'
-import type { ActiveBundle, Catalog, LoadedBundle, Snapshot } from '../decide/snapshot.js'
+import type { ActiveBundle, LoadedBundle, Snapshot, SnapshotRef } from '../decide/snapshot.js'
 import { ConflictError } from '../lib/errors.js'
 import { Mutex } from '../lib/mutex.js'
 import { JOBS } from '../sidecar/worker/jobs.js'
-import { readProgram, readWritten, saveProgram, saveWritten, type Written } from '../store/api-writes.js'
+import { type ApiWrites, readApiWrites, readProgram, saveApiWrites, saveProgram } from '../store/api-writes.js'
 import type { Journal } from '../store/journal.js'
-import { activeRevisions, contentOf, type Revision } from '../store/revisions.js'
+import { activeRevisions, type Revision, readContent } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import type { Database } from '../store/tables.js'
 import { assemble } from './assemble.js'
@@ -17,7 +17,7 @@ import { assemble } from './assemble.js'
 /** What is to be served next. What is left out stays as it is. */
 export interface Draft {
   bundles?: ReadonlyMap<string, LoadedBundle>
-  written?: Written
+  written?: ApiWrites
 }
 
 /** Another replica changed what is served while a draft was being built on the old state. */
@@ -28,21 +28,21 @@ const SERVED = 'served'
 const MOST_ATTEMPTS = 50
 
 /** Changes what is served, one change at a time: build it, store it, and only then swap. A failure changes nothing. */
-export class Stage {
+export class Activator {
   readonly #store: Store
   readonly #journal: Journal
-  readonly #catalog: Catalog
-  readonly #workshop: Workshop
+  readonly #catalog: SnapshotRef
+  readonly #tools: BuildTools
   readonly #turn = new Mutex()
   readonly #guards: ((bundles: ReadonlyMap<string, LoadedBundle>) => void)[] = []
   /** The value of that record: as it is stored, and as it was for what is being served. */
   readonly #version: { stored: unknown; served?: unknown } = { stored: 'none' }
 
-  constructor(store: Store, journal: Journal, catalog: Catalog, workshop: Workshop) {
+  constructor(store: Store, journal: Journal, catalog: SnapshotRef, tools: BuildTools) {
     this.#store = store
     this.#journal = journal
     this.#catalog = catalog
-    this.#workshop = workshop
+    this.#tools = tools
     journal.handle(SERVED, (_, version) => {
       this.#version.stored = version
     })
@@ -82,7 +82,7 @@ export class Stage {
   async build(draft: Draft): Promise<Pick<Snapshot, 'shared' | 'space'>> {
     const { bundles, written, shared } = this.#catalog.current
     this.#check(draft)
-    return assemble(draft.bundles ?? bundles, draft.written ?? written, shared, this.#workshop)
+    return assemble(draft.bundles ?? bundles, draft.written ?? written, shared, this.#tools)
   }
 
   /** `saveBundles` stores the draft's bundles, and gives them back with their revisions. */
@@ -96,7 +96,7 @@ export class Stage {
       if (this.isBehind) throw new Overtaken('other replicas kept changing the policy; try again')
       this.#check(draft)
       if (program && program !== current.shared.program) await saveProgram(db, program)
-      await saveWritten(db, current.written, written)
+      await saveApiWrites(db, current.written, written)
       bundles = (await saveBundles?.(db)) ?? bundles
       return [{ kind: SERVED, key: [], value: version }]
     })
@@ -113,31 +113,30 @@ export class Stage {
     if (version === served) return
     const current = this.#catalog.current
     // At the start no decision is waiting, and another thread would only take longer.
-    const workshop = served === undefined ? { ...this.#workshop, jobs: JOBS } : this.#workshop
+    const tools = served === undefined ? { ...this.#tools, jobs: JOBS } : this.#tools
     // In one transaction, so that the program is the one for these revisions.
     const stored = await this.#store.snapshot(async (db) => ({
       revisions: await activeRevisions(db),
-      written: await readWritten(db),
+      written: await readApiWrites(db),
       program: await readProgram(db),
     }))
     const bundles = new Map<string, ActiveBundle>()
     for (const revision of stored.revisions) {
       const known = current.bundles.get(revision.bundle)
-      bundles.set(revision.bundle, known?.revision.id === revision.id ? known : await this.#load(revision, workshop))
+      bundles.set(revision.bundle, known?.revision.id === revision.id ? known : await this.#load(revision, tools))
     }
     const written = isDeepStrictEqual(stored.written, current.written) ? current.written : stored.written
-    const built = await assemble(bundles, written, { ...current.shared, program: stored.program }, workshop)
+    const built = await assemble(bundles, written, { ...current.shared, program: stored.program }, tools)
     this.#version.served = version
     this.#catalog.swap({ bundles, written, ...built })
   }
 
-  async #load(revision: Revision, workshop: Workshop): Promise<ActiveBundle> {
+  async #load(revision: Revision, tools: BuildTools): Promise<ActiveBundle> {
     const { content, policy } = await loadBundle(
-      { content: await this.#store.read((db) => contentOf(db, revision)) },
-      workshop,
+      { content: await this.#store.read((db) => readContent(db, revision)) },
+      tools,
     )
-    if (policy && content.wasm)
-      workshop.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)
+    if (policy && content.wasm) tools.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)
     return { content, policy, revision }
   }
 }

@@ -1,16 +1,16 @@
 import type { Bundle } from '../compile/bundle/bundle.js'
-import { NO_DATA, overlap, segmentsOf } from '../compile/bundle/data-tree.js'
-import type { Workshop } from '../compile/compile-upload.js'
+import { NO_DATA, overlap, splitPath } from '../compile/bundle/data-tree.js'
+import type { BuildTools } from '../compile/compile-upload.js'
 import { withModuleNames } from '../compile/opa/compiler.js'
 import { compileProgram, type Entry, type Program, programKey } from '../compile/program.js'
 import type { Modules } from '../compile/translate/translate.js'
 import { loadEvaluator } from '../decide/load-policy.js'
-import { DataSpace, type LoadedEntry } from '../decide/rego/data-document.js'
-import type { LoadedBundle, SharedPart } from '../decide/snapshot.js'
+import { DataDocument, type LoadedEntry } from '../decide/rego/data-document.js'
+import type { LoadedBundle, PlainRego } from '../decide/snapshot.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import { quote } from '../policy/diagnostics.js'
 import { blankLiterals } from '../policy/rego-text.js'
-import type { Written } from '../store/api-writes.js'
+import type { ApiWrites } from '../store/api-writes.js'
 
 type Bundles = ReadonlyMap<string, LoadedBundle>
 
@@ -27,35 +27,33 @@ export function modulesById(name: string, { modules }: Bundle): Modules {
 /** Builds `data` from the bundles and what was written. Of `earlier`, whatever is still right is used again. */
 export async function assemble(
   bundles: Bundles,
-  written: Written,
-  earlier: SharedPart,
-  workshop: Workshop,
-): Promise<{ shared: SharedPart; space: DataSpace }> {
+  written: ApiWrites,
+  earlier: PlainRego,
+  tools: BuildTools,
+): Promise<{ shared: PlainRego; space: DataDocument }> {
   checkRoots(bundles)
   const members = sharedBundles(bundles, written)
   const sources = [written, ...members.values()]
   const isUnchanged =
     sources.length === earlier.sources.length && sources.every((one, index) => one === earlier.sources[index])
-  const shared = isUnchanged
-    ? earlier
-    : { sources, ...(await buildShared(members, written, earlier.program, workshop)) }
+  const shared = isUnchanged ? earlier : { sources, ...(await buildShared(members, written, earlier.program, tools)) }
   const ofDocuments = [...bundles.values()].flatMap(({ policy }) =>
     policy
       ? ['allow', 'decision'].map((rule) => ({ ...ruleEntry(`${policy.root}/${rule}`), evaluator: policy.evaluator }))
       : [],
   )
-  return { shared, space: new DataSpace(shared.data, [...shared.entries, ...ofDocuments]) }
+  return { shared, space: new DataDocument(shared.data, [...shared.entries, ...ofDocuments]) }
 }
 
 function ruleEntry(entrypoint: string): Entry {
-  return { path: segmentsOf(entrypoint), entrypoint, isRule: true }
+  return { path: splitPath(entrypoint), entrypoint, isRule: true }
 }
 
 function checkRoots(bundles: Bundles): void {
   const owned: { name: string; root: string }[] = []
   for (const [name, { content }] of bundles) {
     for (const root of content.manifest.roots) {
-      const other = owned.find((one) => overlap(segmentsOf(one.root), segmentsOf(root)))
+      const other = owned.find((one) => overlap(splitPath(one.root), splitPath(root)))
       if (!other) continue
       const hint = root === '' || other.root === '' ? '; a bundle with no `roots` in its manifest owns everything' : ''
       throw new InvalidParameterError(
@@ -67,14 +65,14 @@ function checkRoots(bundles: Bundles): void {
 }
 
 /** The bundles that are not documents, and the documents that their Rego refers to. In a fixed order. */
-function sharedBundles(bundles: Bundles, { policies }: Written): Map<string, Bundle> {
+function sharedBundles(bundles: Bundles, { policies }: ApiWrites): Map<string, Bundle> {
   const plain = [...bundles.values()].filter(({ policy, content }) => !policy && !isPrecompiled(content))
   const texts = [...Object.values(policies), ...plain.flatMap(({ content }) => Object.values(content.modules))]
   const isMentioned = (path: string): boolean =>
     texts.some((text) =>
       blankLiterals(text)
         .match(/\bdata(?:\.\w+)+/g)
-        ?.some((ref) => overlap(ref.split('.').slice(1), segmentsOf(path))),
+        ?.some((ref) => overlap(ref.split('.').slice(1), splitPath(path))),
     )
   for (const [name, { content }] of bundles) {
     const needed = content.manifest.wasm?.find(({ entrypoint }) => isMentioned(entrypoint))
@@ -89,10 +87,10 @@ function sharedBundles(bundles: Bundles, { policies }: Written): Map<string, Bun
 
 async function buildShared(
   members: Map<string, Bundle>,
-  written: Written,
+  written: ApiWrites,
   earlier: Program | undefined,
-  workshop: Workshop,
-): Promise<Omit<SharedPart, 'sources'>> {
+  tools: BuildTools,
+): Promise<Omit<PlainRego, 'sources'>> {
   const ofBundles = [...members].flatMap(([name, content]) =>
     isPrecompiled(content) ? [] : Object.entries(modulesById(name, content)),
   )
@@ -105,7 +103,7 @@ async function buildShared(
   }
   let program: Program | undefined
   if (names.length > 0)
-    program = earlier?.key === programKey(modules) ? earlier : await compileProgram(modules, workshop.compiler)
+    program = earlier?.key === programKey(modules) ? earlier : await compileProgram(modules, tools.compiler)
 
   const compiled = [...members.values()].flatMap(({ manifest, wasm }) =>
     wasm && manifest.wasm?.length
@@ -116,11 +114,11 @@ async function buildShared(
   const parts = [...written.data.values(), ...[...members.values()].map(({ data }) => data)].filter(
     ({ length }) => length > 2,
   )
-  const data = parts.length > 0 ? await workshop.jobs.mergeData(parts, rules) : NO_DATA
+  const data = parts.length > 0 ? await tools.jobs.mergeData(parts, rules) : NO_DATA
   const entries: LoadedEntry[] = []
   for (const module of [...(program ? [{ ...program, names }] : []), ...compiled]) {
     const rename = (message: string): string => withModuleNames(message, module.names)
-    const evaluator = await loadEvaluator(module.wasm, data, workshop, { metered: true, rename })
+    const evaluator = await loadEvaluator(module.wasm, data, tools, { metered: true, rename })
     const absent = module.entries.find(({ entrypoint }) => !evaluator.entrypoints.has(entrypoint))
     if (absent) throw new InvalidParameterError(`policy.wasm has no entrypoint ${quote(absent.entrypoint)}`)
     entries.push(...module.entries.map((entry) => ({ ...entry, evaluator })))

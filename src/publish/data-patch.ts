@@ -1,4 +1,4 @@
-import { nestAt } from '../compile/bundle/data-tree.js'
+import { nestUnder } from '../compile/bundle/data-tree.js'
 import { NotFoundError, PosternError } from '../lib/errors.js'
 import { isObject, member } from '../lib/json.js'
 
@@ -9,7 +9,7 @@ export interface Patch {
   value?: unknown
 }
 
-export function valueAt(tree: unknown, path: string[]): unknown {
+export function getAtPath(tree: unknown, path: string[]): unknown {
   return path.reduce((holder, key) => (Array.isArray(holder) ? holder[indexOf(key)] : member(holder, key)), tree)
 }
 
@@ -21,7 +21,7 @@ export function patched(holder: unknown, patch: Patch, depth = 0): unknown {
   const key = path[depth]
   if (key === undefined) return value
   const isLast = depth === path.length - 1
-  const existing = valueAt(holder, [key])
+  const existing = getAtPath(holder, [key])
   const mayCreate = op === 'put' || (op === 'add' && isLast)
   if (Array.isArray(holder)) {
     const index = key === '-' && isLast && mayCreate ? holder.length : indexOf(key)
@@ -41,7 +41,7 @@ export function patched(holder: unknown, patch: Patch, depth = 0): unknown {
   if (isLast && op === 'remove') return Object.fromEntries(Object.entries(holder).filter(([name]) => name !== key))
   return {
     ...holder,
-    [key]: existing === undefined ? nestAt(path.slice(depth + 1), value) : patched(existing, patch, depth + 1),
+    [key]: existing === undefined ? nestUnder(path.slice(depth + 1), value) : patched(existing, patch, depth + 1),
   }
 }
 

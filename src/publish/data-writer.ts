@@ -1,21 +1,21 @@
-import { overlap, parseData, segmentsOf } from '../compile/bundle/data-tree.js'
-import type { Workshop } from '../compile/compile-upload.js'
+import { overlap, parseData, splitPath } from '../compile/bundle/data-tree.js'
+import type { BuildTools } from '../compile/compile-upload.js'
 import type { Snapshot } from '../decide/snapshot.js'
 import { InvalidParameterError, NotFoundError } from '../lib/errors.js'
 import { isObject, nestsDeeperThan, stringifyJson } from '../lib/json.js'
-import type { Written } from '../store/api-writes.js'
-import type { Stage } from './activator.js'
+import type { ApiWrites } from '../store/api-writes.js'
+import type { Activator } from './activator.js'
 import { modulesById } from './assemble.js'
-import { type Patch, patched, valueAt } from './data-patch.js'
+import { getAtPath, type Patch, patched } from './data-patch.js'
 
 /** The writes of OPA's Data and Policy APIs. They are durable, and cannot touch what a bundle owns. */
 export class DataWriter {
-  readonly #stage: Stage
-  readonly #workshop: Workshop
+  readonly #stage: Activator
+  readonly #tools: BuildTools
 
-  constructor(stage: Stage, workshop: Workshop) {
+  constructor(stage: Activator, tools: BuildTools) {
     this.#stage = stage
-    this.#workshop = workshop
+    this.#tools = tools
   }
 
   /** All or nothing. With `onlyIfAbsent`, gives false and changes nothing when the first path exists. */
@@ -25,7 +25,7 @@ export class DataWriter {
       const data = new Map(current.written.data)
       const keys = new Set(patches.flatMap(({ path }) => (path.length > 0 ? path.slice(0, 1) : [...data.keys()])))
       let tree: unknown = treeOf(current.written, keys)
-      if (onlyIfAbsent && valueAt(tree, patches[0]?.path ?? []) !== undefined) return false
+      if (onlyIfAbsent && getAtPath(tree, patches[0]?.path ?? []) !== undefined) return false
       for (const patch of patches) tree = patched(tree, patch)
       if (!isObject(tree)) throw new InvalidParameterError('the root of data must be an object')
       for (const key of keys) data.delete(key)
@@ -42,7 +42,7 @@ export class DataWriter {
       if (owner) throw new InvalidParameterError(`the policy ${id} is owned by bundle "${owner[0]}"`)
       const policies = new Map(Object.entries(current.written.policies))
       if (text !== undefined) {
-        const [summary] = (await this.#workshop.compiler.parser.summarize({ [id]: text })).values()
+        const [summary] = (await this.#tools.compiler.parser.summarize({ [id]: text })).values()
         refuseOwned(current, summary?.package ?? [], `path ${summary?.package.join('/')}`)
         policies.set(id, text)
       } else if (!policies.delete(id)) throw new NotFoundError(`storage_not_found_error: policy id "${id}"`)
@@ -51,7 +51,7 @@ export class DataWriter {
   }
 
   #encode(value: object): Uint8Array {
-    const { maxNesting } = this.#workshop.limits
+    const { maxNesting } = this.#tools.limits
     const json = stringifyJson(value)
     if (nestsDeeperThan(json, maxNesting))
       throw new InvalidParameterError(`the data would nest deeper than max-nesting (${maxNesting})`)
@@ -59,7 +59,7 @@ export class DataWriter {
   }
 }
 
-function treeOf({ data }: Written, keys: Iterable<string>): object {
+function treeOf({ data }: ApiWrites, keys: Iterable<string>): object {
   return Object.fromEntries(
     [...keys].flatMap((key) => (data.has(key) ? Object.entries(parseData(data.get(key) ?? new Uint8Array())) : [])),
   )
@@ -67,17 +67,17 @@ function treeOf({ data }: Written, keys: Iterable<string>): object {
 
 function refuseOwned({ bundles }: Snapshot, path: string[], what: string): void {
   for (const [name, { content }] of bundles) {
-    const root = content.manifest.roots.find((one) => overlap(segmentsOf(one), path))
+    const root = content.manifest.roots.find((one) => overlap(splitPath(one), path))
     if (root === '') throw new InvalidParameterError(`all paths owned by bundle "${name}"`)
     if (root !== undefined) throw new InvalidParameterError(`${what} is owned by bundle "${name}"`)
   }
 }
 
 /** OPA would erase written data that a new bundle comes to own. Here it is durable, so the bundle is refused instead. */
-export function refuseOwnedWrites(written: Written, roots: string[]): void {
-  for (const root of roots.map(segmentsOf)) {
+export function refuseOwnedWrites(written: ApiWrites, roots: string[]): void {
+  for (const root of roots.map(splitPath)) {
     const isTaken =
-      root.length === 0 ? written.data.size > 0 : valueAt(treeOf(written, root.slice(0, 1)), root) !== undefined
+      root.length === 0 ? written.data.size > 0 : getAtPath(treeOf(written, root.slice(0, 1)), root) !== undefined
     if (isTaken)
       throw new InvalidParameterError(
         `the bundle would own /${root.join('/')}, where the Data API has written; delete that data first`,

@@ -1,21 +1,21 @@
-import { type Prepared, prepare, type Workshop } from '../compile/compile-upload.js'
+import { type BuildTools, type CompiledUpload, prepare } from '../compile/compile-upload.js'
 import { loadBundle } from '../decide/load-policy.js'
 import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { sha256 } from '../lib/digest.js'
-import { InvalidParameterError, messageOf, NotFoundError, PosternError } from '../lib/errors.js'
+import { describeError, InvalidParameterError, NotFoundError, PosternError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import { InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import { getBlob } from '../store/blobs.js'
 import {
   addRevision,
-  contentOf,
   deactivate,
   findRevision,
   noteSourceVersion,
   type Revision,
+  readContent,
 } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
-import type { Draft, Stage } from './activator.js'
+import type { Activator, Draft } from './activator.js'
 import { refuseOwnedWrites } from './data-writer.js'
 
 export interface Upload {
@@ -37,8 +37,8 @@ export interface Published {
 }
 
 export interface PublisherParts {
-  stage: Stage
-  workshop: Workshop
+  stage: Activator
+  tools: BuildTools
   store: Store
   metrics: { countActivation(outcome: 'activated' | 'rejected' | 'failed'): void }
   log: Logger
@@ -65,12 +65,12 @@ export class Publisher {
   }
 
   /** Does all that `publish` does short of storing and serving. */
-  rehearse(upload: Upload): Promise<LoadedBundle & Prepared> {
-    const { stage, workshop } = this.#parts
+  rehearse(upload: Upload): Promise<LoadedBundle & CompiledUpload> {
+    const { stage, tools } = this.#parts
     const rehearsal = stage.exclusively(async (current) => {
       expectedRevision(current, upload)
       const prepared = await this.#prepare(upload)
-      const loaded = await loadBundle(prepared, workshop)
+      const loaded = await loadBundle(prepared, tools)
       await stage.build(draftWith(current, upload.bundle, loaded))
       return { ...prepared, ...loaded }
     })
@@ -85,7 +85,7 @@ export class Publisher {
       const earlier = await store.read((db) => findRevision(db, request.bundle, id))
       if (!earlier) throw new NotFoundError(`the bundle ${quote(request.bundle)} has no revision ${quote(id)}`)
       const source = await store.read((db) => getBlob(db, earlier.sha256))
-      const content = await store.read((db) => contentOf(db, earlier))
+      const content = await store.read((db) => readContent(db, earlier))
       const upload = { ...request, source, policyName: earlier.policy_name }
       return this.#activate(current, upload, { content, warnings: earlier.warnings })
     })
@@ -106,22 +106,22 @@ export class Publisher {
     return this.#parts.stage.exclusively(work).catch((error: unknown) => {
       const isRefusal = error instanceof PosternError && error.status < 500
       this.#parts.metrics.countActivation(isRefusal ? 'rejected' : 'failed')
-      this.#parts.log.warn({ bundle, cause: messageOf(error) }, 'revision not activated')
+      this.#parts.log.warn({ bundle, cause: describeError(error) }, 'revision not activated')
       throw inOwnFiles(error, bundle)
     })
   }
 
-  #prepare({ bundle, policyName, source }: Upload): Promise<Prepared> {
-    return prepare(bundle, { name: policyName, bytes: source }, this.#parts.workshop)
+  #prepare({ bundle, policyName, source }: Upload): Promise<CompiledUpload> {
+    return prepare(bundle, { name: policyName, bytes: source }, this.#parts.tools)
   }
 
   async #activate(
     current: Snapshot,
     { bundle, source, policyName, creator, origin }: Upload,
-    prepared: Prepared,
+    prepared: CompiledUpload,
   ): Promise<Revision> {
-    const { stage, workshop, metrics, log } = this.#parts
-    const loaded = await loadBundle(prepared, workshop)
+    const { stage, tools, metrics, log } = this.#parts
+    const loaded = await loadBundle(prepared, tools)
     let revision!: Revision
     await stage.commit(draftWith(current, bundle, loaded), async (db) => {
       if (origin) await noteSourceVersion(db, { bundle, ...origin })

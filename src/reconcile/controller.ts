@@ -1,10 +1,10 @@
 import { backoff, pause } from '../lib/backoff.js'
-import { messageOf } from '../lib/errors.js'
+import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import { Mutex } from '../lib/mutex.js'
 import type { Desired } from './desired.js'
 import type { Driver } from './drivers/driver.js'
-import { addressOf, type Change, type Plan, plan, type Resource } from './plan.js'
+import { type Change, formatAddress, type Plan, plan, type Resource } from './plan.js'
 
 export interface DriverStatus extends Plan {
   /** `pending` until the first run, `drifted` when a plan was not applied, and `standby` while another replica reconciles. */
@@ -107,10 +107,13 @@ export class Controller {
       const failure = await update(change).then(() => undefined, describe)
       inARow = failure === undefined ? 0 : inARow + 1
       if (failure === undefined) this.status.applied++
-      else errors.push(`${change.action} ${addressOf(change)}: ${failure}`)
+      else errors.push(`${change.action} ${formatAddress(change)}: ${failure}`)
       if (inARow === MOST_FAILURES_IN_A_ROW) break
       if (failure === undefined)
-        this.#options.log.info({ driver: this.name, action: change.action, resource: addressOf(change) }, 'reconciled')
+        this.#options.log.info(
+          { driver: this.name, action: change.action, resource: formatAddress(change) },
+          'reconciled',
+        )
     }
     if (errors.length > 0) throw new Error(errors.slice(0, 3).join('; '))
     const now = new Date().toISOString()
@@ -126,5 +129,7 @@ export class Controller {
 
 /** `fetch` keeps the reason in the cause. */
 function describe(error: unknown): string {
-  return error instanceof TypeError && error.cause ? `${error.message}: ${messageOf(error.cause)}` : messageOf(error)
+  return error instanceof TypeError && error.cause
+    ? `${error.message}: ${describeError(error.cause)}`
+    : describeError(error)
 }

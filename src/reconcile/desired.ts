@@ -1,8 +1,8 @@
 import type { ProjectDirectory } from '../projects/directory.js'
-import { bucketOf, systemUserOf } from '../projects/project.js'
+import { nameBucket, nameSystemUser } from '../projects/project.js'
 import { claimEntry } from '../projects/request-project.js'
 import type { Provision } from './provision.js'
-import { type S3Policy, s3Policies, statementsFor } from './s3-policy.js'
+import { buildStatements, type S3Policy, s3Policies } from './s3-policy.js'
 
 /** One entry of one claim of a token. */
 export interface Claim {
@@ -42,9 +42,9 @@ export function desiredState(
     const claimsByRight = new Map<string, Claim[]>()
     for (const right of rights) {
       const own = { key: right.claimKey, entry: claimEntry(right, project.id) }
-      const bucket = bucketOf(project)
+      const bucket = nameBucket(project)
       const [policy] = s3Policies(
-        [...statementsFor(right.actions, bucket), ...statementsFor(right.actions, `${bucket}/*`)],
+        [...buildStatements(right.actions, bucket), ...buildStatements(right.actions, `${bucket}/*`)],
         owner,
       )
       // A right under another claim has a storage policy of its own name, since two rights may share a claim value.
@@ -56,11 +56,11 @@ export function desiredState(
       claimsByRight.set(right.name, policy && name !== own.entry ? [own, { key: storageClaim, entry: name }] : [own])
     }
     desired.claims.push(...[...claimsByRight.values()].flat())
-    for (const user of directory.membersOf(project)) {
-      const held = projectRoles.find(({ name }) => name === directory.roleOf(project, user))?.rights ?? []
+    for (const user of directory.listMembers(project)) {
+      const held = projectRoles.find(({ name }) => name === directory.findRole(project, user))?.rights ?? []
       desired.members.push({
         user,
-        isSystem: user === systemUserOf(project),
+        isSystem: user === nameSystemUser(project),
         claims: held.flatMap((name) => claimsByRight.get(name) ?? []),
       })
     }

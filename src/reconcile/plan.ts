@@ -36,7 +36,7 @@ export interface Plan {
   notes: string[]
 }
 
-export function addressOf({ kind, name }: Resource): string {
+export function formatAddress({ kind, name }: Resource): string {
   return `${kind} ${name.map((part) => JSON.stringify(part)).join(' -> ')}`
 }
 
@@ -52,15 +52,15 @@ export function plan(
   adopts: (resource: Resource) => boolean,
 ): Plan {
   const byKind = (a: Resource, b: Resource): number => kinds.indexOf(a.kind) - kinds.indexOf(b.kind)
-  const remaining = new Map(resources.map((resource) => [addressOf(resource), resource]))
-  const blocked = new Set(absent.map(addressOf))
+  const remaining = new Map(resources.map((resource) => [formatAddress(resource), resource]))
+  const blocked = new Set(absent.map(formatAddress))
   const notes = [...blocked].map((address) => `${address} does not exist`)
   const changes: Change[] = []
-  for (const { requires = [], ...resource } of [...new Map(wanted.map((one) => [addressOf(one), one])).values()].sort(
-    byKind,
-  )) {
-    const address = addressOf(resource)
-    if (requires.some((one) => blocked.has(addressOf(one)))) {
+  for (const { requires = [], ...resource } of [
+    ...new Map(wanted.map((one) => [formatAddress(one), one])).values(),
+  ].sort(byKind)) {
+    const address = formatAddress(resource)
+    if (requires.some((one) => blocked.has(formatAddress(one)))) {
       blocked.add(address)
       continue
     }

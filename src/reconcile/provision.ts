@@ -4,7 +4,7 @@ import type { Diagnostic, Position } from '../policy/diagnostics.js'
 import type { Permission, Policy, Right } from '../policy/model.js'
 import { readPolicy } from '../policy/read/document.js'
 import type { SourceFile } from '../policy/source/parse.js'
-import { type S3Policy, type Statement, s3Actions, s3Pattern, s3Policies, statementsFor } from './s3-policy.js'
+import { buildStatements, type S3Policy, type Statement, s3Actions, s3Pattern, s3Policies } from './s3-policy.js'
 
 /** What a document asks of other services, before any project is known. */
 export interface Provision {
@@ -18,7 +18,7 @@ export interface Provision {
 type Report = (at: Position, problem: string) => void
 
 /** It takes and gives plain values, so that it can run in a worker thread. */
-export async function provisionOf(files: SourceFile[], owner: string, limits: UploadLimits): Promise<Provision> {
+export async function buildProvision(files: SourceFile[], owner: string, limits: UploadLimits): Promise<Provision> {
   const { policy } = await readPolicy(files, limits)
   const leftOut: Diagnostic[] = []
   const report: Report = (at, problem) =>
@@ -65,7 +65,7 @@ function statementsOf({ resources = [], conditions, at }: Permission, actions: s
   }
   return resources.flatMap((pattern) => {
     const written = s3Pattern(pattern)
-    if ('text' in written) return statementsFor(actions, written.text)
+    if ('text' in written) return buildStatements(actions, written.text)
     report(at, written.problem)
     return []
   })

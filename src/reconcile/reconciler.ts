@@ -1,7 +1,7 @@
-import type { Workshop } from '../compile/compile-upload.js'
-import { documentsOf, storedDocuments } from '../compile/read-model.js'
-import type { Catalog } from '../decide/snapshot.js'
-import { InvalidParameterError, messageOf } from '../lib/errors.js'
+import type { BuildTools } from '../compile/compile-upload.js'
+import { extractDocuments, storedDocuments } from '../compile/read-model.js'
+import type { SnapshotRef } from '../decide/snapshot.js'
+import { describeError, InvalidParameterError } from '../lib/errors.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import type { ProjectDirectory } from '../projects/directory.js'
@@ -29,10 +29,10 @@ export interface Report<T> {
 }
 
 interface Parts extends Pick<ControllerOptions, 'log'> {
-  catalog: Catalog
+  catalog: SnapshotRef
   directory: ProjectDirectory
   store: Store
-  workshop: Workshop
+  tools: BuildTools
 }
 
 /** Works out what the active document and the projects want, and has a controller for each service. */
@@ -71,7 +71,7 @@ export class Reconciler {
   /** What a run would change: for the active document, or for one that is not uploaded yet. */
   async plan(candidate?: SourceFile): Promise<Report<Partial<Plan> & { error?: string }>> {
     const provision = candidate
-      ? await this.#provisionOf(await documentsOf(candidate, this.#parts.workshop))
+      ? await this.#buildProvision(await extractDocuments(candidate, this.#parts.tools))
       : await this.#activeProvision()
     const desired = this.#desiredOf(provision)
     if (!desired) throw new InvalidParameterError('there is no policy to reconcile yet')
@@ -79,7 +79,7 @@ export class Reconciler {
       controller.name,
       await controller.plan(desired).then(
         ({ changes, notes }) => ({ changes, notes }),
-        (error: unknown) => ({ error: messageOf(error) }),
+        (error: unknown) => ({ error: describeError(error) }),
       ),
     ])
     return { drivers: Object.fromEntries(await Promise.all(plans)), left_out: provision?.leftOut ?? [] }
@@ -92,17 +92,17 @@ export class Reconciler {
   }
 
   async #activeProvision(): Promise<Provision | undefined> {
-    const { catalog, store, workshop } = this.#parts
+    const { catalog, store, tools } = this.#parts
     const revision = catalog.current.bundles.get(this.#settings.bundle)?.revision
     if (!revision) return undefined
     if (this.#provided?.revision === revision.id) return this.#provided.provision
-    const provision = await this.#provisionOf(await storedDocuments(revision, store, workshop))
+    const provision = await this.#buildProvision(await storedDocuments(revision, store, tools))
     this.#provided = { revision: revision.id, provision }
     return provision
   }
 
-  #provisionOf(documents: SourceFile[]): Promise<Provision> {
-    const { jobs, limits } = this.#parts.workshop
-    return jobs.provisionOf(documents, this.#settings.owner, limits)
+  #buildProvision(documents: SourceFile[]): Promise<Provision> {
+    const { jobs, limits } = this.#parts.tools
+    return jobs.buildProvision(documents, this.#settings.owner, limits)
   }
 }

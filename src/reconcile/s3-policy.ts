@@ -1,4 +1,4 @@
-import { entryOf, unique } from '../lib/collections.js'
+import { getOrInsert, unique } from '../lib/collections.js'
 import type { Action, Pattern } from '../policy/model.js'
 import { actionCovers, actionKey } from '../policy/names.js'
 
@@ -59,7 +59,7 @@ export function s3Pattern(pattern: Pattern): { text: string } | { problem: strin
 }
 
 /** Statements that grant what Postern's s3 preset would allow for these actions on this pattern, and nothing more. */
-export function statementsFor(actions: string[], pattern: string): Statement[] {
+export function buildStatements(actions: string[], pattern: string): Statement[] {
   const [bucket = '', prefix] = pattern.split(/\/(.*)/s)
   const allow = (names: string[], resource: string): Statement[] => {
     const granted = names.filter((name) => actions.includes(name))
@@ -84,7 +84,7 @@ export function statementsFor(actions: string[], pattern: string): Statement[] {
 export function s3Policies(statements: Statement[], owner: string): S3Policy[] {
   const groups = new Map<string, Statement[]>()
   for (const statement of statements) {
-    const like = entryOf(groups, JSON.stringify({ ...statement, Resource: undefined }), () => [])
+    const like = getOrInsert(groups, JSON.stringify({ ...statement, Resource: undefined }), () => [])
     const last = like.at(-1)
     if (last && last.Resource.join('","').length < PER_STATEMENT)
       last.Resource = unique([...last.Resource, ...statement.Resource])

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { LineCounter, parseDocument, visit } from 'yaml'
-import { nestAt } from '../compile/bundle/data-tree.js'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { nestUnder } from '../compile/bundle/data-tree.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import { isObject, type JsonObject, member } from '../lib/json.js'
 import { validate } from '../lib/validate.js'
 import { Problems, quote } from '../policy/diagnostics.js'
@@ -55,7 +55,7 @@ export function readConfigFile(file: string | undefined, env: Environment, overr
   try {
     return { values, sections: validate(sectionsSchema, sections, path), warnings }
   } catch (cause) {
-    throw new UsageError(messageOf(cause), { cause })
+    throw new UsageError(describeError(cause), { cause })
   }
 }
 
@@ -64,7 +64,7 @@ function apply(content: JsonObject, [[key = '', ...rest], value]: Override): voi
   if (rest.length > 0 && isObject(inner)) apply(inner, [rest, value])
   else if (rest.length > 0 && Array.isArray(inner))
     throw new UsageError(`--set cannot reach into the list ${quote(key)}`)
-  else Object.defineProperty(content, key, { value: nestAt(rest, value), enumerable: true, configurable: true })
+  else Object.defineProperty(content, key, { value: nestUnder(rest, value), enumerable: true, configurable: true })
 }
 
 function parse(path: string, env: Environment, warnings: string[]): JsonObject {
@@ -98,7 +98,7 @@ function readText(path: string): string {
   try {
     text = decode(path, readFileSync(path), problems)?.text
   } catch (cause) {
-    throw new UsageError(`the config file cannot be read: ${messageOf(cause)}`, { cause })
+    throw new UsageError(`the config file cannot be read: ${describeError(cause)}`, { cause })
   }
   const [problem] = problems.list()
   if (text === undefined) throw new UsageError(`${path}:${problem?.line}: ${problem?.message}`)

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
 import type { ConfigFile, Environment, Override } from './config-file.js'
 import type { Sections } from './sections.js'
@@ -58,7 +58,7 @@ function read({ kind, secret }: Setting<unknown>, place: string, value: unknown)
   try {
     return kind.parse(secret && typeof value === 'string' ? value.trim() : value)
   } catch (error) {
-    throw new UsageError(`${place} must be ${messageOf(error)}${secret ? '' : `, not ${JSON.stringify(value)}`}`)
+    throw new UsageError(`${place} must be ${describeError(error)}${secret ? '' : `, not ${JSON.stringify(value)}`}`)
   }
 }
 
@@ -66,6 +66,6 @@ function readSecret(place: string, path: string): string {
   try {
     return readFileSync(path, 'utf8')
   } catch (cause) {
-    throw new UsageError(`${place} cannot be read: ${messageOf(cause)}`, { cause })
+    throw new UsageError(`${place} cannot be read: ${describeError(cause)}`, { cause })
   }
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { messageOf } from '../lib/errors.js'
+import { describeError } from '../lib/errors.js'
 import { isHttpUrl } from '../lib/http-client/call.js'
 import type { Kind } from './kinds.js'
 
@@ -9,7 +9,7 @@ export function ofKind<T>(kind: Kind<T>): z.ZodType<T> {
     try {
       return kind.parse(value)
     } catch (error) {
-      context.addIssue({ code: 'custom', message: `expected ${messageOf(error)}` })
+      context.addIssue({ code: 'custom', message: `expected ${describeError(error)}` })
       return z.NEVER
     }
   })

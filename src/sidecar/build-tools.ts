@@ -1,18 +1,18 @@
 import { existsSync, readFileSync } from 'node:fs'
 import type { Verification } from '../compile/bundle/signatures.js'
-import type { Workshop } from '../compile/compile-upload.js'
+import type { BuildTools } from '../compile/compile-upload.js'
 import { Compiler } from '../compile/opa/compiler.js'
 import { OpaProcess } from '../compile/opa/process.js'
 import { UsageError } from '../lib/errors.js'
-import { limitsOf } from '../lib/limits.js'
+import { resolveLimits } from '../lib/limits.js'
 import type { Settings } from '../settings/resolve.js'
 import { JOBS, type Jobs } from './worker/jobs.js'
 
 /** With no `parts`, for a command that compiles on its own thread and talks to a terminal. */
-export function createWorkshop(
+export function createBuildTools(
   settings: Settings,
   parts: { opa?: OpaProcess; jobs?: Jobs; onPrint?: (line: string) => void } = {},
-): Workshop {
+): BuildTools {
   const {
     opa = new OpaProcess({ ...settings, onProgress: console.error }),
     jobs = JOBS,
@@ -22,7 +22,7 @@ export function createWorkshop(
   return {
     compiler: new Compiler(opa),
     jobs,
-    limits: limitsOf(settings),
+    limits: resolveLimits(settings),
     engine,
     verification: verificationBy(settings),
   }
@@ -38,7 +38,7 @@ export function keyText(value: string, algorithm: string): string {
   throw new UsageError(`the key file ${value} does not exist`)
 }
 
-function verificationBy(settings: Settings): Workshop['verification'] {
+function verificationBy(settings: Settings): BuildTools['verification'] {
   const {
     verificationKey,
     verificationKeyId,

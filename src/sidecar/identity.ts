@@ -4,7 +4,7 @@ import type { Revocations } from '../identity/revocations.js'
 import { readSigningKey, type SigningKey } from '../identity/signing-key.js'
 import { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import { isHttpUrl } from '../lib/http-client/call.js'
 import { type Logger, Throttle } from '../lib/logger.js'
 import type { Settings } from '../settings/resolve.js'
@@ -52,6 +52,6 @@ export async function suppliedSigningKeys({ signingKey }: Settings): Promise<Sig
   if (signingKey === undefined) return []
   const texts = signingKey.match(/-----BEGIN [A-Z ]*PRIVATE KEY-----.+?-----END [A-Z ]+-----/gs) ?? [signingKey]
   return Promise.all(texts.map(readSigningKey)).catch((error: unknown) => {
-    throw new UsageError(`the signing key cannot be used: ${messageOf(error)}`)
+    throw new UsageError(`the signing key cannot be used: ${describeError(error)}`)
   })
 }

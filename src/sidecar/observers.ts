@@ -2,8 +2,8 @@ import { appendFile } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { gzip } from 'node:zlib'
 import type { Services } from '../api/server/services.js'
-import { segmentsOf } from '../compile/bundle/data-tree.js'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { splitPath } from '../compile/bundle/data-tree.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import { isHttpUrl } from '../lib/http-client/call.js'
 import { Service } from '../lib/http-client/service.js'
 import { KIB, MIB } from '../lib/limits.js'
@@ -60,8 +60,8 @@ export async function startObservers(
   onClose(() => Promise.all(shippers.map((shipper) => shipper.close())))
   const options = {
     labels,
-    maskRule: segmentsOf(mask_decision),
-    dropRule: segmentsOf(drop_decision),
+    maskRule: splitPath(mask_decision),
+    dropRule: splitPath(drop_decision),
     masks: settings.decisionLogMask.map(maskOf),
     tokenHeader: settings.tokenHeader.toLowerCase(),
     maxPerSecond: reporting?.max_decisions_per_second,
@@ -81,7 +81,7 @@ function maskOf(pointer: string): MaskRule {
   try {
     return parseMaskRule(pointer)
   } catch (error) {
-    throw new UsageError(`decision-log-mask: ${messageOf(error)}`)
+    throw new UsageError(`decision-log-mask: ${describeError(error)}`)
   }
 }
 
@@ -96,7 +96,7 @@ async function sinksOf(settings: Settings): Promise<Sink[]> {
       const send = (lines: string[]): Promise<void> =>
         appendFile(target, lines.map((line) => `${line}\n`).join(''), { mode: 0o600 })
       await send([]).catch((error: unknown) =>
-        Promise.reject(new UsageError(`the decision log cannot be written: ${messageOf(error)}`)),
+        Promise.reject(new UsageError(`the decision log cannot be written: ${describeError(error)}`)),
       )
       sinks.push({ send })
     }

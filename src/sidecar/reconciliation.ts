@@ -60,7 +60,7 @@ function driversOf(
   { directory, projects, revocations }: Services,
 ): Driver[] {
   const onSystemUser = async (name: string, subject: string): Promise<void> => {
-    const project = directory.projectOfSystemUser(name)
+    const project = directory.findBySystemUser(name)
     if (project && project.system_subject !== subject)
       await projects.update(project.id, { system_subject: subject }, 'reconcile')
   }

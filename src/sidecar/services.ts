@@ -5,10 +5,10 @@ import { OpaProcess } from '../compile/opa/process.js'
 import { Facts } from '../decide/facts/facts.js'
 import { httpLookup } from '../decide/facts/lookup.js'
 import type { Fact } from '../decide/facts/merge.js'
-import { Catalog } from '../decide/snapshot.js'
+import { SnapshotRef } from '../decide/snapshot.js'
 import type { DevIdentity } from '../identity/dev.js'
 import { Revocations } from '../identity/revocations.js'
-import { Grants } from '../identity/signer.js'
+import { AuthorizationSigner } from '../identity/signer.js'
 import type { Logger } from '../lib/logger.js'
 import { VERSION } from '../lib/package-files.js'
 import { redact } from '../observe/mask.js'
@@ -19,7 +19,7 @@ import { addStateMetrics } from '../observe/state-metrics.js'
 import { lowerCase } from '../policy/names.js'
 import { ProjectDirectory } from '../projects/directory.js'
 import { Projects } from '../projects/projects.js'
-import { Stage } from '../publish/activator.js'
+import { Activator } from '../publish/activator.js'
 import { DataWriter } from '../publish/data-writer.js'
 import { Publisher } from '../publish/publish.js'
 import { Shadows } from '../review/shadows.js'
@@ -28,9 +28,9 @@ import { Journal } from '../store/journal.js'
 import { IN_MEMORY } from '../store/location.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
-import { createWorkshop } from './build-tools.js'
+import { createBuildTools } from './build-tools.js'
 import { startTokens, suppliedSigningKeys } from './identity.js'
-import { Background } from './worker/job-worker.js'
+import { JobWorker } from './worker/job-worker.js'
 
 /** Notes something to undo when the sidecar stops. The last one noted is undone first. */
 export type OnClose = (undo: () => unknown) => void
@@ -50,17 +50,17 @@ export async function createServices(
   const tokens = await startTokens(settings, dev, revocations, log)
   for (const { keys } of tokens.issuers) onClose(() => keys.stop())
   const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
-  const background = new Background(settings)
+  const background = new JobWorker(settings)
   onClose(() => Promise.all([opa.close(), background.close()]))
 
-  const [metrics, catalog] = [new Metrics(), new Catalog()]
+  const [metrics, catalog] = [new Metrics(), new SnapshotRef()]
   addStateMetrics(metrics, catalog, tokens)
-  const workshop = createWorkshop(settings, {
+  const tools = createBuildTools(settings, {
     opa,
     jobs: background.jobs,
     onPrint: (line) => log.info(String(redact(line))),
   })
-  const stage = new Stage(store, journal, catalog, workshop)
+  const stage = new Activator(store, journal, catalog, tools)
   const lookups = Object.entries(settings.sections.facts ?? {})
   const directory = new ProjectDirectory(settings.systemUserRole)
   const facts = new Facts(
@@ -78,7 +78,7 @@ export async function createServices(
       metrics,
       store,
       catalog,
-      workshop,
+      tools,
       tokens,
       facts,
       journal,
@@ -92,10 +92,10 @@ export async function createServices(
     recorder: new Recorder(metrics, log),
     recent: new RecentDecisions(settings.recentDecisions),
     shadows: new Shadows(facts),
-    publisher: new Publisher({ stage, workshop, store, metrics, log }),
-    dataWriter: new DataWriter(stage, workshop),
+    publisher: new Publisher({ stage, tools, store, metrics, log }),
+    dataWriter: new DataWriter(stage, tools),
     pullers: [],
     access: new Access(settings, tokens),
-    grants: new Grants(new SigningKeyRows(store, journal), await suppliedSigningKeys(settings)),
+    grants: new AuthorizationSigner(new SigningKeyRows(store, journal), await suppliedSigningKeys(settings)),
   }
 }

@@ -18,7 +18,7 @@ export interface Sources {
 }
 
 /** The paths of `serve`, which are one bundle. */
-export function sourcesAt(paths: string[]): Sources {
+export function toSources(paths: string[]): Sources {
   return { files: paths.length > 0 ? [{ bundle: DEFAULT_BUNDLE, paths }] : [] }
 }
 

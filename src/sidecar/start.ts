@@ -9,7 +9,7 @@ import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
 import { UsageError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import type { Settings } from '../settings/resolve.js'
-import { folderOf } from '../store/location.js'
+import { findStateFolder } from '../store/location.js'
 import { startObservers } from './observers.js'
 import { createServices, type OnClose } from './services.js'
 import { type Sources, startSources } from './sources.js'
@@ -35,7 +35,7 @@ export async function startSidecar(sources: Sources, settings: Settings, log: Lo
     )
     if (settings.dev && outside) throw new UsageError(`--dev binds to loopback only, and ${outside} is not`)
     for (const warning of settings.warnings) log.warn(warning)
-    const dev = settings.dev ? await openDevIdentity(folderOf(settings.state)) : undefined
+    const dev = settings.dev ? await openDevIdentity(findStateFolder(settings.state)) : undefined
     const closing = new AbortController()
     setMaxListeners(0, closing.signal)
     const withAdmin = { ...settings, adminToken: settings.adminToken ?? dev?.adminToken }

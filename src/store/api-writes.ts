@@ -3,13 +3,13 @@ import type { Modules } from '../compile/translate/translate.js'
 import type { Database } from './tables.js'
 
 /** What OPA's Data and Policy APIs have written, outside any bundle. */
-export interface Written {
+export interface ApiWrites {
   /** For each key of `data`, the JSON text of an object with that one key. */
   data: ReadonlyMap<string, Uint8Array>
   policies: Readonly<Modules>
 }
 
-export async function readWritten(db: Database): Promise<Written> {
+export async function readApiWrites(db: Database): Promise<ApiWrites> {
   const data = await db.selectFrom('written_data').selectAll().orderBy('name').execute()
   const policies = await db.selectFrom('written_policies').selectAll().execute()
   return {
@@ -19,7 +19,7 @@ export async function readWritten(db: Database): Promise<Written> {
 }
 
 /** Stores the difference. Users' text is kept as JSON, since PostgreSQL's text cannot hold NUL. */
-export async function saveWritten(db: Database, before: Written, after: Written): Promise<void> {
+export async function saveApiWrites(db: Database, before: ApiWrites, after: ApiWrites): Promise<void> {
   for (const key of new Set([...before.data.keys(), ...after.data.keys()])) {
     const [name, json] = [JSON.stringify(key), after.data.get(key)]
     if (json === before.data.get(key)) continue

@@ -7,6 +7,6 @@ export function isPostgresUrl(state: string): boolean {
 }
 
 /** Where the files of `--dev` go. */
-export function folderOf(state: string): string {
+export function findStateFolder(state: string): string {
   return state === IN_MEMORY || isPostgresUrl(state) ? DEFAULT_STATE : state
 }

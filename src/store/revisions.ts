@@ -83,7 +83,7 @@ export async function listRevisions(
   return (await query.execute()).map(revisionOf)
 }
 
-export async function contentOf(db: Database, { id }: Revision): Promise<Bundle> {
+export async function readContent(db: Database, { id }: Revision): Promise<Bundle> {
   const row = await db.selectFrom('revisions').selectAll().where('id', '=', id).executeTakeFirstOrThrow()
   return {
     manifest: JSON.parse((await getBlob(db, row.manifest)).toString()),

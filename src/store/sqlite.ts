@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url'
 import type { Dialect, SqliteDatabase } from 'kysely'
 import Libsql from 'libsql'
 import { asBuffer } from '../lib/bytes.js'
-import { messageOf, UsageError } from '../lib/errors.js'
+import { describeError, UsageError } from '../lib/errors.js'
 import { SqliteDialect } from './kysely.js'
 import { IN_MEMORY } from './location.js'
 
@@ -16,7 +16,7 @@ export function sqliteDialect(folder: string): Dialect {
   try {
     return new SqliteDialect({ database: open(folder) })
   } catch (cause) {
-    const problem = /locked/.test(messageOf(cause)) ? 'another Postern is using it' : messageOf(cause)
+    const problem = /locked/.test(describeError(cause)) ? 'another Postern is using it' : describeError(cause)
     throw new UsageError(`the state folder ${folder} cannot be opened: ${problem}`, { cause })
   }
 }

@@ -1,4 +1,4 @@
-import { messageOf, PosternError, UnavailableError } from '../lib/errors.js'
+import { describeError, PosternError, UnavailableError } from '../lib/errors.js'
 import type { Backend } from './backend.js'
 import { Kysely } from './kysely.js'
 import { isPostgresUrl } from './location.js'
@@ -69,6 +69,8 @@ export class Store {
 function failure(verb: string): (cause: unknown) => never {
   return (cause) => {
     if (cause instanceof PosternError) throw cause
-    throw new UnavailableError('store_unavailable', `the state could not be ${verb}: ${messageOf(cause)}`, { cause })
+    throw new UnavailableError('store_unavailable', `the state could not be ${verb}: ${describeError(cause)}`, {
+      cause,
+    })
   }
 }

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import { prepareDocuments } from '#dist/compile/compile-upload'
+import { compileDocuments } from '#dist/compile/compile-upload'
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
 import { compile } from '#dist/index'
@@ -11,13 +11,13 @@ import { tempFolder } from '../support/cleanup.js'
 import { postern } from '../support/processes.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
-const workshop = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits }
+const tools = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits }
 
 async function diff(...texts) {
   const sides = []
   for (const text of texts) {
     const documents = [{ name: 'policy', bytes: Buffer.from(text) }]
-    sides.push({ documents, content: (await prepareDocuments('authz', documents, workshop)).content })
+    sides.push({ documents, content: (await compileDocuments('authz', documents, tools)).content })
   }
   return JOBS.diffAccess(...sides, limits, 1)
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { prepareDocuments } from '#dist/compile/compile-upload'
+import { compileDocuments } from '#dist/compile/compile-upload'
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
 import { authorize } from '#dist/decide/authorize'
@@ -14,12 +14,9 @@ import { interleave, ratioRow } from './measure.js'
 import { costOf } from './scale.js'
 
 export async function projectRows() {
-  const workshop = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits: DEFAULT_LIMITS, engine: {} }
+  const tools = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits: DEFAULT_LIMITS, engine: {} }
   const bytes = readFileSync(projectPath('examples/imaging/policy.yaml'))
-  const policy = await loadPolicy(
-    (await prepareDocuments('authz', [{ name: 'policy', bytes }], workshop)).content,
-    workshop,
-  )
+  const policy = await loadPolicy((await compileDocuments('authz', [{ name: 'policy', bytes }], tools)).content, tools)
   const costWith = (projects, memberships) => {
     const directory = new ProjectDirectory()
     for (let n = 0; n < projects; n++)

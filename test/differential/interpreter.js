@@ -86,9 +86,9 @@ function heldRoles({ roles = [] }, { subject, groups }) {
 
 function heldPolicies({ policies = [] }, facts) {
   if (facts.id === undefined) return []
-  const ofType = policies.filter((policy) => lower(policy.resource_type) === facts.type)
-  const ofId = ofType.filter((policy) => policy.resource_id === facts.id)
-  const applicable = ofId.length > 0 ? ofId : ofType.filter((policy) => policy.resource_id === undefined)
+  const listByType = policies.filter((policy) => lower(policy.resource_type) === facts.type)
+  const ofId = listByType.filter((policy) => policy.resource_id === facts.id)
+  const applicable = ofId.length > 0 ? ofId : listByType.filter((policy) => policy.resource_id === undefined)
   const inGroup = (group) => facts.groups.includes(bare(group))
   const tagged = (tag) => {
     const [key, value] = tag.split(/:(.*)/s)

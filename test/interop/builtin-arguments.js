@@ -1,13 +1,13 @@
 import { constants, createHmac, generateKeyPairSync, sign } from 'node:crypto'
 import fc from 'fast-check'
-import { numberOf } from '#dist/lib/json'
+import { parseNumber } from '#dist/lib/json'
 import { encodePart } from '../support/provider.js'
 
 const oneOf = (...values) => fc.constantFrom(...values)
 const some = (item, maxLength = 3, minLength = 0) => fc.array(item, { minLength, maxLength })
 const joined = (part, most, separator = '') => some(part, most).map((parts) => parts.join(separator))
 const phrase = (...parts) => fc.tuple(...parts).map((values) => values.join(''))
-const exact = (big) => big.map((value) => numberOf(String(value)))
+const exact = (big) => big.map((value) => parseNumber(String(value)))
 /** `{ $set: [...] }` becomes a set in the test's Rego. */
 const setOf = (item) => some(item).map(($set) => ({ $set }))
 

@@ -16,7 +16,7 @@ import { allowedPaths, GUARDED, leaks } from '../support/paths.js'
 import { diagnosticsOf } from '../support/policies.js'
 import { projectPath } from '../support/processes.js'
 
-const textOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 8 }).map((parts) => parts.join(''))
+const toText = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 8 }).map((parts) => parts.join(''))
 const check = (property, numRuns) => fc.assert(property, { seed: 1, numRuns })
 
 /** Some bytes with a few changed, cut out or repeated. */
@@ -55,7 +55,7 @@ describe('parsers, on generated input', () => {
       `${methods} /${segments.map(({ kind, text, name }) => (kind === 'literal' ? encodeURIComponent(text).replaceAll('*', '%2A') : `{${name}${kind === 'rest' ? '...' : ''}}`)).join('/')}`
     const anyMatch = fc.tuple(
       fc.constantFrom('', '/', 'GET /', 'get, PUT /'),
-      textOf('/', '/', 'a', '{a}', '{b...}', '{', '}', '.', '%2A', '%', '%25', ' ', 'é', '\ud83d', '*'),
+      toText('/', '/', 'a', '{a}', '{b...}', '{', '}', '.', '%2A', '%', '%25', ' ', 'é', '\ud83d', '*'),
     )
     check(
       fc.property(anyMatch, (parts) => {
@@ -69,7 +69,7 @@ describe('parsers, on generated input', () => {
   it('loses no text around ${...}', () => {
     check(
       fc.property(
-        textOf('$', '{', '}', '${', '$${', '${subject.id}', '${claims.a.b}', '${params.', 'a', '\n', '$current_uid'),
+        toText('$', '{', '}', '${', '$${', '${subject.id}', '${claims.a.b}', '${params.', 'a', '\n', '$current_uid'),
         (text) => {
           const written = attempt(parseTemplate, text)?.map((part) =>
             typeof part === 'string' ? part : `\${${part.source}.${part.name ?? 'id'}}`,

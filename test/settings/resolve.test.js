@@ -4,7 +4,7 @@ import { tempFile } from '../support/cleanup.js'
 
 const withFile = (text, env = {}, flags = {}) =>
   resolveSettings({ ...flags, config: tempFile('postern.yaml', text) }, env)
-const messageOf = (promise) =>
+const describeError = (promise) =>
   promise.then(
     () => 'accepted',
     ({ code, message }) => `${code}: ${message.replace(/\/\S+\//g, '')}`,
@@ -50,11 +50,11 @@ describe('settings', () => {
     ],
   ]) {
     it(`refuse ${JSON.stringify(text)}`, async () =>
-      expect(await messageOf(withFile(text))).to.equal(`wrong_usage: ${message}`))
+      expect(await describeError(withFile(text))).to.equal(`wrong_usage: ${message}`))
   }
 
   it('refuse an empty client token, which would open the client routes', async () => {
-    expect(await messageOf(resolveSettings({}, { POSTERN_CLIENT_TOKEN: '' }))).to.equal(
+    expect(await describeError(resolveSettings({}, { POSTERN_CLIENT_TOKEN: '' }))).to.equal(
       'wrong_usage: POSTERN_CLIENT_TOKEN is empty',
     )
   })

@@ -19,13 +19,13 @@ export async function startPostgres() {
   await tool('initdb', '-A', 'trust', '-U', 'postgres', '-E', 'UTF8', '--no-sync')
   await start()
   defer(() => crash().catch(() => {}))
-  const urlOf = (name) => `postgres://postgres@127.0.0.1:${port}/${name}`
-  async function query(text, url = urlOf('postgres')) {
+  const resolveUrl = (name) => `postgres://postgres@127.0.0.1:${port}/${name}`
+  async function query(text, url = resolveUrl('postgres')) {
     const client = new pg.Client(url)
     await client.connect()
     return client.query(text).finally(() => client.end())
   }
   let count = 0
-  const newState = (name = `state${++count}`) => query(`create database ${name}`).then(() => urlOf(name))
+  const newState = (name = `state${++count}`) => query(`create database ${name}`).then(() => resolveUrl(name))
   return { start, crash, query, newState }
 }

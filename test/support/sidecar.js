@@ -1,6 +1,6 @@
 import { createLogger } from '#dist/lib/logger'
 import { resolveSettings } from '#dist/settings/resolve'
-import { sourcesAt } from '#dist/sidecar/sources'
+import { toSources } from '#dist/sidecar/sources'
 import { startSidecar as start } from '#dist/sidecar/start'
 import { defer, tempFile, tempFolder } from './cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './client.js'
@@ -28,7 +28,7 @@ export async function startSidecar({ policy, paths = [], env = {}, config, ...fl
   const settings = await resolveSettings(given, { POSTERN_ADMIN_TOKEN: ADMIN_TOKEN, ...env })
   const logs = []
   const log = createLogger(settings.logLevel, { write: (line) => logs.push(JSON.parse(line)) })
-  const sidecar = await start(sourcesAt(policy ? [tempFile('policy.yaml', policy)] : paths), settings, log)
+  const sidecar = await start(toSources(policy ? [tempFile('policy.yaml', policy)] : paths), settings, log)
   defer(sidecar.close)
   return { ...clientOf(sidecar.urls[0]), urls: sidecar.urls, state: settings.state, close: sidecar.close, logs }
 }

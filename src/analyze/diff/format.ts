@@ -2,18 +2,18 @@ import type { AccessChange } from './change.js'
 
 const UNSETTLED = 'no example was found: other grants may cover it, or it depends on custom Rego or stored facts'
 
-export function verbOf({ direction, example }: AccessChange): string {
+export function describeDirection({ direction, example }: AccessChange): string {
   return { gain: ['gains', 'may gain'], loss: ['loses', 'may lose'] }[direction][example ? 0 : 1] ?? ''
 }
 
-export function exampleOf({ example }: AccessChange): string {
+export function describeExample({ example }: AccessChange): string {
   if (!example) return UNSETTLED
   return 'input' in example
     ? JSON.stringify(example.input)
     : `${example.request} ${example.subject ? `as ${JSON.stringify(example.subject)}` : 'with no token'}`
 }
 
-export function summaryOf(changes: AccessChange[]): string {
+export function summarizeChanges(changes: AccessChange[]): string {
   const count = (direction: string): number => changes.filter((change) => change.direction === direction).length
   const unsettled = changes.filter(({ example }) => !example).length
   return changes.length === 0
@@ -24,9 +24,9 @@ export function summaryOf(changes: AccessChange[]): string {
 export function diffAsText(changes: AccessChange[]): string {
   const lines = changes.map(
     (one) =>
-      `${one.direction === 'gain' ? '+' : '-'} ${one.who} ${verbOf(one)}: ${one.what} (${one.file}:${one.line})\n    ${exampleOf(one)}`,
+      `${one.direction === 'gain' ? '+' : '-'} ${one.who} ${describeDirection(one)}: ${one.what} (${one.file}:${one.line})\n    ${describeExample(one)}`,
   )
-  return [...lines, summaryOf(changes)].join('\n')
+  return [...lines, summarizeChanges(changes)].join('\n')
 }
 
 export function diffAsMarkdown(changes: AccessChange[]): string {
@@ -40,10 +40,10 @@ export function diffAsMarkdown(changes: AccessChange[]): string {
       .join('')
   const rows = changes.map(
     (one) =>
-      `| ${withCode(one.who)} | **${verbOf(one)}** | ${withCode(one.what)} | ${cell(`${one.file}:${one.line}`)} | <code>${cell(exampleOf(one))}</code> |`,
+      `| ${withCode(one.who)} | **${describeDirection(one)}** | ${withCode(one.what)} | ${cell(`${one.file}:${one.line}`)} | <code>${cell(describeExample(one))}</code> |`,
   )
   return [
-    summaryOf(changes),
+    summarizeChanges(changes),
     ...(rows.length > 0 ? ['', '| Who | Change | What | Where | Example |', '|---|---|---|---|---|', ...rows] : []),
   ].join('\n')
 }

@@ -4,7 +4,7 @@ import { describeCondition, spell } from '../../policy/describe.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
 import type { Action, Condition, Pattern, Policy, Role } from '../../policy/model.js'
 import { actionCovers } from '../../policy/names.js'
-import { inheritanceOf, policiesFor } from '../../policy/parts.js'
+import { indexInheritance, selectPolicies } from '../../policy/parts.js'
 
 /** One action on one pattern under some conditions. */
 export interface Grant {
@@ -43,7 +43,7 @@ export function grantsOfRoles(roles: Role[]): Grant[] {
 
 /** Every holder of `wide`, with its grants on both sides, after aliases and inheritance. */
 export function* comparisons(wide: Policy, narrow: Policy): Generator<Comparison> {
-  const [inWide, inNarrow] = [inheritanceOf(wide), inheritanceOf(narrow)]
+  const [inWide, inNarrow] = [indexInheritance(wide), indexInheritance(narrow)]
   for (const { name } of wide.roles) {
     yield {
       holder: { who: `role ${quote(name)}`, role: name },
@@ -69,7 +69,7 @@ export function* comparisons(wide: Policy, narrow: Policy): Generator<Comparison
   }))
   for (const scope of new Map(scopes.map((one) => [JSON.stringify(one), one])).values()) {
     const [ofWide = [], ofNarrow = []] = [wide, narrow].map((policy) =>
-      grantsIn(policiesFor(policy, scope.type, scope.id)),
+      grantsIn(selectPolicies(policy, scope.type, scope.id)),
     )
     yield {
       holder: { who: `resource type ${quote(scope.type)}${scope.id ? `, id ${quote(scope.id)}` : ''}`, scope },

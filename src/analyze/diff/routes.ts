@@ -7,7 +7,7 @@ import { describeCondition, describeRoute, spell } from '../../policy/describe.j
 import { quote } from '../../policy/diagnostics.js'
 import type { Policy, Route } from '../../policy/model.js'
 import { actionCovers } from '../../policy/names.js'
-import { inheritanceOf } from '../../policy/parts.js'
+import { indexInheritance } from '../../policy/parts.js'
 import { looseReading } from '../../policy/path-rules.js'
 import type { Subject } from '../../policy/question.js'
 import type { Example, Excess, Side } from './change.js'
@@ -25,7 +25,7 @@ interface Entry {
 }
 
 function entriesOf(policy: Policy): Map<string, Entry> {
-  const inherited = inheritanceOf(policy)
+  const inherited = indexInheritance(policy)
   const entries = policy.routes.map((route): Entry => {
     const { gate, methods, host, segments } = route
     const roles =

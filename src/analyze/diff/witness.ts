@@ -45,7 +45,7 @@ export class Witness {
   }
 
   fill(pattern: Pattern): string {
-    const textOf = (part: Pattern[number]): string => {
+    const toText = (part: Pattern[number]): string => {
       if (typeof part === 'string') return part
       if (part.kind === 'any_run') return FILLERS[this.#attempt] ?? ''
       if (part.kind === 'class' && !part.negated) return String.fromCodePoint(this.#pick(part.ranges.flat()) ?? 0)
@@ -55,7 +55,7 @@ export class Witness {
       else if (part.source === 'params') this.params[part.name] = VALUE
       return part.source === 'subject' ? USER : VALUE
     }
-    return pattern.map(textOf).join('')
+    return pattern.map(toText).join('')
   }
 
   satisfy(conditions: Condition[]): void {

@@ -3,7 +3,7 @@ import { isObject, lookup, member, stringifyJson } from '../../lib/json.js'
 import type { Condition } from '../../policy/model.js'
 import type { AnyQuestion, Resource } from '../../policy/question.js'
 
-export function resourceOf({ resource }: AnyQuestion): Resource {
+export function getResource({ resource }: AnyQuestion): Resource {
   return isObject(resource) ? resource : { id: resource as string | undefined }
 }
 
@@ -15,7 +15,7 @@ export function show(value: unknown): string {
 /** What a question has where a condition looks. */
 export function actualValue(condition: Condition, question: AnyQuestion): string {
   const { subject, project } = question
-  const resource = resourceOf(question)
+  const resource = getResource(question)
   switch (condition.kind) {
     case 'member':
       if (condition.resourceType === undefined) return `its memberships are ${show(subject?.memberships)}`

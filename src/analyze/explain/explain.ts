@@ -1,17 +1,17 @@
 import { type Check, checkOfCondition, checkOfResource } from '../../compile/translate/checks.js'
-import type { Verdict } from '../../decide/authorize.js'
+import type { CheckResult } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import type { Evaluator } from '../../engine/evaluator.js'
 import { unique } from '../../lib/collections.js'
-import { stringifyJson, textOf } from '../../lib/json.js'
+import { stringifyJson, toText } from '../../lib/json.js'
 import { describeCondition, describeRoute, either, spell } from '../../policy/describe.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
 import type { Condition, Pattern, Policy } from '../../policy/model.js'
 import { actionCovers, actionKey, lowerCase } from '../../policy/names.js'
-import { inheritanceOf, placesOf, policiesFor } from '../../policy/parts.js'
+import { indexInheritance, locateGrantsAndRoutes, selectPolicies } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
 import type { AnyQuestion, Decision, Reason } from '../../policy/question.js'
-import { actualValue, resourceOf, show } from './actual.js'
+import { actualValue, getResource, show } from './actual.js'
 
 /** One sentence of an explanation, and the place in the document that it is about. */
 export interface Step extends Partial<Position> {
@@ -55,19 +55,22 @@ const REFUSALS: Partial<Record<Reason, string>> = {
   evaluation_error: "The document's own Rego failed.",
 }
 
-export function explain(explainer: Explainer, { decision, question, route: matched, detail }: Verdict): Explanation {
+export function explain(
+  explainer: Explainer,
+  { decision, question, route: matched, detail }: CheckResult,
+): Explanation {
   const { model } = explainer
   const route = model.routes.find(({ id }) => id === matched?.id)
   const steps: Step[] = []
   const asked =
     question?.action === undefined
       ? ''
-      : `, and asks for ${quote(String(question.action))} on ${show(resourceOf(question).id ?? '')}`
+      : `, and asks for ${quote(String(question.action))} on ${show(getResource(question).id ?? '')}`
   if (route)
     steps.push({ kind: 'route', text: `The route ${quote(describeRoute(route))} matches${asked}.`, ...route.at })
   const refusal = REFUSALS[decision.reason]
   if (refusal) steps.push({ kind: 'refusal', text: detail ? `${refusal} (${detail})` : refusal })
-  for (const { id, at } of placesOf(model).filter((place) => decision.granted_by.includes(place.id))) {
+  for (const { id, at } of locateGrantsAndRoutes(model).filter((place) => decision.granted_by.includes(place.id))) {
     steps.push({
       kind: 'granted',
       text: id === route?.id ? 'The route itself lets it pass.' : `${quote(id)} grants it.`,
@@ -108,8 +111,8 @@ function nearest(what: string, failed: NonNullable<Step['failed']>, at: Position
 /** The subject's permissions that come closest, and the roles whose permissions would hold. */
 function nearMisses(explainer: Explainer, question: AnyQuestion): { missed: Step[]; enough: string[] } {
   const { model } = explainer
-  const resource = resourceOf(question)
-  const [id = '', type = ''] = [textOf(resource.id), textOf(resource.type)]
+  const resource = getResource(question)
+  const [id = '', type = ''] = [toText(resource.id), toText(resource.type)]
   const keys = [String(question.action), ...(type ? [`${question.action}_${type}`] : [])].map(actionKey)
   const { roles: held } = tryOut(explainer, question, [])
   const isOwn = ({ role }: Candidate): boolean => role === undefined || held.includes(role)
@@ -117,7 +120,7 @@ function nearMisses(explainer: Explainer, question: AnyQuestion): { missed: Step
     Math.max(0, ...(resources ?? []).map((pattern) => sharedLength(literalPrefix(pattern), id)))
   const all = [
     ...model.roles.flatMap(({ name, permissions }) => permissions.map((one) => ({ ...one, role: name }))),
-    ...policiesFor(model, lowerCase(type), id),
+    ...selectPolicies(model, lowerCase(type), id),
   ]
   const forAction: Candidate[] = all.filter(({ actions }) =>
     actions.some(({ key }) => keys.some((one) => actionCovers(key, one))),
@@ -171,7 +174,7 @@ function tryOut(
       ? [
           {
             expected: `the resource is ${either(resources.map(spell))}`,
-            actual: `it is ${show(resourceOf(question).id)}`,
+            actual: `it is ${show(getResource(question).id)}`,
           },
         ]
       : []),
@@ -184,7 +187,7 @@ function tryOut(
 
 /** Each is confirmed by asking again with that role added. */
 function rolesThatSuffice({ model, policy }: Explainer, question: AnyQuestion, enough: string[]): Step[] {
-  const inherited = inheritanceOf(model)
+  const inherited = indexInheritance(model)
   const heirs = model.roles
     .filter(({ name }) => inherited([name]).some((role) => enough.includes(role.name)))
     .slice(0, MOST.roles)

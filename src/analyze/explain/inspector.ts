@@ -1,10 +1,10 @@
 import type { Bundle } from '../../compile/bundle/bundle.js'
-import type { Workshop } from '../../compile/compile-upload.js'
+import type { BuildTools } from '../../compile/compile-upload.js'
 import { probesModule } from '../../compile/translate/probes.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { loadEvaluator } from '../../decide/load-policy.js'
 import type { Policy } from '../../policy/model.js'
-import { conditionsOf } from '../../policy/parts.js'
+import { listConditions } from '../../policy/parts.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import type { Explainer } from './explain.js'
 
@@ -13,19 +13,19 @@ export class Inspector {
   readonly #content: Bundle
   readonly #policy: CompiledPolicy
   readonly #documents: () => Promise<SourceFile[]>
-  readonly #workshop: Workshop
+  readonly #tools: BuildTools
   #model?: Policy
   #explainer?: Explainer
 
-  constructor(content: Bundle, policy: CompiledPolicy, documents: () => Promise<SourceFile[]>, workshop: Workshop) {
+  constructor(content: Bundle, policy: CompiledPolicy, documents: () => Promise<SourceFile[]>, tools: BuildTools) {
     this.#content = content
     this.#policy = policy
     this.#documents = documents
-    this.#workshop = workshop
+    this.#tools = tools
   }
 
   async model(): Promise<Policy> {
-    const { jobs, limits } = this.#workshop
+    const { jobs, limits } = this.#tools
     this.#model ??= (await jobs.readPolicy(await this.#documents(), limits)).policy
     return this.#model
   }
@@ -35,15 +35,15 @@ export class Inspector {
     const [model, policy] = [await this.model(), this.#policy]
     const probes = probesModule(
       policy.root,
-      conditionsOf(model).some(({ kind }) => kind === 'custom'),
+      listConditions(model).some(({ kind }) => kind === 'custom'),
     )
-    const wasm = await this.#workshop.compiler.compile({ ...this.#content.modules, probes }, [
+    const wasm = await this.#tools.compiler.compile({ ...this.#content.modules, probes }, [
       `${policy.root}/probes/report`,
     ])
     this.#explainer = {
       model,
       policy,
-      probes: await loadEvaluator(wasm, this.#content.data, this.#workshop, { metered: true }),
+      probes: await loadEvaluator(wasm, this.#content.data, this.#tools, { metered: true }),
     }
     return this.#explainer
   }

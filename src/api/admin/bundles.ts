@@ -5,12 +5,12 @@ import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Upload } from '../../publish/publish.js'
 import { getBlob } from '../../store/blobs.js'
-import { contentOf, findRevision, listRevisions, type Revision } from '../../store/revisions.js'
+import { findRevision, listRevisions, type Revision, readContent } from '../../store/revisions.js'
 import { downloadBundle } from '../opa/bundle-download.js'
 import { readBody } from '../server/body.js'
-import { entityTags, pageOf, queryOf, refuseOtherParameters, strictFlagIn } from '../server/query.js'
+import { entityTags, paginate, readQuery, readStrictFlag, refuseOtherParameters } from '../server/query.js'
 import { sendText } from '../server/respond.js'
-import { type Exchange, nameOf, type Route, routeMaker } from '../server/route.js'
+import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 import { dryRun, startShadow } from './candidates.js'
 
@@ -39,7 +39,7 @@ export function bundleRoutes(services: Services): Route[] {
     admin('get', '/v1/bundles/:name/revisions', "A bundle's revisions, newest first", async ({ request, param }) => {
       if ((await store.read((db) => listRevisions(db, param('name'), { limit: 1 }))).length === 0)
         throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
-      return pageOf(
+      return paginate(
         request,
         (page) => store.read((db) => listRevisions(db, param('name'), page)),
         ({ id }) => id,
@@ -59,13 +59,13 @@ export function bundleRoutes(services: Services): Route[] {
     }),
     admin('get', `${REVISION}/rego`, "The revision's Rego", async (exchange) => {
       const revision = await revisionAt(exchange)
-      const { modules } = await store.read((db) => contentOf(db, revision))
+      const { modules } = await store.read((db) => readContent(db, revision))
       sendText(exchange.response, 200, 'text/plain; charset=utf-8', listModules(modules))
     }),
     admin('post', `${REVISION}/rollback`, "Make a new revision with this one's content", async (exchange) => {
       const { param, request } = exchange
-      refuseOtherParameters(queryOf(request), [])
-      const asked = { bundle: param('name'), creator: nameOf(exchange), ifMatch: entityTags(request, 'if-match') }
+      refuseOtherParameters(readQuery(request), [])
+      const asked = { bundle: param('name'), creator: nameCaller(exchange), ifMatch: entityTags(request, 'if-match') }
       return created(exchange, await publisher.rollBack(param('id'), asked))
     }),
   ]
@@ -74,7 +74,7 @@ export function bundleRoutes(services: Services): Route[] {
 async function upload(services: Services, exchange: Exchange): Promise<unknown> {
   const { publisher, settings } = services
   const { request, param } = exchange
-  const query = queryOf(request)
+  const query = readQuery(request)
   refuseOtherParameters(query, ['dry_run', 'shadow', 'policy_name'])
   const policyName = query.get('policy_name') || param('name')
   if (policyName.length > 255 || /\p{Cc}/u.test(policyName))
@@ -83,11 +83,11 @@ async function upload(services: Services, exchange: Exchange): Promise<unknown> 
     bundle: param('name'),
     source: await readBody(request, settings, 'maxBundleBytes'),
     policyName,
-    creator: nameOf(exchange),
+    creator: nameCaller(exchange),
     ifMatch: entityTags(request, 'if-match'),
   }
-  if (strictFlagIn(query, 'dry_run')) return dryRun(services, asked)
-  if (strictFlagIn(query, 'shadow')) return startShadow(services, asked)
+  if (readStrictFlag(query, 'dry_run')) return dryRun(services, asked)
+  if (readStrictFlag(query, 'shadow')) return startShadow(services, asked)
   const published = await publisher.publish(asked)
   return published.created ? created(exchange, published.revision) : tagged(exchange, published.revision)
 }

@@ -1,11 +1,11 @@
 import type { AccessChange } from '../../analyze/diff/change.js'
 import type { Compiled } from '../../analyze/diff/diff.js'
-import { prepareDocuments } from '../../compile/compile-upload.js'
-import { documentsOf, storedDocuments } from '../../compile/read-model.js'
-import { InvalidParameterError, messageOf, PosternError } from '../../lib/errors.js'
+import { compileDocuments } from '../../compile/compile-upload.js'
+import { extractDocuments, storedDocuments } from '../../compile/read-model.js'
+import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
 import { redact } from '../../observe/mask.js'
 import type { Upload } from '../../publish/publish.js'
-import { nameOf, type Route, routeMaker } from '../server/route.js'
+import { nameCaller, type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
 const SHADOW = '/v1/bundles/:name/shadow'
@@ -13,29 +13,32 @@ const NOTHING_ALLOWED = [{ name: 'nothing', bytes: Buffer.from('routes: []') }]
 
 /** `?dry_run`: whether an upload would be taken, and who would gain or lose what by it. */
 export async function dryRun(services: Services, upload: Upload): Promise<unknown> {
-  const { workshop, publisher } = services
+  const { tools, publisher } = services
   const { content, warnings } = await publisher.rehearse(upload)
   const diff = async (): Promise<AccessChange[]> => {
-    const after = { content, documents: await documentsOf({ name: upload.policyName, bytes: upload.source }, workshop) }
-    return workshop.jobs.diffAccess(
+    const after = {
+      content,
+      documents: await extractDocuments({ name: upload.policyName, bytes: upload.source }, tools),
+    }
+    return tools.jobs.diffAccess(
       await servedNow(services, upload.bundle),
       after,
-      workshop.limits,
-      workshop.engine.evalTimeout,
+      tools.limits,
+      tools.engine.evalTimeout,
     )
   }
   // With no diff there is no `changes` at all, which no one can take for an empty list.
   const outcome = await diff().then(
     (changes) => ({ changes }),
-    (error: unknown) => (error instanceof PosternError ? { no_diff: messageOf(error) } : Promise.reject(error)),
+    (error: unknown) => (error instanceof PosternError ? { no_diff: describeError(error) } : Promise.reject(error)),
   )
   return { dry_run: true, bundle: upload.bundle, warnings, ...outcome }
 }
 
-async function servedNow({ catalog, store, workshop }: Services, bundle: string): Promise<Compiled> {
+async function servedNow({ catalog, store, tools }: Services, bundle: string): Promise<Compiled> {
   const active = catalog.current.bundles.get(bundle)
-  if (active) return { content: active.content, documents: await storedDocuments(active.revision, store, workshop) }
-  return { content: (await prepareDocuments('nothing', NOTHING_ALLOWED, workshop)).content, documents: NOTHING_ALLOWED }
+  if (active) return { content: active.content, documents: await storedDocuments(active.revision, store, tools) }
+  return { content: (await compileDocuments('nothing', NOTHING_ALLOWED, tools)).content, documents: NOTHING_ALLOWED }
 }
 
 /** `?shadow`: an upload that only watches. */
@@ -55,7 +58,7 @@ export function shadowRoutes({ shadows, publisher }: Services): Route[] {
     admin('delete', SHADOW, 'Drop the shadow', ({ param }) => shadows.drop(param('name'))),
     admin('post', `${SHADOW}/promote`, 'Make the shadow the active revision', async (exchange) => {
       const shadow = shadows.get(exchange.param('name'))
-      const { revision, created } = await publisher.publish({ ...shadow.upload, creator: nameOf(exchange) })
+      const { revision, created } = await publisher.publish({ ...shadow.upload, creator: nameCaller(exchange) })
       shadows.drop(revision.bundle)
       exchange.response.status(created ? 201 : 200)
       return revision

@@ -2,7 +2,7 @@ import { ConflictError, InvalidParameterError } from '../../lib/errors.js'
 import type { Feed } from '../../publish/sources/follower.js'
 import { recordsAfter } from '../../store/records.js'
 import { longPoll } from '../server/long-poll.js'
-import { queryOf } from '../server/query.js'
+import { readQuery } from '../server/query.js'
 import { type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
@@ -15,7 +15,7 @@ export function changeRoutes(services: Services): Route[] {
     'For followers: the facts, projects and revocations written `after` a position, and the active revisions'
   return [
     routeMaker('trusted')('get', '/v1/changes', summary, async (exchange): Promise<Feed> => {
-      const given = queryOf(exchange.request).get('after')
+      const given = readQuery(exchange.request).get('after')
       if (given !== null && !/^\d{1,15}$/.test(given))
         throw new InvalidParameterError('after must be the position of an earlier answer')
       const after = Number(given)

@@ -11,7 +11,7 @@ const FACT = '/v1/facts/:type/*id'
 export function factRoutes({ facts, journal, settings }: Services): Route[] {
   const keyAt = ({ param }: Exchange): FactEntry => parseFactKey(param('type'), param('id'), 'the path')
   const stored = ({ type, id }: FactEntry): unknown => {
-    const fact = facts.ofType(type).get(id)
+    const fact = facts.listByType(type).get(id)
     if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
     return fact
   }

@@ -2,12 +2,12 @@ import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
 import type { JsonObject } from '../../lib/json.js'
 import { identifier, validate } from '../../lib/validate.js'
-import { describeProject, PROJECT_ID, PROJECT_NAME, type Project, systemUserOf } from '../../projects/project.js'
+import { describeProject, nameSystemUser, PROJECT_ID, PROJECT_NAME, type Project } from '../../projects/project.js'
 import { listProjectChanges } from '../../store/project-changes.js'
 import { forbidden, type Principal } from '../server/access.js'
 import { readJson } from '../server/body.js'
-import { pageOf, pageOfSorted } from '../server/query.js'
-import { type Exchange, nameOf, type Route, routeMaker } from '../server/route.js'
+import { paginate, paginateSorted } from '../server/query.js'
+import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
 const PROJECT = '/v1/projects/:project'
@@ -19,7 +19,10 @@ const creation = z.strictObject({
   ...editable,
 })
 
-const present = (project: Project): JsonObject => ({ ...describeProject(project), system_user: systemUserOf(project) })
+const present = (project: Project): JsonObject => ({
+  ...describeProject(project),
+  system_user: nameSystemUser(project),
+})
 
 /** Projects, and their members and software, which a project's own managers may change too. */
 export function projectRoutes(services: Services): Route[] {
@@ -29,7 +32,7 @@ export function projectRoutes(services: Services): Route[] {
   const manages = (principal: Principal | undefined, project: Project | undefined, rights: string[]): boolean =>
     principal?.rank === 'admin' ||
     (project !== undefined &&
-      directory.rightsOf(project, principal?.subject?.id ?? '').some(({ name }) => rights.includes(name)))
+      directory.listRights(project, principal?.subject?.id ?? '').some(({ name }) => rights.includes(name)))
   /** Someone who does not manage a project does not learn whether it exists. */
   const managed = (
     method: Route['method'],
@@ -50,7 +53,7 @@ export function projectRoutes(services: Services): Route[] {
 
   return [
     known('get', '/v1/projects', 'The projects that the caller manages, by name', async ({ request, principal }) => {
-      const page = await pageOfSorted(
+      const page = await paginateSorted(
         request,
         directory.all().filter((project) => manages(principal, project, either)),
         ({ name }) => name,
@@ -61,7 +64,7 @@ export function projectRoutes(services: Services): Route[] {
       const { description = '', ...given } = await body(creation, exchange)
       const project = await projects.create(
         { ...given, description, software: settings.defaultSoftware },
-        nameOf(exchange),
+        nameCaller(exchange),
       )
       exchange.response.status(201).setHeader('Location', `/v1/projects/${project.id}`)
       return present(project)
@@ -84,10 +87,10 @@ export function projectRoutes(services: Services): Route[] {
         throw new InvalidParameterError(
           "a project's name cannot change: its bucket and its namespace are named after it",
         )
-      return present(await projects.update(id, fields, nameOf(exchange)))
+      return present(await projects.update(id, fields, nameCaller(exchange)))
     }),
     admin('delete', PROJECT, 'Delete a project', (exchange) =>
-      projects.remove(exchange.param('project'), nameOf(exchange)),
+      projects.remove(exchange.param('project'), nameCaller(exchange)),
     ),
     known(
       'get',
@@ -99,7 +102,7 @@ export function projectRoutes(services: Services): Route[] {
           throw forbidden("this route is for admins and the project's managers")
         // A deleted project's record stays open to admins, by its id.
         if (!directory.knows(id)) projects.get(id)
-        return pageOf(
+        return paginate(
           request,
           (page) => store.read((db) => listProjectChanges(db, id, page)),
           ({ number }) => String(number),
@@ -107,11 +110,11 @@ export function projectRoutes(services: Services): Route[] {
       },
     ),
     managed('get', '/members', either, "A project's members", async (project, { request }) => {
-      const page = await pageOfSorted(request, directory.membersOf(project), String)
+      const page = await paginateSorted(request, directory.listMembers(project), String)
       const describe = (user: string): JsonObject => ({
         user,
-        role: directory.roleOf(project, user) ?? null,
-        system: user === systemUserOf(project),
+        role: directory.findRole(project, user) ?? null,
+        system: user === nameSystemUser(project),
       })
       return { ...page, result: page.result.map(describe) }
     }),
@@ -120,24 +123,24 @@ export function projectRoutes(services: Services): Route[] {
         id,
         part(exchange, 'user'),
         (await body(z.strictObject({ role: identifier }), exchange)).role,
-        nameOf(exchange),
+        nameCaller(exchange),
       ),
     ),
     managed('delete', '/members/:user', members, 'Remove a member', ({ id }, exchange) =>
-      projects.removeMember(id, part(exchange, 'user'), nameOf(exchange)),
+      projects.removeMember(id, part(exchange, 'user'), nameCaller(exchange)),
     ),
     managed('get', '/software', either, "A project's software", (project, { request }) =>
-      pageOfSorted(
+      paginateSorted(
         request,
         project.software.map((id) => ({ id })),
         ({ id }) => id,
       ),
     ),
     managed('put', '/software/:id', software, 'Map software to a project', ({ id }, exchange) =>
-      projects.setSoftware(id, part(exchange, 'id'), true, nameOf(exchange)),
+      projects.setSoftware(id, part(exchange, 'id'), true, nameCaller(exchange)),
     ),
     managed('delete', '/software/:id', software, 'Unmap software', ({ id }, exchange) =>
-      projects.setSoftware(id, part(exchange, 'id'), false, nameOf(exchange)),
+      projects.setSoftware(id, part(exchange, 'id'), false, nameCaller(exchange)),
     ),
   ]
 }

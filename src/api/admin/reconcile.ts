@@ -1,6 +1,6 @@
 import { NotFoundError } from '../../lib/errors.js'
 import { readBody } from '../server/body.js'
-import { queryOf, refuseOtherParameters, strictFlagIn } from '../server/query.js'
+import { readQuery, readStrictFlag, refuseOtherParameters } from '../server/query.js'
 import { type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
@@ -19,10 +19,10 @@ export function reconcileRoutes(services: Services): Route[] {
       'Reconcile now; with `?dry_run`, only plan, for the document in the body if there is one',
       async ({ request }) => {
         const { reconciler, settings } = services
-        const query = queryOf(request)
+        const query = readQuery(request)
         refuseOtherParameters(query, ['dry_run', 'policy_name'])
         if (!reconciler) throw new NotFoundError('the config file has no `reconcile` section')
-        if (!strictFlagIn(query, 'dry_run')) return reconciler.runNow()
+        if (!readStrictFlag(query, 'dry_run')) return reconciler.runNow()
         const bytes = await readBody(request, settings, 'maxBundleBytes')
         return reconciler.plan(bytes.length > 0 ? { name: query.get('policy_name') ?? 'policy', bytes } : undefined)
       },

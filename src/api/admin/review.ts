@@ -3,20 +3,20 @@ import { describeLimits, grantsOfRoles } from '../../analyze/diff/grants.js'
 import { explain } from '../../analyze/explain/explain.js'
 import { Inspector } from '../../analyze/explain/inspector.js'
 import { storedDocuments } from '../../compile/read-model.js'
-import { authorize, NO_ONE, type Verdict } from '../../decide/authorize.js'
+import { authorize, type CheckResult, NO_ONE } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { optional, subjectFields } from '../../decide/facts/schema.js'
 import { parseRequestLine } from '../../decide/routing/request.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { member } from '../../lib/json.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import { redact } from '../../observe/mask.js'
-import { inheritanceOf, placesOf } from '../../policy/parts.js'
+import { indexInheritance, locateGrantsAndRoutes } from '../../policy/parts.js'
 import { type AskedDocument, askedDocument } from '../server/asked-document.js'
 import { readJson } from '../server/body.js'
-import { pageOf, queryOf, refuseOtherParameters } from '../server/query.js'
+import { paginate, readQuery, refuseOtherParameters } from '../server/query.js'
 import { type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
@@ -29,14 +29,14 @@ const requestSchema = z.strictObject({
 
 /** Why a request is decided as it is, who may do what, and what has been decided. */
 export function reviewRoutes(services: Services): Route[] {
-  const { store, workshop, recent, settings } = services
+  const { store, tools, recent, settings } = services
   const admin = routeMaker('admin')
   const inspectors = new WeakMap<ActiveBundle, Inspector>()
   const inspectorOf = ({ active, policy }: AskedDocument): Inspector =>
-    entryOf(
+    getOrInsert(
       inspectors,
       active,
-      () => new Inspector(active.content, policy, () => storedDocuments(active.revision, store, workshop), workshop),
+      () => new Inspector(active.content, policy, () => storedDocuments(active.revision, store, tools), tools),
     )
   return [
     admin('post', '/v1/explain', 'Why a question or a request is decided as it is', async ({ request }) => {
@@ -46,14 +46,14 @@ export function reviewRoutes(services: Services): Route[] {
     }),
     admin('get', '/v1/matrix', "Each role's actions, after aliases and inheritance", async ({ request }) => {
       const model = await inspectorOf(askedDocument(services, request)).model()
-      const inherited = inheritanceOf(model)
-      const grantsOf = (role: string): object[] =>
+      const inherited = indexInheritance(model)
+      const listGrants = (role: string): object[] =>
         grantsOfRoles(inherited([role])).map((grant) => ({
           action: grant.action.spelled,
           on: describeLimits(grant),
           ...grant.at,
         }))
-      return { result: model.roles.map(({ name }) => ({ role: name, grants: grantsOf(name) })) }
+      return { result: model.roles.map(({ name }) => ({ role: name, grants: listGrants(name) })) }
     }),
     admin(
       'get',
@@ -61,13 +61,13 @@ export function reviewRoutes(services: Services): Route[] {
       'How often each permission has granted since this revision was loaded',
       async ({ request }) => {
         const asked = askedDocument(services, request)
-        const [model, counts] = [await inspectorOf(asked).model(), recent.grantsOf(asked.active)]
+        const [model, counts] = [await inspectorOf(asked).model(), recent.listGrants(asked.active)]
         const asking = new Set(
           model.routes.filter(({ gate }) => gate.kind === 'action' || gate.kind === 's3').map(({ id }) => id),
         )
         return {
           revision: asked.active.revision.id,
-          result: placesOf(model)
+          result: locateGrantsAndRoutes(model)
             .filter(({ id }) => !asking.has(id))
             .map(({ id, at }) => ({ id, count: counts.get(id) ?? 0, ...at })),
         }
@@ -78,7 +78,7 @@ export function reviewRoutes(services: Services): Route[] {
       '/v1/decisions',
       'Recent decisions, newest first, by `subject`, `outcome` or `id`',
       async ({ request }) => {
-        const query = queryOf(request)
+        const query = readQuery(request)
         refuseOtherParameters(query, ['subject', 'outcome', 'id', 'limit', 'after'])
         const [subject, id, outcome] = ['subject', 'id', 'outcome'].map((name) => query.get(name) || undefined)
         if (outcome && outcome !== 'allow' && outcome !== 'deny')
@@ -91,7 +91,7 @@ export function reviewRoutes(services: Services): Route[] {
               one.id === (id ?? one.id) &&
               (!outcome || one.allow === (outcome === 'allow')),
           )
-        const page = await pageOf(
+        const page = await paginate(
           request,
           ({ limit, after }) =>
             found.slice(after ? found.findIndex((one) => one.id === after) + 1 || found.length : 0).slice(0, limit),
@@ -104,7 +104,7 @@ export function reviewRoutes(services: Services): Route[] {
 }
 
 /** The body is a question, alone or under `input`, or else `{request, subject or token, headers}`. */
-async function verdictOn({ facts, tokens }: Services, policy: CompiledPolicy, body: unknown): Promise<Verdict> {
+async function verdictOn({ facts, tokens }: Services, policy: CompiledPolicy, body: unknown): Promise<CheckResult> {
   if (member(body, 'request') === undefined) {
     const question = validate(jsonObject, member(body, 'input') ?? body, 'the question')
     if (typeof question.action !== 'string')

@@ -2,10 +2,10 @@ import { z } from 'zod'
 import type { Revoked } from '../../identity/revocations.js'
 import { TokenRejectedError, verifySigned } from '../../identity/verify-token.js'
 import { InvalidParameterError } from '../../lib/errors.js'
-import { ExactNumber, member, textOf } from '../../lib/json.js'
+import { ExactNumber, member, toText } from '../../lib/json.js'
 import { identifier, validate } from '../../lib/validate.js'
 import { readBody, readJson } from '../server/body.js'
-import { type Exchange, nameOf, type Route, routeMaker } from '../server/route.js'
+import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout'
@@ -52,7 +52,7 @@ export function revocationRoutes(services: Services): Route[] {
             ? { of: 'sid', value: sid }
             : { of: 'all', value: '' }
         await revocations.revoke([target], before)
-        log.info({ of: target.of, subject, before, by: nameOf(exchange) }, 'tokens revoked')
+        log.info({ of: target.of, subject, before, by: nameCaller(exchange) }, 'tokens revoked')
       },
     ),
     routeMaker('open')('post', '/v1/backchannel-logout', "OpenID Connect's back-channel logout", (exchange) =>
@@ -75,13 +75,13 @@ async function logOut({ tokens, revocations, settings }: Services, { request, re
       ? new InvalidParameterError(`the logout token was not accepted: ${error.message}`)
       : error
   })
-  const [sid, subject] = [textOf(claims.sid), textOf(claims.sub)]
+  const [sid, subject] = [toText(claims.sid), toText(claims.sub)]
   if (member(claims.events, LOGOUT_EVENT) === undefined || 'nonce' in claims || !(sid ?? subject))
     throw new InvalidParameterError('it is not a logout token')
   // By the provider's clock, so that sending the token again later does not reach newer logins.
   await revocations.revoke(
     [sid ? { of: 'sid', value: sid } : { of: 'subject', value: subject ?? '' }],
-    Number(textOf(claims.iat)) + 1,
+    Number(toText(claims.iat)) + 1,
   )
   return {}
 }

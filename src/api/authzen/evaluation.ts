@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { authorize, type Verdict } from '../../decide/authorize.js'
+import { authorize, type CheckResult } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import type { Facts } from '../../decide/facts/facts.js'
 import { resourceFields, subjectFields } from '../../decide/facts/schema.js'
@@ -30,7 +30,11 @@ export type Evaluation = z.output<typeof evaluationSchema>
 export const ROUTE = 'route'
 
 /** Decides an AuthZEN evaluation. A resource of type `route` goes through the routes, with the action as its method. */
-export async function evaluateAccess(policy: CompiledPolicy, facts: Facts, evaluation: Evaluation): Promise<Verdict> {
+export async function evaluateAccess(
+  policy: CompiledPolicy,
+  facts: Facts,
+  evaluation: Evaluation,
+): Promise<CheckResult> {
   const { subject: who, action, resource: what } = evaluation
   const subject: Subject = { id: who.id, ...who.properties.known, claims: who.properties.all }
   if (what.type === ROUTE) {

@@ -122,7 +122,7 @@ async function search(
   const open = part === 'action' ? { name: '?' } : { type: member(body[part], 'type'), id: '?' }
   const template = validate(evaluationSchema, { ...body, [part]: open }, 'the request')
   const { resource } = template
-  const stored = (type: string): string[] => [...services.facts.ofType(lowerCase(type)).keys()]
+  const stored = (type: string): string[] => [...services.facts.listByType(lowerCase(type)).keys()]
   const all =
     part === 'action'
       ? resource.type === ROUTE

@@ -1,7 +1,7 @@
 import { packBundle } from '../../compile/bundle/bundle.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
 import { isGzip } from '../../lib/bytes.js'
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { NotFoundError } from '../../lib/errors.js'
 import { quote } from '../../policy/diagnostics.js'
 import { LONG_POLL_TYPE } from '../../publish/sources/puller.js'
@@ -29,7 +29,7 @@ export async function downloadBundle(services: Services, exchange: Exchange): Pr
     response.writeHead(304, { 'Content-Type': type }).end()
     return
   }
-  const bytes = entryOf(packed, active, () => pack(active, services.store))
+  const bytes = getOrInsert(packed, active, () => pack(active, services.store))
   bytes.catch(() => packed.delete(active))
   sendText(response, 200, type, await bytes)
 }

@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { segmentsOf } from '../../compile/bundle/data-tree.js'
-import { decisionIn } from '../../decide/rego/request.js'
-import { ownerOf, revisionsIn } from '../../decide/snapshot.js'
+import { splitPath } from '../../compile/bundle/data-tree.js'
+import { toDecision } from '../../decide/rego/request.js'
+import { findOwner, listOpaRevisions } from '../../decide/snapshot.js'
 import { EvaluationError } from '../../engine/evaluator.js'
 import { fromJson, toJson } from '../../engine/values.js'
-import { InvalidParameterError, messageOf, PosternError } from '../../lib/errors.js'
+import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
 import { isObject, member, stringifyJson } from '../../lib/json.js'
 import { VERSION } from '../../lib/package-files.js'
 import type { DecisionEvent } from '../../observe/recorder.js'
 import type { AnyQuestion } from '../../policy/question.js'
 import { parseBody, readJsonOrYaml } from '../server/body.js'
-import { flagIn, queryOf } from '../server/query.js'
+import { readFlag, readQuery } from '../server/query.js'
 import { sendOpaJson } from '../server/respond.js'
 import type { Services } from '../server/services.js'
 import { evaluationFailure } from './errors.js'
@@ -20,7 +20,7 @@ const NO_INPUT = `"warning":{"code":"api_usage_warning","message":"'input' key m
 
 /** The segments of a path under `/v1/data`. */
 export function dataPath(raw: string): string[] {
-  const path = segmentsOf(raw).map((segment) => (segment.includes('%') ? decodeURIComponent(segment) : segment))
+  const path = splitPath(raw).map((segment) => (segment.includes('%') ? decodeURIComponent(segment) : segment))
   if (path.some((segment) => segment.includes('"') || segment.includes('\0')))
     throw new InvalidParameterError('invalid path: a segment holds a quote or NUL')
   return path
@@ -34,8 +34,8 @@ export async function answerV1(
   response: ServerResponse,
 ): Promise<void> {
   if (!services.access.isOpenToClients) await services.access.requireClient(request)
-  const query = queryOf(request)
-  if ((query.get('explain') ?? 'off') !== 'off' || flagIn(query, 'strict-builtin-errors')) {
+  const query = readQuery(request)
+  if ((query.get('explain') ?? 'off') !== 'off' || readFlag(query, 'strict-builtin-errors')) {
     throw new InvalidParameterError(
       '`explain` and `strict-builtin-errors` are not supported: compiled WASM keeps no trace',
     )
@@ -65,7 +65,7 @@ export async function answerV0(
 ): Promise<void> {
   await services.access.requireClient(request)
   await evaluate(services, path, await readJsonOrYaml(request, services.settings), request, (result, { snapshot }) => {
-    if (result !== undefined) return sendOpaJson(request, response, result, queryOf(request))
+    if (result !== undefined) return sendOpaJson(request, response, result, readQuery(request))
     const name = ['data', ...path].map((key, index) =>
       index === 0 ? key : /^[a-z_]\w*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`,
     )
@@ -89,7 +89,7 @@ async function evaluate(
   // A document named `my-app` owns `data.my_app`, and answers under both.
   const root = snapshot.bundles.get(given[0] ?? '')?.policy?.root
   const path = root && root !== given[0] ? [root, ...given.slice(1)] : given
-  const active = ownerOf(snapshot, path)
+  const active = findOwner(snapshot, path)
   const event: DecisionEvent = {
     id: randomUUID(),
     started: performance.now(),
@@ -114,10 +114,10 @@ async function evaluate(
     } else {
       const full = policy && asked ? await facts.complete(policy, asked) : input
       const result = snapshot.space.query(path, full === undefined ? undefined : stringifyJson(full))
-      Object.assign(event, { decision: decisionIn(result), query: { path, result } })
+      Object.assign(event, { decision: toDecision(result), query: { path, result } })
     }
   } catch (error) {
-    recorder.record({ ...event, error: messageOf(error) })
+    recorder.record({ ...event, error: describeError(error) })
     throw error instanceof EvaluationError ? evaluationFailure(error) : error
   }
   try {
@@ -141,10 +141,10 @@ function extras(query: URLSearchParams, { started, snapshot }: DecisionEvent): s
     build_commit: '',
     build_timestamp: '',
     build_hostname: '',
-    bundles: revisionsIn(snapshot),
+    bundles: listOpaRevisions(snapshot),
   }
   return [
-    ...(flagIn(query, 'metrics') || flagIn(query, 'instrument') ? [`"metrics":${JSON.stringify(metrics)}`] : []),
-    ...(flagIn(query, 'provenance') ? [`"provenance":${JSON.stringify(provenance)}`] : []),
+    ...(readFlag(query, 'metrics') || readFlag(query, 'instrument') ? [`"metrics":${JSON.stringify(metrics)}`] : []),
+    ...(readFlag(query, 'provenance') ? [`"provenance":${JSON.stringify(provenance)}`] : []),
   ]
 }

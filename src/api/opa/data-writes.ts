@@ -1,10 +1,10 @@
 import { z } from 'zod'
-import { segmentsOf } from '../../compile/bundle/data-tree.js'
+import { splitPath } from '../../compile/bundle/data-tree.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { validate } from '../../lib/validate.js'
 import type { Patch } from '../../publish/data-patch.js'
 import { readJson } from '../server/body.js'
-import { flagIn, queryOf } from '../server/query.js'
+import { readFlag, readQuery } from '../server/query.js'
 import { type Exchange, type Route, routeMaker } from '../server/route.js'
 import type { Services } from '../server/services.js'
 import { dataPath } from './data-api.js'
@@ -33,7 +33,7 @@ export function dataWriteRoutes({ dataWriter, settings }: Services): Route[] {
     const onlyIfAbsent = request.method === 'PUT' && request.headers['if-none-match'] === '*'
     if (!(await dataWriter.patch(patches, { onlyIfAbsent }))) response.writeHead(304).end()
     const metrics = { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) }
-    return flagIn(queryOf(request), 'metrics') ? { metrics } : undefined
+    return readFlag(readQuery(request), 'metrics') ? { metrics } : undefined
   }
   return [
     admin('put', DATA, 'Write data', (exchange) =>
@@ -55,5 +55,5 @@ export function dataWriteRoutes({ dataWriter, settings }: Services): Route[] {
 }
 
 function pointerKeys(pointer: string): string[] {
-  return segmentsOf(pointer).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return splitPath(pointer).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { segmentsOf } from '../../compile/bundle/data-tree.js'
-import { flagIn, queryOf } from '../server/query.js'
+import { splitPath } from '../../compile/bundle/data-tree.js'
+import { readFlag, readQuery } from '../server/query.js'
 import { sendJson, sendText } from '../server/respond.js'
 import type { Services } from '../server/services.js'
 
@@ -17,7 +17,7 @@ export function answerHealth(
   request: IncomingMessage,
   response: ServerResponse,
 ): void {
-  const error = healthProblem(services, segmentsOf(path).slice(1), queryOf(request))
+  const error = healthProblem(services, splitPath(path).slice(1), readQuery(request))
   sendJson(response, error ? 500 : 200, { error })
 }
 
@@ -34,8 +34,9 @@ function healthProblem(services: Services, names: string[], query: URLSearchPara
     if (result === true) return undefined
     return `health check (data.${rule.join('.')}) ${result === undefined ? 'was undefined' : 'returned unexpected value'}`
   }
-  if (!ready && (flagIn(query, 'bundles') || flagIn(query, 'bundle'))) return 'one or more bundles are not activated'
-  const needsPlugin = flagIn(query, 'plugins') && !query.getAll('exclude-plugin').includes('bundle')
+  if (!ready && (readFlag(query, 'bundles') || readFlag(query, 'bundle')))
+    return 'one or more bundles are not activated'
+  const needsPlugin = readFlag(query, 'plugins') && !query.getAll('exclude-plugin').includes('bundle')
   return needsPlugin && !pluginsReady ? 'one or more plugins are not up' : undefined
 }
 

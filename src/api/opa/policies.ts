@@ -9,7 +9,7 @@ import { compileFailure } from './errors.js'
 const POLICY = '/v1/policies/*id'
 
 /** OPA's Policy API. */
-export function policyRoutes({ catalog, dataWriter, workshop, settings }: Services): Route[] {
+export function policyRoutes({ catalog, dataWriter, tools, settings }: Services): Route[] {
   const admin = routeMaker('admin')
   const modules = (): Map<string, string> => {
     const { bundles, written } = catalog.current
@@ -19,7 +19,7 @@ export function policyRoutes({ catalog, dataWriter, workshop, settings }: Servic
   const describe = async (id: string, raw: string): Promise<unknown> => ({
     id,
     raw,
-    ast: (await workshop.compiler.parser.parse(id, raw)).ast,
+    ast: (await tools.compiler.parser.parse(id, raw)).ast,
   })
   const change = async (id: string, text: string | undefined): Promise<unknown> => {
     if (/\p{Cc}/u.test(id) || id.length > 512)

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import type { Verdict } from '../../decide/authorize.js'
+import type { CheckResult } from '../../decide/authorize.js'
 import type { DecisionEvent } from '../../observe/recorder.js'
 import type { Reason } from '../../policy/question.js'
 
@@ -37,7 +37,7 @@ const REFUSALS: Partial<Record<Reason, Refusal>> = {
 
 /** Tells a proxy the decision. `granted` are the headers that an allowed request carries on, names and values by turns. */
 export function answerProxy(
-  { id, active, decision }: Pick<DecisionEvent, 'id' | 'active'> & Verdict,
+  { id, active, decision }: Pick<DecisionEvent, 'id' | 'active'> & CheckResult,
   granted: string[],
   response: ServerResponse,
 ): void {

@@ -1,5 +1,5 @@
 import { UsageError } from '../../lib/errors.js'
-import { lookup, stringifyJson, textOf } from '../../lib/json.js'
+import { lookup, stringifyJson, toText } from '../../lib/json.js'
 import type { Subject } from '../../policy/question.js'
 
 const FIXED = ['X-Auth-Subject', 'X-Auth-Roles', 'X-Auth-Groups']
@@ -42,6 +42,6 @@ export class IdentityHeaders {
 
 /** Percent-encoded, so that no value can end a header or add an item to a list. */
 function encode(value: unknown): string {
-  const items = [value ?? []].flat().map((item) => textOf(item) ?? stringifyJson(item))
+  const items = [value ?? []].flat().map((item) => toText(item) ?? stringifyJson(item))
   return items.map((item) => encodeURIComponent(item.toWellFormed())).join(',')
 }

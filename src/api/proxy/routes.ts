@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { segmentsOf } from '../../compile/bundle/data-tree.js'
-import { authorize, type Caller, NO_ONE, refusal, type Verdict } from '../../decide/authorize.js'
+import { splitPath } from '../../compile/bundle/data-tree.js'
+import { authorize, type Caller, type CheckResult, NO_ONE, refusal } from '../../decide/authorize.js'
 import { authorizeByRego } from '../../decide/rego/request.js'
 import { type HttpRequest, headerValues } from '../../decide/routing/request.js'
 import { parseTarget } from '../../decide/routing/target.js'
-import { type ActiveBundle, DEFAULT_BUNDLE, ownerOf, type Snapshot } from '../../decide/snapshot.js'
+import { type ActiveBundle, DEFAULT_BUNDLE, findOwner, type Snapshot } from '../../decide/snapshot.js'
 import type { JsonObject } from '../../lib/json.js'
 import { projectHeader } from '../../projects/project.js'
 import { vouchedProject } from '../../projects/request-project.js'
@@ -28,7 +28,7 @@ interface Check {
   isEnvoy?: boolean
 }
 
-const PREFLIGHT: Verdict = { decision: { allow: true, reason: 'preflight', granted_by: [] } }
+const PREFLIGHT: CheckResult = { decision: { allow: true, reason: 'preflight', granted_by: [] } }
 /** With no issuer set, a token is left to plain Rego, which has the headers. */
 const UNVERIFIED: Caller = { subject: Object.freeze({}) }
 
@@ -57,7 +57,7 @@ export class ProxyRoutes {
     }
     const entries = settings.entrypoint.map((entry): [string, string[]] => {
       const [rule = '', bundle = DEFAULT_BUNDLE] = entry.split('=').reverse()
-      return [bundle, rule.includes('/') ? segmentsOf(rule) : rule.replace(/^data\./, '').split('.')]
+      return [bundle, rule.includes('/') ? splitPath(rule) : rule.replace(/^data\./, '').split('.')]
     })
     this.#entrypoints = new Map(entries)
   }
@@ -76,7 +76,7 @@ export class ProxyRoutes {
     if (original !== undefined) return this.#checkOf(bundleIn(original), authRequest.read(request))
     if (path === '/auth-check' && this.#services.settings.kaapana) {
       const check = this.#checkOf(DEFAULT_BUNDLE, kaapana.read(request))
-      const owner = check.snapshot.space.hasRuleAt(KAAPANA_RULE) ? ownerOf(check.snapshot, KAAPANA_RULE) : undefined
+      const owner = check.snapshot.space.hasRuleAt(KAAPANA_RULE) ? findOwner(check.snapshot, KAAPANA_RULE) : undefined
       return owner ? { ...check, active: owner, rule: KAAPANA_RULE } : check
     }
     if (restAfter('/v1/ext-authz', path) === undefined) return undefined
@@ -96,7 +96,7 @@ export class ProxyRoutes {
     const { tokens, facts, settings, recorder, directory } = this.#services
     const { snapshot, active, read, rule } = check
     let caller = NO_ONE
-    let verdict: Verdict & { project?: JsonObject }
+    let verdict: CheckResult & { project?: JsonObject }
     if (!active) verdict = refusal('no_bundle')
     else if ('problem' in read) verdict = refusal(read.problem, read.detail)
     else if (settings.allowPreflight && !read.token && isPreflight(read.request)) verdict = PREFLIGHT
@@ -135,7 +135,7 @@ export class ProxyRoutes {
     recorder.record(event)
   }
 
-  #askRego({ snapshot: { space }, rule = [] }: Check, request: HttpRequest, caller: Caller): Verdict {
+  #askRego({ snapshot: { space }, rule = [] }: Check, request: HttpRequest, caller: Caller): CheckResult {
     const { facts, directory, settings } = this.#services
     if (rule === KAAPANA_RULE) return askKaapana(space, request, caller, directory, settings.kaapanaAdminRole)
     const { subject } = caller === UNVERIFIED ? {} : facts.withStored({ subject: caller.subject })

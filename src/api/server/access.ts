@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import type { Tokens } from '../../identity/tokens.js'
 import { PosternError, UnavailableError, UsageError } from '../../lib/errors.js'
-import { lookup, textOf } from '../../lib/json.js'
+import { lookup, toText } from '../../lib/json.js'
 import type { Subject } from '../../policy/question.js'
 import type { PlainSettings } from '../../settings/table.js'
 
@@ -65,15 +65,15 @@ export class Access {
     if (this.#clientDigest && timingSafeEqual(given, this.#clientDigest)) return { rank: 'client', name: 'client' }
     const mayBeAccessToken = this.#tokens.issuers.length > 0 && token.split('.').length === 3
     const caller = mayBeAccessToken ? await this.#tokens.identify(token) : undefined
-    if (caller?.subject) return this.principalOf(caller.subject)
+    if (caller?.subject) return this.toPrincipal(caller.subject)
     if (caller?.problem === 'no_keys')
       throw new UnavailableError('keys_unavailable', 'there are no keys to verify the token')
     throw unauthorized('the bearer token was not accepted')
   }
 
-  principalOf(subject: Subject): Principal {
+  toPrincipal(subject: Subject): Principal {
     const holds = ({ name, value }: { name: string; value: string }): boolean =>
-      [lookup(subject.claims, name)].flat().some((item) => textOf(item) === value)
+      [lookup(subject.claims, name)].flat().some((item) => toText(item) === value)
     const isAdmin = this.#adminRoles.some((role) => subject.roles?.includes(role)) || this.#adminClaims.some(holds)
     return { rank: isAdmin ? 'admin' : 'user', name: subject.id ?? 'unknown', subject }
   }

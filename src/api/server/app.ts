@@ -1,9 +1,9 @@
 import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response } from 'express'
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
 import type { Access, Principal } from './access.js'
-import { flagIn, queryOf } from './query.js'
+import { readFlag, readQuery } from './query.js'
 import { sendError, sendJson, sendText } from './respond.js'
 import type { Route } from './route.js'
 import type { Services } from './services.js'
@@ -16,7 +16,7 @@ export function createApp(routes: Route[], services: Services): RequestListener 
     .set('query parser', false)
   const methodsByPath = new Map<string, string[]>()
   for (const route of routes) {
-    entryOf(methodsByPath, route.path, () => []).push(route.method.toUpperCase())
+    getOrInsert(methodsByPath, route.path, () => []).push(route.method.toUpperCase())
     app[route.method](route.path, (request, response) =>
       serve(route, services.access, request, response).catch((error: unknown) =>
         route.sendError ? route.sendError(response, error) : Promise.reject(error),
@@ -46,7 +46,7 @@ async function serve(route: Route, access: Access, request: Request, response: R
   const result = await route.handle({ request, response, param, principal })
   if (response.headersSent) return
   if (result === undefined) response.writeHead(204).end()
-  else sendJson(response, response.statusCode, result, flagIn(queryOf(request), 'pretty') ? 2 : undefined)
+  else sendJson(response, response.statusCode, result, readFlag(readQuery(request), 'pretty') ? 2 : undefined)
 }
 
 async function admit(route: Route, access: Access, request: Request): Promise<Principal | undefined> {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
-import { InvalidParameterError, messageOf } from '../../lib/errors.js'
+import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { nestsDeeperThan, parseJson } from '../../lib/json.js'
 import { KIB } from '../../lib/limits.js'
 import { type PlainSettings, spellings } from '../../settings/table.js'
@@ -24,7 +24,7 @@ export async function readBody(request: IncomingMessage, settings: PlainSettings
   return promisify(gunzip)(body, { maxOutputLength: maxBytes }).catch((error: unknown) => {
     throw error instanceof RangeError
       ? tooLarge()
-      : new InvalidParameterError(`the body is not gzip: ${messageOf(error)}`)
+      : new InvalidParameterError(`the body is not gzip: ${describeError(error)}`)
   })
 }
 
@@ -53,7 +53,7 @@ export function parseBody(text: string, { maxNesting }: PlainSettings): unknown 
   try {
     return parseJson(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text)
   } catch (error) {
-    throw new InvalidParameterError(`the body is not JSON: ${messageOf(error)}`)
+    throw new InvalidParameterError(`the body is not JSON: ${describeError(error)}`)
   }
 }
 

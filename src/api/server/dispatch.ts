@@ -1,6 +1,6 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
-import { segmentsOf } from '../../compile/bundle/data-tree.js'
-import { pathOf } from '../../decide/routing/target.js'
+import { splitPath } from '../../compile/bundle/data-tree.js'
+import { stripQuery } from '../../decide/routing/target.js'
 import { NotFoundError } from '../../lib/errors.js'
 import { answerV0, answerV1, dataPath } from '../opa/data-api.js'
 import { answerHealth, answerMetrics } from '../opa/health.js'
@@ -38,7 +38,7 @@ export function mainListener(services: Services): RequestListener {
   }
 
   return (request, response) => {
-    const path = pathOf(request.url ?? '')
+    const path = stripQuery(request.url ?? '')
     const served = proxies.serve(path, request, response) ?? serveOthers(path, request, response)
     served.catch((error: unknown) => sendError(response, error, services.log))
   }
@@ -48,7 +48,7 @@ export function diagnosticListener(services: Services): RequestListener {
   return (request, response) => {
     const refusal = (): Promise<never> =>
       Promise.reject(new NotFoundError('this listener serves only /health and /metrics'))
-    const served = diagnose(services, pathOf(request.url ?? ''), request, response) ?? refusal()
+    const served = diagnose(services, stripQuery(request.url ?? ''), request, response) ?? refusal()
     served.catch((error: unknown) => sendError(response, error, services.log))
   }
 }
@@ -84,7 +84,7 @@ function decide(
   const v1 = method === 'POST' || method === 'GET' ? restAfter('/v1/data', path) : undefined
   if (v1 !== undefined) return answerV1(services, v1, request, response)
   if (method !== 'POST') return undefined
-  if (path === '/') return answerV0(services, segmentsOf(services.settings.defaultDecision), request, response)
+  if (path === '/') return answerV0(services, splitPath(services.settings.defaultDecision), request, response)
   const v0 = restAfter('/v0/data', path)
   return v0 === undefined ? undefined : answerV0(services, dataPath(v0), request, response)
 }

@@ -3,7 +3,7 @@ import { lstatSync, readFileSync, rmSync } from 'node:fs'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { connect, type ListenOptions } from 'node:net'
 import type { Duplex } from 'node:stream'
-import { messageOf, PosternError, UsageError } from '../../lib/errors.js'
+import { describeError, PosternError, UsageError } from '../../lib/errors.js'
 import type { PlainSettings } from '../../settings/table.js'
 
 export interface Listener {
@@ -49,9 +49,9 @@ export async function listen(address: string, handler: RequestListener, settings
     if (options.path) await removeStaleSocket(options.path)
     await once(server.listen({ ...options, backlog: 4096 }), 'listening')
   } catch (cause) {
-    throw new PosternError('cannot_listen', 500, `cannot listen on ${address}: ${messageOf(cause)}`, { cause })
+    throw new PosternError('cannot_listen', 500, `cannot listen on ${address}: ${describeError(cause)}`, { cause })
   }
-  return { url: urlOf(server, tls ? 'https' : 'http'), close: (graceSeconds) => drain(server, graceSeconds) }
+  return { url: resolveUrl(server, tls ? 'https' : 'http'), close: (graceSeconds) => drain(server, graceSeconds) }
 }
 
 function tlsOf({ tlsCertFile, tlsPrivateKeyFile }: PlainSettings): { cert: Buffer; key: Buffer } | undefined {
@@ -60,7 +60,7 @@ function tlsOf({ tlsCertFile, tlsPrivateKeyFile }: PlainSettings): { cert: Buffe
   return undefined
 }
 
-function urlOf(server: Server, scheme: string): string {
+function resolveUrl(server: Server, scheme: string): string {
   const bound = server.address()
   if (bound === null || typeof bound === 'string') return `unix://${bound}`
   return `${scheme}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`

@@ -1,18 +1,18 @@
 import type { IncomingMessage } from 'node:http'
 import { InvalidParameterError } from '../../lib/errors.js'
 
-export function queryOf({ url = '' }: IncomingMessage): URLSearchParams {
+export function readQuery({ url = '' }: IncomingMessage): URLSearchParams {
   const mark = url.indexOf('?')
   return new URLSearchParams(mark === -1 ? '' : url.slice(mark + 1))
 }
 
 /** As in OPA, a flag is on when it is bare or `true`. */
-export function flagIn(query: URLSearchParams, name: string): boolean {
+export function readFlag(query: URLSearchParams, name: string): boolean {
   return query.getAll(name).some((value) => value === '' || value.toLowerCase() === 'true')
 }
 
 /** For a flag such as `dry_run`, where taking `1` or a typing mistake for "off" would do harm. */
-export function strictFlagIn(query: URLSearchParams, name: string): boolean {
+export function readStrictFlag(query: URLSearchParams, name: string): boolean {
   const value = query.get(name)?.toLowerCase()
   if (value === undefined || value === 'false' || value === '0') return false
   if (value === '' || value === 'true' || value === '1') return true
@@ -34,12 +34,12 @@ export interface Page {
 const PAGE_SIZE = { usual: 100, most: 1000 }
 
 /** Answers with one page of a list, and with `next` when there is more. */
-export async function pageOf<T>(
+export async function paginate<T>(
   request: IncomingMessage,
   list: (page: Page) => T[] | Promise<T[]>,
   cursorOf: (item: T) => string,
 ): Promise<{ result: T[]; next?: string }> {
-  const query = queryOf(request)
+  const query = readQuery(request)
   const limit = Number(query.get('limit') ?? PAGE_SIZE.usual)
   if (!Number.isInteger(limit) || limit < 1 || limit > PAGE_SIZE.most) {
     throw new InvalidParameterError(`limit must be a whole number from 1 to ${PAGE_SIZE.most}`)
@@ -49,8 +49,8 @@ export async function pageOf<T>(
   return { result: items.slice(0, limit), next: last && cursorOf(last) }
 }
 
-/** `pageOf` for a list in memory, in the order of its keys. */
-export function pageOfSorted<T>(
+/** `paginate` for a list in memory, in the order of its keys. */
+export function paginateSorted<T>(
   request: IncomingMessage,
   items: T[],
   keyOf: (item: T) => string,
@@ -60,7 +60,7 @@ export function pageOfSorted<T>(
       .filter((item) => keyOf(item) > after)
       .sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))
       .slice(0, limit)
-  return pageOf(request, list, keyOf)
+  return paginate(request, list, keyOf)
 }
 
 /** The tags in a conditional header, without their quotes. */

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { promisify } from 'node:util'
 import { gzip } from 'node:zlib'
-import { messageOf, PosternError } from '../../lib/errors.js'
+import { describeError, PosternError } from '../../lib/errors.js'
 import { parseJson, stringifyJson } from '../../lib/json.js'
 import type { Logger } from '../../lib/logger.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { DetailedError } from '../opa/errors.js'
-import { flagIn } from './query.js'
+import { readFlag } from './query.js'
 
 const GZIP_FROM = 1024
 
@@ -26,7 +26,7 @@ export function sendOpaJson(
   json: string,
   query: URLSearchParams,
 ): void | Promise<void> {
-  const body = `${flagIn(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json}\n`
+  const body = `${readFlag(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json}\n`
   if (body.length <= GZIP_FROM || !request.headers['accept-encoding']?.includes('gzip'))
     return sendText(response, 200, 'application/json', body)
   return promisify(gzip)(body).then((packed) =>
@@ -38,7 +38,7 @@ export function sendOpaJson(
 export function publicError(error: unknown, log: Logger): PosternError {
   if (error instanceof PosternError) return error
   if (error instanceof URIError) return new PosternError('invalid_parameter', 400, 'the path has a bad percent escape')
-  log.error({ cause: messageOf(error), stack: error instanceof Error ? error.stack : undefined }, 'request failed')
+  log.error({ cause: describeError(error), stack: error instanceof Error ? error.stack : undefined }, 'request failed')
   return new PosternError('internal_error', 500, 'the request failed; the log has the cause')
 }
 

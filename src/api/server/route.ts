@@ -27,7 +27,7 @@ export interface Route {
   sendError?(response: Response, thrown: unknown): void
 }
 
-export function nameOf({ principal }: Exchange): string {
+export function nameCaller({ principal }: Exchange): string {
   return principal?.name ?? 'unknown'
 }
 

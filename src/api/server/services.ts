@@ -1,8 +1,8 @@
-import type { Workshop } from '../../compile/compile-upload.js'
+import type { BuildTools } from '../../compile/compile-upload.js'
 import type { Facts } from '../../decide/facts/facts.js'
-import type { Catalog } from '../../decide/snapshot.js'
+import type { SnapshotRef } from '../../decide/snapshot.js'
 import type { Revocations } from '../../identity/revocations.js'
-import type { Grants } from '../../identity/signer.js'
+import type { AuthorizationSigner } from '../../identity/signer.js'
 import type { Tokens } from '../../identity/tokens.js'
 import type { Logger } from '../../lib/logger.js'
 import type { Metrics } from '../../observe/metrics.js'
@@ -10,7 +10,7 @@ import type { RecentDecisions } from '../../observe/recent.js'
 import type { Recorder } from '../../observe/recorder.js'
 import type { ProjectDirectory } from '../../projects/directory.js'
 import type { Projects } from '../../projects/projects.js'
-import type { Stage } from '../../publish/activator.js'
+import type { Activator } from '../../publish/activator.js'
 import type { DataWriter } from '../../publish/data-writer.js'
 import type { Publisher } from '../../publish/publish.js'
 import type { Puller } from '../../publish/sources/puller.js'
@@ -30,8 +30,8 @@ export interface Services {
   recent: RecentDecisions
   shadows: Shadows
   store: Store
-  catalog: Catalog
-  workshop: Workshop
+  catalog: SnapshotRef
+  tools: BuildTools
   publisher: Publisher
   dataWriter: DataWriter
   pullers: Puller[]
@@ -39,10 +39,10 @@ export interface Services {
   labels: Record<string, string>
   tokens: Tokens
   access: Access
-  grants: Grants
+  grants: AuthorizationSigner
   facts: Facts
   journal: Journal
-  stage: Stage
+  stage: Activator
   directory: ProjectDirectory
   projects: Projects
   revocations: Revocations

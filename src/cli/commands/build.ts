@@ -3,11 +3,11 @@ import type { Files } from '../../compile/bundle/archive.js'
 import { listModules, packBundle } from '../../compile/bundle/bundle.js'
 import { signFiles } from '../../compile/bundle/signatures.js'
 import { prepare } from '../../compile/compile-upload.js'
-import { documentsOf } from '../../compile/read-model.js'
+import { extractDocuments } from '../../compile/read-model.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { DEFAULT_OWNER } from '../../settings/reconcile-section.js'
 import { resolveSettings } from '../../settings/resolve.js'
-import { createWorkshop, keyText } from '../../sidecar/build-tools.js'
+import { createBuildTools, keyText } from '../../sidecar/build-tools.js'
 import { checkLoads, printWarnings } from '../local.js'
 
 type Flags = { bundle: string; output?: string; revision?: string; rego?: boolean; s3?: boolean; signingKey?: string }
@@ -15,19 +15,19 @@ type Flags = { bundle: string; output?: string; revision?: string; rego?: boolea
 export async function run(paths: string[], flags: Flags): Promise<undefined> {
   // `--signing-key` here is a bundle's, and not the setting of that name.
   const settings = await resolveSettings({ ...flags, signingKey: undefined })
-  const workshop = createWorkshop({ ...settings, skipVerify: true })
+  const tools = createBuildTools({ ...settings, skipVerify: true })
   const source = await readPaths(paths)
-  const prepared = await prepare(flags.bundle, source, workshop)
+  const prepared = await prepare(flags.bundle, source, tools)
   const { content, warnings } = prepared
-  await checkLoads(flags.bundle, prepared, workshop)
+  await checkLoads(flags.bundle, prepared, tools)
   printWarnings(warnings)
-  const documents = content.manifest.metadata?.postern || flags.s3 ? await documentsOf(source, workshop) : []
+  const documents = content.manifest.metadata?.postern || flags.s3 ? await extractDocuments(source, tools) : []
   if (flags.rego) console.log(listModules(content.modules))
   if (flags.s3) {
-    const { roles, leftOut } = await workshop.jobs.provisionOf(
+    const { roles, leftOut } = await tools.jobs.buildProvision(
       documents,
       settings.sections.reconcile?.owner ?? DEFAULT_OWNER,
-      workshop.limits,
+      tools.limits,
     )
     printWarnings(leftOut)
     console.log(JSON.stringify(Object.assign({}, ...roles.map(({ policies }) => policies)), null, 2))

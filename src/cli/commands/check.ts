@@ -1,14 +1,14 @@
-import { openUpload, prepare, type Workshop } from '../../compile/compile-upload.js'
+import { type BuildTools, openUpload, prepare } from '../../compile/compile-upload.js'
 import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
-import { createWorkshop } from '../../sidecar/build-tools.js'
+import { createBuildTools } from '../../sidecar/build-tools.js'
 import { checkLoads } from '../local.js'
 
 export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
-  const workshop = createWorkshop(await resolveSettings(flags))
+  const tools = createBuildTools(await resolveSettings(flags))
   const diagnostics: Diagnostic[] = []
-  for (const path of paths) diagnostics.push(...(await problemsOf(path, flags.bundle, workshop)))
+  for (const path of paths) diagnostics.push(...(await problemsOf(path, flags.bundle, tools)))
   const errors = diagnostics.filter(({ severity }) => severity === 'error').length
   const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
   const summary = `${counted(errors, 'error')}, ${counted(diagnostics.length - errors, 'warning')}`
@@ -19,14 +19,14 @@ export async function run(paths: string[], flags: { bundle: string; json?: boole
 }
 
 /** The compiler is needed only for tests, and for Rego that the author wrote. */
-async function problemsOf(path: string, bundle: string, workshop: Workshop): Promise<Diagnostic[]> {
+async function problemsOf(path: string, bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
   try {
     const source = await readPaths([path])
-    const opened = await openUpload(bundle, source, workshop)
-    const model = opened.bundle ? undefined : await workshop.jobs.readPolicy(opened.documents, workshop.limits)
+    const opened = await openUpload(bundle, source, tools)
+    const model = opened.bundle ? undefined : await tools.jobs.readPolicy(opened.documents, tools.limits)
     if (model && !model.policy.custom && model.policy.tests.length === 0) return model.warnings
-    const prepared = await prepare(bundle, source, workshop)
-    await checkLoads(bundle, prepared, workshop)
+    const prepared = await prepare(bundle, source, tools)
+    await checkLoads(bundle, prepared, tools)
     return prepared.warnings
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics

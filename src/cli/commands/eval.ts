@@ -1,5 +1,5 @@
 import { explain } from '../../analyze/explain/explain.js'
-import { authorize, NO_ONE, type Verdict } from '../../decide/authorize.js'
+import { authorize, type CheckResult, NO_ONE } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { Facts } from '../../decide/facts/facts.js'
 import { parseFacts } from '../../decide/facts/schema.js'
@@ -8,10 +8,10 @@ import { UsageError } from '../../lib/errors.js'
 import { isObject, member, stringifyJson } from '../../lib/json.js'
 import type { Subject } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
-import { createWorkshop } from '../../sidecar/build-tools.js'
+import { createBuildTools } from '../../sidecar/build-tools.js'
 import { readJsonFile } from '../json-file.js'
 import { openFiles } from '../local.js'
-import { claimsOf, type SubjectFlags } from '../subject.js'
+import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 
 type Flags = SubjectFlags & {
   bundle: string
@@ -28,11 +28,11 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   if ((flags.input === undefined) === (flags.request === undefined))
     throw new UsageError('give one of --input and --request')
   const request = flags.request === undefined ? undefined : requestOf(flags.request, flags.header ?? [])
-  const workshop = createWorkshop(await resolveSettings(flags))
+  const tools = createBuildTools(await resolveSettings(flags))
   const facts = new Facts()
   for (const { type, id, fact } of flags.facts ? parseFacts(await readJsonFile(flags.facts)) : [])
     facts.set(type, id, fact)
-  const { policy, inspector } = await openFiles(paths, flags.bundle, workshop)
+  const { policy, inspector } = await openFiles(paths, flags.bundle, tools)
   const subject = subjectOf(flags)
   const verdict = request
     ? await authorize(policy, facts, request, subject ? { subject } : NO_ONE)
@@ -48,7 +48,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   return flags.fail && !decision.allow ? 1 : 0
 }
 
-async function answerFile(policy: CompiledPolicy, facts: Facts, path: string, subject?: Subject): Promise<Verdict> {
+async function answerFile(policy: CompiledPolicy, facts: Facts, path: string, subject?: Subject): Promise<CheckResult> {
   const content = await readJsonFile(path)
   // The body of a Data API request will do too.
   const question = member(content, 'action') === undefined ? (member(content, 'input') ?? content) : content
@@ -60,7 +60,7 @@ async function answerFile(policy: CompiledPolicy, facts: Facts, path: string, su
 
 function subjectOf(flags: SubjectFlags): Subject | undefined {
   if (!(flags.subject ?? flags.role ?? flags.group ?? flags.claim)) return undefined
-  return { id: flags.subject, roles: flags.role, groups: flags.group, claims: claimsOf(flags) }
+  return { id: flags.subject, roles: flags.role, groups: flags.group, claims: parseClaimFlags(flags) }
 }
 
 function requestOf(line: string, headers: string[]): HttpRequest {

@@ -1,6 +1,6 @@
 import { UsageError } from '../../lib/errors.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
-import { addressOf, type Change, type Plan } from '../../reconcile/plan.js'
+import { type Change, formatAddress, type Plan } from '../../reconcile/plan.js'
 import type { Report } from '../../reconcile/reconciler.js'
 import { printWarnings } from '../local.js'
 import { parse, Remote, type RemoteFlags, report } from '../remote.js'
@@ -43,7 +43,7 @@ function section(name: string, { changes = [], notes = [], error }: Outcome): st
 
 function linesOf(change: Change): string[] {
   const { action, before, spec } = change
-  const heading = `${SIGNS[action]} ${addressOf(change)}${action === 'adopt' ? ' (adopted)' : ''}`
+  const heading = `${SIGNS[action]} ${formatAddress(change)}${action === 'adopt' ? ' (adopted)' : ''}`
   return SIGNS[action] === '~'
     ? [heading, `    - ${JSON.stringify(before)}`, `    + ${JSON.stringify(spec)}`]
     : [heading]

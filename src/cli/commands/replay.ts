@@ -4,10 +4,10 @@ import { authorize, NO_ONE } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { givenFacts } from '../../decide/facts/given.js'
 import { UsageError } from '../../lib/errors.js'
-import { isObject, type JsonObject, member, parseJson, stringifyJson, textOf } from '../../lib/json.js'
+import { isObject, type JsonObject, member, parseJson, stringifyJson, toText } from '../../lib/json.js'
 import type { AnyQuestion, Decision } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
-import { createWorkshop } from '../../sidecar/build-tools.js'
+import { createBuildTools } from '../../sidecar/build-tools.js'
 import { openFiles } from '../local.js'
 
 const MOST_SAMPLES = 50
@@ -18,7 +18,7 @@ export async function run(
   paths: string[],
   flags: { bundle: string; json?: boolean; failOn?: string },
 ): Promise<number> {
-  const { policy } = await openFiles(paths, flags.bundle, createWorkshop(await resolveSettings(flags)))
+  const { policy } = await openFiles(paths, flags.bundle, createBuildTools(await resolveSettings(flags)))
   const report = { compared: 0, gained: 0, lost: 0, skipped: 0, samples: [] as JsonObject[] }
   for await (const event of eventsIn(log)) {
     const logged = member(event.result, 'allow') ?? event.result
@@ -61,7 +61,7 @@ async function* eventsIn(path: string): AsyncGenerator<JsonObject> {
 /** The log has no query and no headers. What an S3 request meant by them is in its question, so that is asked instead. */
 async function askAgain(policy: CompiledPolicy, { request, input }: JsonObject): Promise<Decision | undefined> {
   const question: AnyQuestion = isObject(input) ? input : {}
-  const [method, uri, host, proto] = ['method', 'path', 'host', 'proto'].map((key) => textOf(member(request, key)))
+  const [method, uri, host, proto] = ['method', 'path', 'host', 'proto'].map((key) => toText(member(request, key)))
   if (!method || !uri) return typeof question.action === 'string' ? policy.decide(question) : undefined
   const caller = question.subject ? { subject: question.subject } : NO_ONE
   const {

@@ -4,12 +4,12 @@ import type { JsonObject } from '../../lib/json.js'
 import { createLogger } from '../../lib/logger.js'
 import { VERSION } from '../../lib/package-files.js'
 import { resolveSettings, type Settings } from '../../settings/resolve.js'
-import { type Sources, sourcesAt } from '../../sidecar/sources.js'
+import { type Sources, toSources } from '../../sidecar/sources.js'
 import { type Sidecar, startSidecar } from '../../sidecar/start.js'
-import { folderOf } from '../../store/location.js'
+import { findStateFolder } from '../../store/location.js'
 
 export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
-  await serve(sourcesAt(paths), await resolveSettings(flags))
+  await serve(toSources(paths), await resolveSettings(flags))
 }
 
 /** Serves until a signal, and then stops in order: wait, stop listening, drain, close the store. */
@@ -41,6 +41,6 @@ function devBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): str
     `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
     `  admin token:  ${adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'}`,
     `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
-    `  make a token: postern token --state ${folderOf(state)} --role ROLE`,
+    `  make a token: postern token --state ${findStateFolder(state)} --role ROLE`,
   ].join('\n')
 }

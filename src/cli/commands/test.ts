@@ -1,16 +1,16 @@
 import { writeFile } from 'node:fs/promises'
 import { runTests, type TestResult } from '../../decide/run-tests.js'
-import { placesOf } from '../../policy/parts.js'
+import { locateGrantsAndRoutes } from '../../policy/parts.js'
 import { resolveSettings } from '../../settings/resolve.js'
-import { createWorkshop } from '../../sidecar/build-tools.js'
+import { createBuildTools } from '../../sidecar/build-tools.js'
 import { openFiles } from '../local.js'
 
 export async function run(paths: string[], flags: { bundle: string; junit?: string | true }): Promise<number> {
-  const { policy, inspector } = await openFiles(paths, flags.bundle, createWorkshop(await resolveSettings(flags)))
+  const { policy, inspector } = await openFiles(paths, flags.bundle, createBuildTools(await resolveSettings(flags)))
   const model = await inspector.model()
   const results = await runTests(policy, model.tests)
   const covered = new Set(results.flatMap(({ verdict }) => [...verdict.decision.granted_by, verdict.route?.id]))
-  const uncovered = placesOf(model).filter(({ id }) => !covered.has(id))
+  const uncovered = locateGrantsAndRoutes(model).filter(({ id }) => !covered.has(id))
   const failed = results.filter(({ failure }) => failure).length
   const lines = [
     ...results.map(({ test: { name, at }, failure }) =>

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import { createGunzip, gunzip, gzip } from 'node:zlib'
 import { asBuffer, isGzip } from '../../lib/bytes.js'
-import { InvalidParameterError, messageOf, PosternError } from '../../lib/errors.js'
+import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
 import { KIB } from '../../lib/limits.js'
 import { quote } from '../../policy/diagnostics.js'
 
@@ -35,7 +35,7 @@ export async function readArchive(bytes: Uint8Array, maxUnpackedBytes: number): 
     }
   } catch (cause) {
     if (cause instanceof PosternError) throw cause
-    throw new InvalidParameterError(`the archive is damaged: ${messageOf(cause)}`, { cause })
+    throw new InvalidParameterError(`the archive is damaged: ${describeError(cause)}`, { cause })
   }
   return files
 }

@@ -1,6 +1,6 @@
 import { basename } from 'node:path'
 import type { SourceFile } from '../../policy/source/parse.js'
-import { DOCUMENT_RULES, type Outline } from '../translate/outline.js'
+import { DOCUMENT_RULES, type PolicyMetadata } from '../translate/metadata.js'
 import type { Modules } from '../translate/translate.js'
 import { type Files, writeTarGz } from './archive.js'
 
@@ -24,7 +24,7 @@ export interface Manifest {
   file_rego_versions?: Record<string, number>
   wasm?: { entrypoint: string; module: string }[]
   /** `postern` is there when the bundle was made from a document. */
-  metadata?: { postern?: Outline }
+  metadata?: { postern?: PolicyMetadata }
 }
 
 /** An OPA bundle, unpacked. */

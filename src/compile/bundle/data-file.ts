@@ -1,7 +1,7 @@
 import { parseDocument } from 'yaml'
 import { asBuffer } from '../../lib/bytes.js'
-import { InvalidParameterError, messageOf } from '../../lib/errors.js'
-import { nestsDeeperThan, numberOf, parseJson, stringifyJson } from '../../lib/json.js'
+import { describeError, InvalidParameterError } from '../../lib/errors.js'
+import { nestsDeeperThan, parseJson, parseNumber, stringifyJson } from '../../lib/json.js'
 import type { UploadLimits } from '../../lib/limits.js'
 import { formatDiagnostic, Problems } from '../../policy/diagnostics.js'
 import { decode } from '../../policy/source/decode.js'
@@ -22,7 +22,7 @@ export function parseDataFile(
     if (nestsDeeperThan(text, maxNesting)) throw new Error(`it nests deeper than max-nesting (${maxNesting})`)
     return parseJson(text)
   } catch (cause) {
-    throw new InvalidParameterError(`${name} cannot be read: ${messageOf(cause)}`, { cause })
+    throw new InvalidParameterError(`${name} cannot be read: ${describeError(cause)}`, { cause })
   }
 }
 
@@ -35,6 +35,6 @@ function yamlToJson(name: string, bytes: Uint8Array, maxNesting: number): string
   const [error] = document.errors
   if (error) throw new Error(`line ${source.position(error.pos[0]).line}: ${error.message}`)
   const exact = (_key: unknown, value: unknown): unknown =>
-    typeof value === 'bigint' ? numberOf(String(value)) : value
+    typeof value === 'bigint' ? parseNumber(String(value)) : value
   return stringifyJson(document.toJS({ reviver: exact }) ?? null)
 }

@@ -6,7 +6,7 @@ import { isObject, type JsonObject, member, parseJson, stringifyJson } from '../
 export const NO_DATA: Uint8Array = Buffer.from('{}')
 
 /** The segments of a root such as `a/b`. The empty root, which owns everything, has none. */
-export function segmentsOf(root: string): string[] {
+export function splitPath(root: string): string[] {
   return root.split('/').filter(Boolean)
 }
 
@@ -33,7 +33,7 @@ export function mergeTrees(base: unknown, added: unknown, path: string[] = []): 
 }
 
 /** `value` inside one object for each segment. */
-export function nestAt(path: readonly string[], value: unknown): unknown {
+export function nestUnder(path: readonly string[], value: unknown): unknown {
   return path.reduceRight((inner, key) => ({ [key]: inner }), value)
 }
 

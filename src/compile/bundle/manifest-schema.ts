@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { jsonObject } from '../../lib/validate.js'
-import type { Outline } from '../translate/outline.js'
+import type { PolicyMetadata } from '../translate/metadata.js'
 
 const text = z.string()
 const names = z.array(text)
@@ -32,7 +32,7 @@ const route = z.strictObject({
 })
 
 /** Strict, so that a bundle from a newer Postern is refused and not half understood. */
-const outline: z.ZodType<Outline> = z.strictObject({
+const outline: z.ZodType<PolicyMetadata> = z.strictObject({
   format: z.literal(1),
   routes: z.array(route),
   actions: names,

@@ -4,7 +4,7 @@ import { CompactSign, compactVerify, decodeJwt, decodeProtectedHeader } from 'jo
 import { z } from 'zod'
 import { fromJson, toJson } from '../../engine/values.js'
 import { asBuffer } from '../../lib/bytes.js'
-import { InvalidParameterError, messageOf } from '../../lib/errors.js'
+import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { escapeAsUnicode } from '../../lib/json.js'
 import { DEFAULT_LIMITS } from '../../lib/limits.js'
 import { validate } from '../../lib/validate.js'
@@ -78,7 +78,7 @@ export async function verifyFiles(files: Files, verification: Verification): Pro
       throw new Error('its signature has another scope')
     checkHashes(files, payload.files, verification.excludeFiles ?? [])
   } catch (cause) {
-    throw new InvalidParameterError(`the bundle's signature does not hold: ${messageOf(cause)}`, { cause })
+    throw new InvalidParameterError(`the bundle's signature does not hold: ${describeError(cause)}`, { cause })
   }
 }
 

@@ -20,7 +20,7 @@ import {
   sourceName,
 } from './bundle.js'
 import { parseDataFile } from './data-file.js'
-import { mergeTrees, nestAt, overlap, pathOutside, segmentsOf } from './data-tree.js'
+import { mergeTrees, nestUnder, overlap, pathOutside, splitPath } from './data-tree.js'
 import { manifestSchema } from './manifest-schema.js'
 import { type Verification, verifyFiles } from './signatures.js'
 
@@ -45,7 +45,7 @@ function readBundle(files: Files, limits: UploadLimits): Unpacked {
   const data = readData(files, inferRoots ? /\.(?:json|ya?ml)$/ : /(?:^|\/)data\.(?:json|ya?ml)$/, limits)
   const manifest = readManifest(files, limits)
   if (inferRoots) manifest.roots = Object.keys(data)
-  const roots = manifest.roots.map(segmentsOf)
+  const roots = manifest.roots.map(splitPath)
   const shared = manifest.roots.find((_, index) =>
     roots.slice(0, index).some((other) => overlap(other, roots[index] ?? [])),
   )
@@ -83,7 +83,7 @@ function readData(files: Files, isData: RegExp, limits: UploadLimits): object {
   let tree: unknown = {}
   for (const [name, bytes] of files) {
     if (!isData.test(name) || name.startsWith('.')) continue
-    const placed = nestAt(name.split('/').slice(0, -1), parseDataFile(name, bytes, limits)) ?? {}
+    const placed = nestUnder(name.split('/').slice(0, -1), parseDataFile(name, bytes, limits)) ?? {}
     if (!isObject(placed)) throw new InvalidParameterError(`${name} must hold an object`)
     tree = mergeTrees(tree, placed)
   }

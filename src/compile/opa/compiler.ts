@@ -7,7 +7,7 @@ import { DEFAULT_LIMITS, MIB } from '../../lib/limits.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { readArchive } from '../bundle/archive.js'
 import type { Modules } from '../translate/translate.js'
-import { compilerFailure, diagnosticsIn } from './errors.js'
+import { compilerFailure, readDiagnostics } from './errors.js'
 import { keepPrintCalls } from './print-calls.js'
 import type { OpaProcess } from './process.js'
 import { RegoParser } from './rego-parser.js'
@@ -63,7 +63,7 @@ export class Compiler {
     if (!built.ok) {
       // `opa build` prints no columns, so `opa check` is asked for the same errors.
       const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', '--bundle', '.'], folder)
-      const diagnostics = diagnosticsIn(checked, rename)
+      const diagnostics = readDiagnostics(checked, rename)
       throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : compilerFailure(built, rename)
     }
     const archive = await readArchive(await readFile(join(folder, 'out.tar.gz')), DEFAULT_LIMITS.maxUnpackedBytes)

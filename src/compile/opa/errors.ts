@@ -10,7 +10,7 @@ interface OpaError {
 }
 
 /** The errors that a failed run printed as JSON. `rename` puts the author's file names back. */
-export function diagnosticsIn({ stdout, stderr }: Outcome, rename: (text: string) => string): Diagnostic[] {
+export function readDiagnostics({ stdout, stderr }: Outcome, rename: (text: string) => string): Diagnostic[] {
   let errors: OpaError[] = []
   try {
     errors = JSON.parse(stderr || stdout).errors ?? []

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { sha256 } from '../../lib/digest.js'
 import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import type { Modules } from '../translate/translate.js'
-import { compilerFailure, diagnosticsIn } from './errors.js'
+import { compilerFailure, readDiagnostics } from './errors.js'
 import type { OpaProcess } from './process.js'
 
 interface Term {
@@ -63,7 +63,7 @@ export class RegoParser {
         const flags = isV0 === this.#defaultsToV0 ? [] : [isV0 ? '--v0-compatible' : '--v1-compatible']
         const outcome = await this.#opa.run(['parse', '--format=json', ...flags, 'module.rego'], folder)
         if (outcome.ok) return { ast: JSON.parse(outcome.stdout), isV0 }
-        const diagnostics = diagnosticsIn(outcome, rename)
+        const diagnostics = readDiagnostics(outcome, rename)
         if (diagnostics.length === 0) throw compilerFailure(outcome, rename)
         failures.push(diagnostics.map((diagnostic) => ({ ...diagnostic, file: name })))
       }
@@ -75,13 +75,13 @@ export class RegoParser {
 
   async #summary(name: string, text: string): Promise<ModuleSummary> {
     const key = sha256(text)
-    const summary = this.#summaries.get(key) ?? summaryOf(await this.parse(name, text))
+    const summary = this.#summaries.get(key) ?? summarizeChanges(await this.parse(name, text))
     this.#summaries.set(key, summary)
     return summary
   }
 }
 
-function summaryOf({ ast, isV0 }: { ast: Ast; isV0: boolean }): ModuleSummary {
+function summarizeChanges({ ast, isV0 }: { ast: Ast; isV0: boolean }): ModuleSummary {
   const fixed = (terms: Term[]): string[] => {
     const end = terms.findIndex(({ type }, index) => index > 0 && type !== 'string')
     return terms.slice(0, end === -1 ? undefined : end).map(({ value }) => String(value))

@@ -7,7 +7,7 @@ import { homedir } from 'node:os'
 import { basename, delimiter, dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { sha256 } from '../../lib/digest.js'
-import { messageOf, UnavailableError } from '../../lib/errors.js'
+import { describeError, UnavailableError } from '../../lib/errors.js'
 import { call } from '../../lib/http-client/call.js'
 import { MIB } from '../../lib/limits.js'
 import { readPackageJson } from '../../lib/package-files.js'
@@ -68,7 +68,7 @@ export async function locateOpa(
   if (options.opaDownload === false) throw missing('none is installed and opa-download is off')
   options.onProgress?.(`downloading OPA ${toolchain.version} to ${cached}`)
   await download(toolchain.releaseUrl + asset.name, asset, cached).catch((cause: unknown) => {
-    throw missing(`its download failed (${messageOf(cause)})`)
+    throw missing(`its download failed (${describeError(cause)})`)
   })
   options.onProgress?.(`downloaded OPA ${toolchain.version}; its checksum is right`)
   return { path: cached }

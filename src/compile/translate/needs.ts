@@ -1,6 +1,6 @@
 import { unique } from '../../lib/collections.js'
 import type { Condition, Pattern, Policy, Variable } from '../../policy/model.js'
-import { conditionsOf } from '../../policy/parts.js'
+import { listConditions } from '../../policy/parts.js'
 import { SCOPE_CLAIMS } from './checks.js'
 
 /**
@@ -9,7 +9,7 @@ import { SCOPE_CLAIMS } from './checks.js'
  */
 export type Need = 'subject' | 'owner' | 'attributes' | 'memberships' | 'custom'
 
-export function needsOf(conditions: Condition[]): Need[] {
+export function listNeeds(conditions: Condition[]): Need[] {
   return unique(conditions.flatMap(needsOfCondition))
 }
 
@@ -38,7 +38,7 @@ function needsOfCondition(condition: Condition): Need[] {
 
 /** What the WASM can read of a question: top-level claims, and whether the subject's id and the route's parameters. */
 export function inputRead(policy: Policy): { claims: string[]; subjectId: boolean; params: boolean } {
-  const conditions = conditionsOf(policy)
+  const conditions = listConditions(policy)
   const patterns = policy.roles.flatMap(({ permissions }) => permissions.flatMap(({ resources }) => resources ?? []))
   const sources = new Set(
     [...patterns, ...conditions.flatMap(patternsOf)].flat().map((part) => (isVariable(part) ? part.source : '')),

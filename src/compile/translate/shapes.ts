@@ -1,4 +1,4 @@
-import { dictionary, entryOf, memberOf, unique } from '../../lib/collections.js'
+import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
 import type { Condition, Pattern } from '../../policy/model.js'
 import { type Anchor, anchorsOfCondition, anchorsOfPattern, NO_ANCHOR } from './anchors.js'
@@ -29,7 +29,7 @@ export class Index {
   readonly #probes = new Map<string, unknown>()
 
   add({ keys, probes }: Anchor, row: unknown): void {
-    for (const key of unique(keys)) memberOf(this.#rows, key, () => []).push(row)
+    for (const key of unique(keys)) getOrInsertMember(this.#rows, key, () => []).push(row)
     for (const probe of probes) this.#probes.set(JSON.stringify(probe), probe)
   }
 
@@ -64,14 +64,14 @@ export class ShapeTables {
   #shape(owner: Shape['owner'], anchor: Anchor, checks: Check[]): Shape {
     const kinds = unique(checks.map(({ kind }) => kind)).sort()
     const name = [`${owner}_by_${anchor.kind}`, ...kinds].join('__')
-    return entryOf(this.#shapes, name, () => ({ name, owner, anchor: anchor.kind, checks: kinds }))
+    return getOrInsert(this.#shapes, name, () => ({ name, owner, anchor: anchor.kind, checks: kinds }))
   }
 
   #index(path: string[]): Index {
     const parent = path
       .slice(0, -1)
-      .reduce((table: JsonObject, key) => memberOf(table, key, dictionary) as JsonObject, this.tables)
-    return memberOf(parent, path.at(-1) ?? '', () => new Index()) as Index
+      .reduce((table: JsonObject, key) => getOrInsertMember(table, key, dictionary) as JsonObject, this.tables)
+    return getOrInsertMember(parent, path.at(-1) ?? '', () => new Index()) as Index
   }
 }
 
@@ -96,6 +96,6 @@ function choose([first = NO_ANCHOR, ...others]: Anchor[], crowding: (anchor: Anc
 function rowCell(id: string, checks: Check[]): unknown {
   if (checks.length === 0) return id
   const cells = dictionary<unknown[]>()
-  for (const { kind, cell } of checks) memberOf(cells, kind, () => []).push(cell)
+  for (const { kind, cell } of checks) getOrInsertMember(cells, kind, () => []).push(cell)
   return { id, ...cells }
 }

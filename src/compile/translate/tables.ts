@@ -1,11 +1,11 @@
-import { dictionary, entryOf, memberOf, unique } from '../../lib/collections.js'
+import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
 import type { Action, Condition, Pattern, Policy, Right, Role, Route, TypePolicy } from '../../policy/model.js'
-import { grantsOf } from '../../policy/parts.js'
+import { listGrants } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
 import { affix } from './anchors.js'
 import { matcher } from './checks.js'
-import { type Need, needsOf } from './needs.js'
+import { listNeeds, type Need } from './needs.js'
 import { Index, type Row, type Shape, ShapeTables } from './shapes.js'
 
 export interface Tables {
@@ -22,7 +22,7 @@ type NeedsTable = Record<string, Record<string, Need[]>>
 export function buildTables(policy: Policy): Tables {
   const { roles, typePolicies, routes } = policy
   const shaped = new ShapeTables()
-  const granting = grantsOf(policy)
+  const granting = listGrants(policy)
   const wildcards = indexWildcardActions(granting.flatMap(({ actions }) => actions))
   const data = {
     ...roleTables(roles, shaped),
@@ -42,14 +42,14 @@ function roleTables(roles: Role[], shaped: ShapeTables): JsonObject {
   const roleNeeds: NeedsTable = dictionary()
   for (const role of roles) {
     inherits[role.name] = role.inherits
-    for (const group of role.groups) memberOf(groupRoles, group, () => []).push(role.name)
+    for (const group of role.groups) getOrInsertMember(groupRoles, group, () => []).push(role.name)
     const rowsByAction = new Map<string, Row[]>()
     for (const { id, actions, resources, conditions } of role.permissions) {
       noteNeeds(roleNeeds, role.name, actions, conditions)
       for (const { key } of actions) {
         // Facts about a subject can give it any role.
         actionNeeds[key] = ['subject']
-        const rows = entryOf(rowsByAction, key, () => [])
+        const rows = getOrInsert(rowsByAction, key, () => [])
         for (const pattern of resources ?? [undefined]) rows.push({ id, pattern, conditions })
       }
     }
@@ -65,10 +65,10 @@ function typePolicyTables(typePolicies: TypePolicy[], shaped: ShapeTables): Json
   const scopeNeeds: NeedsTable = dictionary()
   const rowsByScope = new Map<string, Row[]>()
   typePolicies.forEach(({ id, resourceType, resourceId, duration, permissions, actions, conditions }, position) => {
-    const type = memberOf(scopes, resourceType, () => ({ by_id: dictionary<string>() }))
+    const type = getOrInsertMember(scopes, resourceType, () => ({ by_id: dictionary<string>() }))
     if (resourceId === undefined) type.others ??= id
-    const scope = resourceId === undefined ? (type.others ?? id) : memberOf(type.by_id, resourceId, () => id)
-    entryOf(rowsByScope, scope, () => []).push({ id, conditions })
+    const scope = resourceId === undefined ? (type.others ?? id) : getOrInsertMember(type.by_id, resourceId, () => id)
+    getOrInsert(rowsByScope, scope, () => []).push({ id, conditions })
     noteNeeds(scopeNeeds, scope, actions, conditions)
     policies[id] = {
       position,
@@ -101,7 +101,7 @@ function setOf(keys: string[]): JsonObject {
 
 function routeCell({ id, gate, when }: Route, shaped: ShapeTables): JsonObject {
   if (when.length > 0) shaped.add('route', [id], [{ id, conditions: when }])
-  const needs = unique([...needsOf(when), ...(gate.kind === 'roles' ? ['subject'] : [])])
+  const needs = unique([...listNeeds(when), ...(gate.kind === 'roles' ? ['subject'] : [])])
   return {
     gate: gate.kind === 'action' || gate.kind === 's3' ? 'ask' : gate.kind,
     ...(gate.kind === 'roles' && { roles: gate.roles }),
@@ -111,9 +111,9 @@ function routeCell({ id, gate, when }: Route, shaped: ShapeTables): JsonObject {
 }
 
 function noteNeeds(table: NeedsTable, holder: string, actions: Action[], conditions: Condition[]): void {
-  const needs = needsOf(conditions)
+  const needs = listNeeds(conditions)
   if (needs.length === 0) return
-  const byAction = memberOf(table, holder, dictionary)
+  const byAction = getOrInsertMember(table, holder, dictionary)
   for (const { key } of actions) byAction[key] = unique([...(byAction[key] ?? []), ...needs])
 }
 
@@ -123,7 +123,7 @@ function indexWildcardActions(actions: Action[]): Map<'like' | 'matches', Index>
     const pieces = key.split(/(\*+)/).filter(Boolean)
     const pattern: Pattern = pieces.map((piece) => (piece.startsWith('*') ? { kind: 'any_run' } : piece))
     const { method, cell } = matcher(pattern)
-    entryOf(indexes, method, () => new Index()).add(affix('prefix', literalPrefix(pattern)), { key, ...cell })
+    getOrInsert(indexes, method, () => new Index()).add(affix('prefix', literalPrefix(pattern)), { key, ...cell })
   }
   return indexes
 }

@@ -1,9 +1,9 @@
 import { unique } from '../../lib/collections.js'
 import { stringifyJson } from '../../lib/json.js'
 import type { Policy } from '../../policy/model.js'
-import { conditionsOf } from '../../policy/parts.js'
+import { listConditions } from '../../policy/parts.js'
 import { customModule } from './custom-module.js'
-import { type Outline, outlineOf } from './outline.js'
+import { buildMetadata, type PolicyMetadata } from './metadata.js'
 import { generateRules } from './rules.js'
 import { buildTables } from './tables.js'
 
@@ -14,18 +14,18 @@ export interface Translation {
   modules: Modules
   /** The text of `data.json`. */
   data: string
-  outline: Outline
+  outline: PolicyMetadata
 }
 
 /** Turns a policy into Rego and tables under `data.<root>`. `library` is the hand-written Rego, in package `postern`. */
 export function translate(policy: Policy, root: string, library: Modules): Translation {
   const tables = buildTables(policy)
-  const customRules = unique(conditionsOf(policy).flatMap((one) => (one.kind === 'custom' ? [one.rule] : []))).sort()
+  const customRules = unique(listConditions(policy).flatMap((one) => (one.kind === 'custom' ? [one.rule] : []))).sort()
   const sources = { 'rules.rego': generateRules(tables, customRules), ...library }
   const modules: Modules = {}
   for (const [name, text] of Object.entries(sources)) {
     modules[`${root}/${name}`] = text.replace(/^(package |import data\.)postern\b/gm, `$1${root}`)
   }
   if (policy.custom) modules[`${root}/custom.rego`] = customModule(policy.custom.text, root)
-  return { modules, data: stringifyJson({ [root]: { tables: tables.data } }), outline: outlineOf(policy) }
+  return { modules, data: stringifyJson({ [root]: { tables: tables.data } }), outline: buildMetadata(policy) }
 }

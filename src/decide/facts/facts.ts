@@ -1,6 +1,6 @@
 import type { Need } from '../../compile/translate/needs.js'
-import { entryOf } from '../../lib/collections.js'
-import { isObject, textOf } from '../../lib/json.js'
+import { getOrInsert } from '../../lib/collections.js'
+import { isObject, toText } from '../../lib/json.js'
 import { lowerCase } from '../../policy/names.js'
 import type { AnyQuestion, Decision, Resource, Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
@@ -52,12 +52,12 @@ export class Facts {
   }
 
   /** The stored facts of a type, by id. */
-  ofType(type: string): ReadonlyMap<string, Fact> {
+  listByType(type: string): ReadonlyMap<string, Fact> {
     return this.#stored.get(type) ?? new Map()
   }
 
   set(type: string, id: string, fact: Fact | undefined): void {
-    const facts = entryOf(this.#stored, type, () => new Map<string, Fact>())
+    const facts = getOrInsert(this.#stored, type, () => new Map<string, Fact>())
     if (fact) facts.set(id, fact)
     else facts.delete(id)
     if (facts.size === 0) this.#stored.delete(type)
@@ -117,13 +117,13 @@ interface FactKey {
 }
 
 function subjectKey({ subject }: AnyQuestion): FactKey | undefined {
-  const id = isObject(subject) ? textOf(subject.id) : undefined
+  const id = isObject(subject) ? toText(subject.id) : undefined
   return id ? { type: USER, id } : undefined
 }
 
 function resourceKey({ resource }: AnyQuestion): FactKey | undefined {
   if (!isObject(resource)) return undefined
-  const [type, id] = [textOf(resource.type), textOf(resource.id)]
+  const [type, id] = [toText(resource.type), toText(resource.id)]
   return type && id ? { type: lowerCase(type), id } : undefined
 }
 

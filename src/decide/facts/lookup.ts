@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
-import { messageOf, UnavailableError } from '../../lib/errors.js'
-import { call, jsonOf } from '../../lib/http-client/call.js'
+import { describeError, UnavailableError } from '../../lib/errors.js'
+import { call, readJsonAnswer } from '../../lib/http-client/call.js'
 import { isObject, type JsonObject, lookup } from '../../lib/json.js'
 import type { Lookup } from './facts.js'
 import type { Fact } from './merge.js'
@@ -38,7 +38,7 @@ export function httpLookup(type: string, settings: LookupSettings): Lookup {
       if (cache > 0) known.set(id, { fact }, { size: id.length + JSON.stringify(fact ?? null).length })
       return fact
     } catch (cause) {
-      throw new UnavailableError('facts_unavailable', `the lookup of ${type} facts failed: ${messageOf(cause)}`, {
+      throw new UnavailableError('facts_unavailable', `the lookup of ${type} facts failed: ${describeError(cause)}`, {
         cause,
       })
     } finally {
@@ -61,7 +61,7 @@ async function fetchFact(id: string, { url, headers, fields, timeout }: LookupSe
   const address = url.replaceAll('{id}', encodeURIComponent(id.toWellFormed()))
   const answer = await call(address, { timeout, headers: { accept: 'application/json', ...headers } })
   if (answer.status === 404) return undefined
-  const body = jsonOf(answer, address)
+  const body = readJsonAnswer(answer, address)
   if (!isObject(body)) throw new Error('the answer is not a JSON object')
   const fact: JsonObject = {}
   for (const field of FIELDS) {

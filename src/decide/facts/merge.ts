@@ -1,5 +1,5 @@
 import { unique } from '../../lib/collections.js'
-import { isObject, type JsonObject, textOf } from '../../lib/json.js'
+import { isObject, type JsonObject, toText } from '../../lib/json.js'
 import type { Membership, Resource, Subject } from '../../policy/question.js'
 
 /** What is known about a resource, or for the type `user` about a subject. */
@@ -49,7 +49,7 @@ function asTags(attributes: JsonObject | string[]): string[] {
   if (Array.isArray(attributes)) return attributes
   // In a tag, `equals` holds for any one of a repeated key's values, so a list would come to grant more than it did.
   return Object.entries(attributes).flatMap(([key, value]) => {
-    const text = textOf(value)
+    const text = toText(value)
     return text === undefined || key.includes(':') ? [] : [`${key}:${text}`]
   })
 }

@@ -1,8 +1,8 @@
 import { parseData, startsWith } from '../../compile/bundle/data-tree.js'
 import type { Entry } from '../../compile/program.js'
 import type { Evaluator } from '../../engine/evaluator.js'
-import { childOf, fromJson, type Value, type ValueMap } from '../../engine/values.js'
-import { type JsonObject, member, numberOf } from '../../lib/json.js'
+import { fromJson, getChild, type Value, type ValueMap } from '../../engine/values.js'
+import { type JsonObject, member, parseNumber } from '../../lib/json.js'
 
 export interface LoadedEntry extends Entry {
   evaluator: Evaluator
@@ -11,7 +11,7 @@ export interface LoadedEntry extends Entry {
 const keyOf = (path: readonly string[]): string => path.join('\0')
 
 /** OPA's `data` document: plain data, and the rules of every module, each at its path. */
-export class DataSpace {
+export class DataDocument {
   readonly #entries: Map<string, LoadedEntry>
   readonly #json: Uint8Array
   #data?: JsonObject
@@ -67,8 +67,8 @@ export class DataSpace {
 
 /** A segment that is a whole number may be an index. */
 function step(value: Value | undefined, key: string): Value | undefined {
-  const found = childOf(value, key)
-  return found === undefined && /^-?\d+$/.test(key) ? childOf(value, numberOf(key)) : found
+  const found = getChild(value, key)
+  return found === undefined && /^-?\d+$/.test(key) ? getChild(value, parseNumber(key)) : found
 }
 
 function withValue(holder: Value | undefined, [key, ...rest]: string[], value: Value | undefined): Value | undefined {

@@ -1,4 +1,4 @@
-import { member, textOf } from '../../lib/json.js'
+import { member, toText } from '../../lib/json.js'
 import { parseHost, REQUEST_LINE } from '../../policy/route-pattern.js'
 import type { Host } from './router.js'
 
@@ -40,7 +40,7 @@ export function soleValue(values: string[]): string | undefined {
 export function projectReference(value: string | undefined): string | undefined {
   if (!value || !/^(?:\{|%7B)/i.test(value)) return value
   try {
-    return textOf(member(JSON.parse(value.startsWith('{') ? value : decodeURIComponent(value)), 'id'))
+    return toText(member(JSON.parse(value.startsWith('{') ? value : decodeURIComponent(value)), 'id'))
   } catch {
     return undefined
   }
@@ -48,7 +48,7 @@ export function projectReference(value: string | undefined): string | undefined 
 
 const DEFAULT_PORTS = new Map(Object.entries({ http: 80, ws: 80, https: 443, wss: 443 }))
 
-export function hostOf({ host = '', proto = '' }: HttpRequest): Host | undefined {
+export function readHost({ host = '', proto = '' }: HttpRequest): Host | undefined {
   const parsed = parseHost(host)
   if (!parsed || parsed.wildcard) return undefined
   return { name: parsed.name, port: parsed.port ?? DEFAULT_PORTS.get(proto.toLowerCase()) }

@@ -1,6 +1,6 @@
-import type { RouteOutline } from '../../compile/translate/outline.js'
+import type { CompiledRoute } from '../../compile/translate/metadata.js'
 import { dictionary } from '../../lib/collections.js'
-import { lookup, textOf } from '../../lib/json.js'
+import { lookup, toText } from '../../lib/json.js'
 import type { Template, Variable } from '../../policy/model.js'
 import type { HostReason, Resource, RouteQuestion, Subject } from '../../policy/question.js'
 import type { ProjectFacts } from '../facts/facts.js'
@@ -20,7 +20,7 @@ interface Values {
 
 /** Turns a request into the questions that its route asks. */
 export function routeQuestions(
-  route: RouteOutline,
+  route: CompiledRoute,
   request: HttpRequest,
   target: Target,
   subject: Subject | undefined,
@@ -52,7 +52,7 @@ export function routeQuestions(
   return [[question]]
 }
 
-function paramsOf({ segments: expected }: RouteOutline, { segments }: Target): Record<string, string> {
+function paramsOf({ segments: expected }: CompiledRoute, { segments }: Target): Record<string, string> {
   const params = dictionary<string>()
   expected.forEach((segment, index) => {
     if (segment.kind === 'parameter') params[segment.name] = segments[index] ?? ''
@@ -81,7 +81,7 @@ function variableValue(variable: Variable, { request, params, subject, project }
     case 'project':
       return project
     case 'claims':
-      return textOf(lookup(subject?.claims, variable.name))
+      return toText(lookup(subject?.claims, variable.name))
     case 'header':
       return soleValue(headerValues(request, variable.name.toLowerCase()))
     case 'cookie':

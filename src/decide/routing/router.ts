@@ -1,5 +1,5 @@
-import type { RouteOutline } from '../../compile/translate/outline.js'
-import { entryOf } from '../../lib/collections.js'
+import type { CompiledRoute } from '../../compile/translate/metadata.js'
+import { getOrInsert } from '../../lib/collections.js'
 import type { HostPattern } from '../../policy/model.js'
 import { looseReading } from '../../policy/path-rules.js'
 
@@ -14,9 +14,9 @@ class Branch {
   literals?: Map<string, Branch>
   parameter?: Branch
   /** Routes that end here. */
-  readonly ending: RouteOutline[] = []
+  readonly ending: CompiledRoute[] = []
   /** Routes that take whatever follows. */
-  readonly open: RouteOutline[] = []
+  readonly open: CompiledRoute[] = []
 }
 
 /** One walk through the tries. */
@@ -33,7 +33,7 @@ export class Router {
   readonly readsHost: boolean
   readonly #byHost = new Map<string, Branch>()
 
-  constructor(routes: RouteOutline[]) {
+  constructor(routes: CompiledRoute[]) {
     this.readsHost = routes.some(({ host }) => host !== undefined)
     for (const route of routes) this.#add(route)
   }
@@ -42,7 +42,7 @@ export class Router {
    * `ambiguous` when a backend that ignores letter case would take the path for a more specific route, or when the route
    * depends on a scheme that the proxy did not tell.
    */
-  match(method: string, host: Host | undefined, segments: string[]): RouteOutline | 'ambiguous' | undefined {
+  match(method: string, host: Host | undefined, segments: string[]): CompiledRoute | 'ambiguous' | undefined {
     if (host && host.port === undefined) {
       const overHttp = this.match(method, { ...host, port: 80 }, segments)
       return overHttp === this.match(method, { ...host, port: 443 }, segments) ? overHttp : 'ambiguous'
@@ -56,12 +56,12 @@ export class Router {
     return undefined
   }
 
-  #add(route: RouteOutline): void {
-    let branch = entryOf(this.#byHost, hostKey(route.host), () => new Branch())
+  #add(route: CompiledRoute): void {
+    let branch = getOrInsert(this.#byHost, hostKey(route.host), () => new Branch())
     for (const segment of route.segments) {
       if (segment.kind === 'literal') {
         branch.literals ??= new Map()
-        branch = entryOf(branch.literals, looseReading(segment.text), () => new Branch())
+        branch = getOrInsert(branch.literals, looseReading(segment.text), () => new Branch())
       } else if (segment.kind === 'parameter') {
         branch.parameter ??= new Branch()
         branch = branch.parameter
@@ -87,7 +87,7 @@ function hostKeys({ name, port }: Host): string[] {
   return [...keys, '']
 }
 
-function descend(branch: Branch, depth: number, search: Search): RouteOutline | undefined {
+function descend(branch: Branch, depth: number, search: Search): CompiledRoute | undefined {
   const segment = search.segments[depth]
   if (segment === undefined) return choose(branch.ending, search) ?? choose(branch.open, search)
   const literal = branch.literals?.get(looseReading(segment))
@@ -98,8 +98,8 @@ function descend(branch: Branch, depth: number, search: Search): RouteOutline | 
   )
 }
 
-function choose(routes: RouteOutline[], search: Search): RouteOutline | undefined {
-  let best: RouteOutline | undefined
+function choose(routes: CompiledRoute[], search: Search): CompiledRoute | undefined {
+  let best: CompiledRoute | undefined
   let bestRank = 0
   let bestNearRank = 0
   for (const route of routes) {
@@ -115,12 +115,12 @@ function choose(routes: RouteOutline[], search: Search): RouteOutline | undefine
 }
 
 /** 0 when the route does not take the method. */
-function methodRank({ methods }: RouteOutline, method: string): number {
+function methodRank({ methods }: CompiledRoute, method: string): number {
   if (!methods) return 1
   if (methods.includes(method)) return 3
   return method === 'HEAD' && methods.includes('GET') ? 2 : 0
 }
 
-function isSpelledAs(route: RouteOutline, segments: string[]): boolean {
+function isSpelledAs(route: CompiledRoute, segments: string[]): boolean {
   return route.segments.every((segment, index) => segment.kind !== 'literal' || segment.text === segments[index])
 }

@@ -17,14 +17,14 @@ const NOT_PLAIN = /[%\\;]|\/[/.]/
 const RAW_BYTE = /[\x80-\xff]/g
 
 /** The URI's path, which unlike its query holds no credentials. */
-export function pathOf(uri: string): string {
+export function stripQuery(uri: string): string {
   const mark = uri.indexOf('?')
   return mark === -1 ? uri : uri.slice(0, mark)
 }
 
 /** Gives nothing for a URI that a backend might read differently. `uri` holds one character for each byte. */
 export function parseTarget(uri: string): Target | undefined {
-  let path = pathOf(uri)
+  let path = stripQuery(uri)
   const query = uri.slice(path.length + 1)
   if (UNSAFE.test(path)) path = path.replace(RAW_BYTE, (byte) => `%${byte.charCodeAt(0).toString(16)}`)
   if (path[0] !== '/' || UNSAFE.test(path) || query.includes('#')) return undefined

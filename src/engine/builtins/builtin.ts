@@ -1,4 +1,4 @@
-import { numberOf, parseJson } from '../../lib/json.js'
+import { parseJson, parseNumber } from '../../lib/json.js'
 import { bytesFromText } from '../byte-text.js'
 import { fromJson, isNumber, type Value, type ValueMap, ValueSet } from '../values.js'
 
@@ -64,14 +64,14 @@ export function integer(value: Value | undefined): number {
 }
 
 export function numberFrom(value: bigint): Value {
-  return numberOf(String(value))
+  return parseNumber(String(value))
 }
 
 export function jsonValue(text: string): Value {
   return fromJson(orBad(() => parseJson(text)))
 }
 
-export function objectOf(entries: Record<string, Value>): ValueMap {
+export function toObject(entries: Record<string, Value>): ValueMap {
   return new Map(Object.entries(entries))
 }
 

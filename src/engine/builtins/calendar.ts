@@ -25,7 +25,7 @@ function secondsOf([year, month, day, hour, minute, second]: Fields): number {
   return new Date(0).setUTCFullYear(year, month - 1, day) / 1000 + hour * 3600 + minute * 60 + second
 }
 
-export function daysIn(year: number, month: number): number {
+export function countDays(year: number, month: number): number {
   return new Date(secondsOf([year, month + 1, 0, 0, 0, 0]) * 1000).getUTCDate()
 }
 

@@ -1,11 +1,11 @@
-import { childOf, compare, type Value, ValueSet } from '../values.js'
+import { compare, getChild, type Value, ValueSet } from '../values.js'
 import { type Builtins, bad, bigint, checkSize, numberFrom, object, str } from './builtin.js'
 
 /** Gives nothing for two kinds of value that cannot be compared so. */
 function isSubset(whole: Value | undefined, part: Value | undefined): boolean | undefined {
   if (whole instanceof Map && part instanceof Map) {
     return [...part].every(([key, wanted]) => {
-      const found = childOf(whole, key)
+      const found = getChild(whole, key)
       const isMixed = Array.isArray(found) && wanted instanceof ValueSet
       return found !== undefined && !isMixed && (compare(found, wanted) === 0 || isSubset(found, wanted) === true)
     })
@@ -13,13 +13,13 @@ function isSubset(whole: Value | undefined, part: Value | undefined): boolean | 
   if (part instanceof ValueSet && (whole instanceof ValueSet || Array.isArray(whole))) {
     if (Array.isArray(whole) && whole.length === 0) return false
     const members = Array.isArray(whole) ? new ValueSet(whole) : whole
-    return part.items.every((item) => childOf(members, item) !== undefined)
+    return part.items.every((item) => getChild(members, item) !== undefined)
   }
   if (!Array.isArray(whole) || !Array.isArray(part)) return undefined
   return part.length === 0 || whole.some((_, start) => compare(whole.slice(start, start + part.length), part) === 0)
 }
 
-function pathOf(pointer: Value | undefined): Value[] {
+function stripQuery(pointer: Value | undefined): Value[] {
   if (Array.isArray(pointer)) return pointer
   if (pointer === '') return []
   return str(pointer)
@@ -33,8 +33,8 @@ function keyIn(holder: Value | undefined, key: Value): Value {
   return key === '-' ? holder.length : /^(?:0|[1-9]\d*)$/.test(key) ? Number(key) : bad()
 }
 
-function valueAt(root: Value | undefined, path: Value[]): Value {
-  const found = path.reduce((holder: Value | undefined, key) => childOf(holder, keyIn(holder, key)), root)
+function getAtPath(root: Value | undefined, path: Value[]): Value {
+  const found = path.reduce((holder: Value | undefined, key) => getChild(holder, keyIn(holder, key)), root)
   return found === undefined ? bad() : found
 }
 
@@ -43,7 +43,7 @@ function edit(holder: Value | undefined, [first, ...rest]: Value[], added: Value
   if (first === undefined) return added
   const key = keyIn(holder, first)
   const isInsertion = rest.length === 0 && added !== undefined
-  const item = isInsertion ? added : edit(valueAt(holder, [key]), rest, added)
+  const item = isInsertion ? added : edit(getAtPath(holder, [key]), rest, added)
   const kept = item === undefined ? [] : [item]
   if (Array.isArray(holder)) {
     if (typeof key !== 'number' || !Number.isInteger(key) || key < 0 || key > holder.length) bad()
@@ -59,8 +59,8 @@ function edit(holder: Value | undefined, [first, ...rest]: Value[], added: Value
 }
 
 function applyOperation(root: Value | undefined, operation: Value): Value | undefined {
-  const field = (name: string): Value => valueAt(object(operation), [name])
-  const path = pathOf(field('path'))
+  const field = (name: string): Value => getAtPath(object(operation), [name])
+  const path = stripQuery(field('path'))
   switch (field('op')) {
     case 'add':
       return edit(root, path, field('value'))
@@ -69,11 +69,11 @@ function applyOperation(root: Value | undefined, operation: Value): Value | unde
     case 'replace':
       return edit(edit(root, path, undefined), path, field('value'))
     case 'copy':
-      return edit(root, path, valueAt(root, pathOf(field('from'))))
+      return edit(root, path, getAtPath(root, stripQuery(field('from'))))
     case 'move':
-      return edit(edit(root, pathOf(field('from')), undefined), path, valueAt(root, pathOf(field('from'))))
+      return edit(edit(root, stripQuery(field('from')), undefined), path, getAtPath(root, stripQuery(field('from'))))
     case 'test':
-      return compare(valueAt(root, path), field('value')) === 0 ? root : bad()
+      return compare(getAtPath(root, path), field('value')) === 0 ? root : bad()
     default:
       return bad()
   }
@@ -82,7 +82,7 @@ function applyOperation(root: Value | undefined, operation: Value): Value | unde
 export const collectionBuiltins: Builtins = {
   'object.subset': ([whole, part]) => isSubset(whole, part) ?? bad(),
   'json.patch': ([target, operations]) =>
-    valueAt((Array.isArray(operations) ? operations : bad()).reduce(applyOperation, target), []),
+    getAtPath((Array.isArray(operations) ? operations : bad()).reduce(applyOperation, target), []),
   'numbers.range_step'([from, to, step]) {
     const [start, end, size] = [bigint(from), bigint(to), bigint(step)]
     const stride = size <= 0 ? bad() : start <= end ? size : -size

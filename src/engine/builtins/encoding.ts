@@ -1,4 +1,4 @@
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { textFromBytes } from '../byte-text.js'
 import { sortedEntries, type Value } from '../values.js'
 import { type Builtins, bad, bytes, items, object, str } from './builtin.js'
@@ -36,7 +36,7 @@ export const encodingBuiltins: Builtins = {
     const query = new Map<Value, Value[]>()
     for (const pair of str(text).split('&').filter(Boolean)) {
       const [key, value = ''] = pair.includes(';') ? bad() : pair.split(/=(.*)/s)
-      entryOf(query, unescapeQuery(key), () => []).push(unescapeQuery(value))
+      getOrInsert(query, unescapeQuery(key), () => []).push(unescapeQuery(value))
     }
     return query
   },

@@ -1,7 +1,7 @@
 import { createHmac, createPrivateKey, createPublicKey, type JsonWebKey, type KeyObject, sign } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import { escapeAsUnicode } from '../../lib/json.js'
-import { ASYMMETRIC_ALGORITHMS, isSignedBy, schemeOf } from '../../lib/jws.js'
+import { ASYMMETRIC_ALGORITHMS, isSignedBy, toCryptoScheme } from '../../lib/jws.js'
 import { textFromBytes } from '../byte-text.js'
 import { isNumber, toJson, type Value, type ValueMap } from '../values.js'
 import { type Builtin, type Builtins, bad, bytes, type Context, jsonValue, object, orBad, str } from './builtin.js'
@@ -143,7 +143,7 @@ function encodeSign(header: string, payload: string, key: string): string {
   const signature = orBad(() => {
     const jwk = JSON.parse(key)
     if (alg.startsWith('HS')) return mac(alg, Buffer.from(jwk.k, 'base64url'), signed)
-    const [digest, signer] = schemeOf(alg, createPrivateKey({ key: jwk, format: 'jwk' }))
+    const [digest, signer] = toCryptoScheme(alg, createPrivateKey({ key: jwk, format: 'jwk' }))
     return sign(digest, signed, signer)
   })
   return `${signed}.${signature.toString('base64url')}`

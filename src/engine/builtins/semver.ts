@@ -1,4 +1,4 @@
-import { numberOf } from '../../lib/json.js'
+import { parseNumber } from '../../lib/json.js'
 import { compare, type Value } from '../values.js'
 import { type Builtins, bad, str } from './builtin.js'
 
@@ -11,7 +11,7 @@ const VERSION = new RegExp(
 /** A value that Rego's own order sorts as versions sort: numbers before text, and a pre-release before its release. */
 function sortKey(text: string): Value {
   const [, major = bad(), minor = '', patch = '', preRelease] = VERSION.exec(text) ?? []
-  const read = (part: string): Value => (/^\d+$/.test(part) ? numberOf(part) : part)
+  const read = (part: string): Value => (/^\d+$/.test(part) ? parseNumber(part) : part)
   return [[major, minor, patch].map(read), preRelease === undefined, preRelease?.split('.').map(read) ?? []]
 }
 

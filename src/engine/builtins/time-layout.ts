@@ -1,5 +1,5 @@
 import { bad } from './builtin.js'
-import { abbreviation, type Civil, daysIn, type Fields, fromCivil, MONTHS, SECOND, WEEKDAYS } from './calendar.js'
+import { abbreviation, type Civil, countDays, type Fields, fromCivil, MONTHS, SECOND, WEEKDAYS } from './calendar.js'
 
 // Go spells a layout as the moment `Mon Jan 2 15:04:05 MST 2006`.
 const TOKEN =
@@ -125,7 +125,9 @@ function momentOf(found: Record<string, string | undefined>): bigint {
     ? MONTHS.findIndex((name) => name.toLowerCase().startsWith(monthName.toLowerCase())) + 1
     : within(found.month, 1, 12)
   const isByYearDay = found.yearDay !== undefined && found.day === undefined
-  const day = isByYearDay ? within(found.yearDay, 1, 337 + daysIn(year, 2)) : within(found.day, 1, daysIn(year, month))
+  const day = isByYearDay
+    ? within(found.yearDay, 1, 337 + countDays(year, 2))
+    : within(found.day, 1, countDays(year, month))
   let hour = found.hour12 ? within(found.hour12, 0, 12) : within(found.hour, 0, 23)
   if (half && hour <= 12) hour = (hour % 12) + (/^p/i.test(half) ? 12 : 0)
   const fields: Fields = [

@@ -1,6 +1,6 @@
 import type { Value } from '../values.js'
 import { type Builtins, bad, bigint, int64, integer, numberFrom, str } from './builtin.js'
-import { type Civil, daysIn, fromCivil, SECOND, toCivil, WEEKDAYS } from './calendar.js'
+import { type Civil, countDays, fromCivil, SECOND, toCivil, WEEKDAYS } from './calendar.js'
 import { formatTime, parseTime } from './time-layout.js'
 
 const HOUR = 3600n * SECOND
@@ -45,7 +45,7 @@ function difference(first: Value | undefined, second: Value | undefined): number
   const { nanoseconds, zone } = timeOf(first)
   const moments = [nanoseconds, civilOf(second) && timeOf(second).nanoseconds].sort((a, b) => Number(a - b))
   const [from = bad(), to = bad()] = moments.map((moment) => toCivil(moment, zone).fields)
-  const sizes = [0, 12, daysIn(from[0], from[1]), 24, 60, 60]
+  const sizes = [0, 12, countDays(from[0], from[1]), 24, 60, 60]
   const parts: number[] = []
   let borrowed = 0
   for (let index = 5; index >= 0; index--) {

@@ -1,4 +1,4 @@
-import { numberOf } from '../../lib/json.js'
+import { parseNumber } from '../../lib/json.js'
 import { type Builtins, bad, checkSize, numberFrom, str } from './builtin.js'
 
 const AMOUNT = /^([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,6}))?([A-Za-z]*)$/
@@ -30,6 +30,6 @@ export const unitBuiltins: Builtins = {
     if (top % bottom === 0n) return numberFrom(top / bottom)
     // Ten decimals, rounded.
     const digits = String(((top < 0 ? -top : top) * 10n ** 10n * 2n + bottom) / (bottom * 2n)).padStart(11, '0')
-    return numberOf(`${top < 0 ? '-' : ''}${digits.slice(0, -10)}.${digits.slice(-10)}`.replace(/\.?0+$/, ''))
+    return parseNumber(`${top < 0 ? '-' : ''}${digits.slice(0, -10)}.${digits.slice(-10)}`.replace(/\.?0+$/, ''))
   },
 }

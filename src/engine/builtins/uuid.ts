@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import type { Value } from '../values.js'
-import { type Builtins, bad, numberFrom, objectOf, str } from './builtin.js'
+import { type Builtins, bad, numberFrom, str, toObject } from './builtin.js'
 
 const DASHED = '[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}'
 const SPELLINGS = new RegExp(`^(?:(?:urn:uuid:)?(${DASHED})|\\{(${DASHED})\\}|([0-9a-f]{32}))$`, 'i')
@@ -16,11 +16,11 @@ function parse(text: string): Value {
     ['Reserved', 'Reserved', 'Reserved', 'Reserved', 'RFC4122', 'RFC4122', 'Microsoft', 'Future'][
       id.readUInt8(8) >> 5
     ] ?? ''
-  if (version !== 1 && version !== 2) return objectOf({ version, variant })
+  if (version !== 1 && version !== 2) return toObject({ version, variant })
   const ticks =
     (BigInt(id.readUInt16BE(6) & 0xfff) << 48n) | (BigInt(id.readUInt16BE(4)) << 32n) | BigInt(id.readUInt32BE(0))
   const [node, domain] = [id.readUInt8(10), id.readUInt8(9)]
-  return objectOf({
+  return toObject({
     version,
     variant,
     time: numberFrom(BigInt.asIntN(64, (ticks - EPOCH_TICKS) * 100n)),
@@ -32,6 +32,6 @@ function parse(text: string): Value {
 }
 
 export const uuidBuiltins: Builtins = {
-  'uuid.rfc4122': ([key], { memo }) => entryOf(memo, `uuid ${str(key)}`, (): Value => randomUUID()),
+  'uuid.rfc4122': ([key], { memo }) => getOrInsert(memo, `uuid ${str(key)}`, (): Value => randomUUID()),
   'uuid.parse': ([text]) => parse(str(text)),
 }

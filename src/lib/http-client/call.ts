@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Dispatcher } from 'undici'
 import { readAtMost } from '../bytes.js'
-import { messageOf } from '../errors.js'
+import { describeError } from '../errors.js'
 import { parseJson } from '../json.js'
 import { MIB } from '../limits.js'
 
@@ -62,7 +62,7 @@ export async function call(url: string, options: CallOptions): Promise<Answer> {
     )
     return { status: response.statusCode, headers: response.headers, body: bytes }
   } catch (cause) {
-    throw new Error(`${method} ${withoutCredentials(url)}: ${messageOf(cause)}`, { cause })
+    throw new Error(`${method} ${withoutCredentials(url)}: ${describeError(cause)}`, { cause })
   } finally {
     clearTimeout(timer)
     options.signal?.removeEventListener('abort', cancel)
@@ -70,7 +70,7 @@ export async function call(url: string, options: CallOptions): Promise<Answer> {
 }
 
 /** The JSON of a 200 answer to `url`. */
-export function jsonOf({ status, body }: Answer, url: string): unknown {
+export function readJsonAnswer({ status, body }: Answer, url: string): unknown {
   if (status !== 200) throw new Error(`${withoutCredentials(url)} answered ${status}`)
   try {
     return parseJson(body.toString())

@@ -1,5 +1,5 @@
 import { member } from '../json.js'
-import { type Answer, type CallOptions, call, jsonOf } from './call.js'
+import { type Answer, type CallOptions, call, readJsonAnswer } from './call.js'
 
 export interface OAuthClient {
   token_url: string
@@ -42,7 +42,7 @@ export class Login {
 
   async token(options: CallOptions): Promise<string> {
     if (this.#current && Date.now() < this.#current.renewAt) return this.#current.value
-    const granted = jsonOf(await requestToken(this.#client, this.#grant, options), this.#client.token_url)
+    const granted = readJsonAnswer(await requestToken(this.#client, this.#grant, options), this.#client.token_url)
     const value = member(granted, 'access_token')
     if (typeof value !== 'string') throw new Error('the token endpoint gave no access_token')
     this.#current = { value, renewAt: Date.now() + Number(member(granted, 'expires_in') ?? 0) * 500 }

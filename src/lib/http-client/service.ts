@@ -34,7 +34,7 @@ export class Service {
     this.timeout = settings.response_header_timeout_seconds || 10
   }
 
-  urlOf(resource: string): string {
+  resolveUrl(resource: string): string {
     return resource === ''
       ? this.#settings.url
       : `${this.#settings.url.replace(/\/+$/, '')}/${resource.replace(/^\/+/, '')}`
@@ -42,7 +42,7 @@ export class Service {
 
   async call(resource: string, options: Partial<CallOptions> = {}): Promise<Answer> {
     const headers = { ...this.#settings.headers, ...(await this.#authorization()), ...options.headers }
-    const answer = await call(this.urlOf(resource), {
+    const answer = await call(this.resolveUrl(resource), {
       timeout: this.timeout,
       ...options,
       headers,

@@ -1,4 +1,4 @@
-import { listOf } from '../../lib/collections.js'
+import { toList } from '../../lib/collections.js'
 import { quote } from '../diagnostics.js'
 import type { Condition, Field } from '../model.js'
 import { groupName, lowerCase } from '../names.js'
@@ -87,6 +87,6 @@ function readMembership(node: Node, of: 'group' | 'org', { problems }: Context):
     of,
     name: of === 'group' ? groupName(name) : name,
     ...(type !== undefined && { resourceType: lowerCase(type) }),
-    ...(capacity !== undefined && { capacities: listOf(capacity) }),
+    ...(capacity !== undefined && { capacities: toList(capacity) }),
   }
 }

@@ -10,7 +10,7 @@ import { warnAboutOpenRoutes } from '../warn/open-routes.js'
 import { Aliases } from './aliases.js'
 import type { Context } from './context.js'
 import { readCustomRego } from './custom-rego.js'
-import { listAt, readFields } from './fields.js'
+import { readFields, readList } from './fields.js'
 import { readProjectRoles, readRights } from './rights.js'
 import { readRoles } from './roles.js'
 import { defaultRoute, readRoutes } from './routes.js'
@@ -35,7 +35,7 @@ export async function readPolicy(
   for (const document of documents) checkSections(document, problems)
 
   const sections = (key: string): Node[] => documents.flatMap((document) => document.get(key) ?? [])
-  const items = (key: string): Node[] => documents.flatMap((document) => listAt(document, key))
+  const items = (key: string): Node[] => documents.flatMap((document) => readList(document, key))
   const { custom, ruleNames } = readCustomRego(sections('rego'), problems)
   const aliases = new Aliases(sections('actions'), problems)
   const namesIn = (key: string): Set<string> => new Set(items(key).flatMap((item) => item.get('name')?.text ?? []))

@@ -79,7 +79,7 @@ export function eitherKey(node: Node, first: string, second: string, problems: P
 }
 
 /** The items under a key, if it holds a list. */
-export function listAt(node: Node, key: string): Node[] {
+export function readList(node: Node, key: string): Node[] {
   const content = node.get(key)?.content
   return Array.isArray(content) ? content : []
 }

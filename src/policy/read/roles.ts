@@ -1,4 +1,4 @@
-import { listOf, unique } from '../../lib/collections.js'
+import { toList, unique } from '../../lib/collections.js'
 import { describePlace, quote } from '../diagnostics.js'
 import type { Permission, Role } from '../model.js'
 import { groupName } from '../names.js'
@@ -8,7 +8,7 @@ import type { Node } from '../source/tree.js'
 import { readConditions } from './conditions.js'
 import { type Context, readRoleNames } from './context.js'
 import { type Edge, reportCycles } from './cycles.js'
-import { eitherKey, listAt, parseText, readFields } from './fields.js'
+import { eitherKey, parseText, readFields, readList } from './fields.js'
 
 export function readRoles(nodes: Node[], context: Context): Role[] {
   const { problems } = context
@@ -37,9 +37,9 @@ function readRole(node: Node, context: Context): Role {
   const { name = '', groups } = readFields(roleSchema, node, 'a role', context.problems)
   return {
     name,
-    groups: unique(listOf(groups).map(groupName)),
+    groups: unique(toList(groups).map(groupName)),
     inherits: unique(readRoleNames(node.get('inherits'), context)),
-    permissions: listAt(node, 'permissions').map((item, index) => readPermission(item, `${name}[${index}]`, context)),
+    permissions: readList(node, 'permissions').map((item, index) => readPermission(item, `${name}[${index}]`, context)),
     at: (node.get('name') ?? node).at,
   }
 }

@@ -1,4 +1,4 @@
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
 import type { Gate, HostPattern, Route, Segment, Template } from '../model.js'
 import { withoutStoragePrefix } from '../pattern.js'
@@ -9,7 +9,7 @@ import { suggest } from '../suggest.js'
 import { parseTemplate, QUESTION_VARIABLES, SpellingError, type VariableSource } from '../template.js'
 import { readConditions } from './conditions.js'
 import { type Context, readRoleNames } from './context.js'
-import { listAt, parseText, readFields } from './fields.js'
+import { parseText, readFields, readList } from './fields.js'
 
 const GATE_KEYS = ['allow', 'roles', 'action', 'preset']
 
@@ -34,7 +34,7 @@ function readRoute(node: Node, id: string, context: Context): Route | undefined 
     parseText(written, (text) => parseRouteTemplate(text, sources, match?.segments), problems)
   const project = template(node.get('project'), ['params', 'cookie', 'header'])
   const gate = readGate(node, (written) => template(written, QUESTION_VARIABLES), context)
-  const when = readConditions(listAt(node, 'when'), context)
+  const when = readConditions(readList(node, 'when'), context)
   if (!match || !gate || (node.has('host') && !host)) return undefined
   return {
     id,
@@ -104,7 +104,7 @@ function reportTies(routes: Route[], problems: Problems): void {
   const taken = new Map<string, Map<string, Route>>()
   for (const route of routes) {
     const shape = route.segments.map((segment) => (segment.kind === 'literal' ? [segment.text] : segment.kind))
-    const byMethod = entryOf(taken, JSON.stringify([route.host, shape]), () => new Map<string, Route>())
+    const byMethod = getOrInsert(taken, JSON.stringify([route.host, shape]), () => new Map<string, Route>())
     const methods = route.methods ?? ['any']
     const rival = methods.map((method) => byMethod.get(method)).find(Boolean)
     if (rival) {

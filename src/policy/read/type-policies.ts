@@ -1,4 +1,4 @@
-import { listOf, unique } from '../../lib/collections.js'
+import { toList, unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Action, Condition, TypePolicy } from '../model.js'
 import { actionKey, groupName, lowerCase } from '../names.js'
@@ -18,7 +18,7 @@ const MODES = ['owner', ...Object.values(MODES_BY_KEY).flat()]
 
 export function readTypePolicy(node: Node, id: string, context: Context): TypePolicy {
   const fields = readFields(typePolicySchema, node, 'a policy', context.problems)
-  const permissions = unique(listOf(fields.permissions))
+  const permissions = unique(toList(fields.permissions))
   // A name counts as spelled and as an alias, since a question may use either.
   const actions: Action[] = [
     ...permissions.map((spelled) => ({ key: actionKey(spelled), spelled })),
@@ -31,7 +31,7 @@ export function readTypePolicy(node: Node, id: string, context: Context): TypePo
     duration: fields.duration ?? 0,
     permissions,
     actions: [...new Map(actions.map((action) => [action.key, action])).values()],
-    conditions: readModes(node, context.problems).flatMap((mode) => conditionsOf(mode, node, context)),
+    conditions: readModes(node, context.problems).flatMap((mode) => listConditions(mode, node, context)),
     at: node.at,
   }
 }
@@ -72,10 +72,10 @@ function readModes(node: Node, problems: Problems): string[] {
   return [...modes]
 }
 
-function conditionsOf(mode: string, node: Node, context: Context): Condition[] {
+function listConditions(mode: string, node: Node, context: Context): Condition[] {
   if (mode === 'owner') return [{ kind: 'owner' }]
   if (mode === 'custom')
-    return listOf(readRuleName(node.get('rego'), context)).map((rule) => ({ kind: 'custom', rule }))
+    return toList(readRuleName(node.get('rego'), context)).map((rule) => ({ kind: 'custom', rule }))
   if (MODES_BY_KEY.groups.includes(mode)) {
     const groups = (node.get('groups')?.items() ?? []).map(({ text }) => groupName(text ?? ''))
     return alternatives(groups, mode === 'one_group').map((anyOf) => ({ kind: 'in_group', anyOf }))

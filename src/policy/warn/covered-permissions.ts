@@ -1,4 +1,4 @@
-import { entryOf } from '../../lib/collections.js'
+import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Problems } from '../diagnostics.js'
 import type { Pattern, Permission, Policy } from '../model.js'
 import { actionCovers } from '../names.js'
@@ -50,13 +50,13 @@ function indexPermissions(permissions: Permission[]): Map<string, Map<string, Co
   const empty = (): Coverage => ({ byPattern: new Map(), byPrefix: new Map(), prefixLengths: new Set() })
   for (const permission of permissions) {
     for (const { key } of permission.actions) {
-      const byConditions = entryOf(index, key, () => new Map<string, Coverage>())
-      const coverage = entryOf(byConditions, JSON.stringify(permission.conditions), empty)
+      const byConditions = getOrInsert(index, key, () => new Map<string, Coverage>())
+      const coverage = getOrInsert(byConditions, JSON.stringify(permission.conditions), empty)
       for (const pattern of patternsOf(permission)) {
         if (isPrefixPattern(pattern)) {
-          entryOf(coverage.byPrefix, literalPrefix(pattern), () => []).push(permission)
+          getOrInsert(coverage.byPrefix, literalPrefix(pattern), () => []).push(permission)
           coverage.prefixLengths.add(literalPrefix(pattern).length)
-        } else entryOf(coverage.byPattern, JSON.stringify(pattern), () => []).push(permission)
+        } else getOrInsert(coverage.byPattern, JSON.stringify(pattern), () => []).push(permission)
       }
     }
   }

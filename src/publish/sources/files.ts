@@ -2,13 +2,13 @@ import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { pause } from '../../lib/backoff.js'
 import { sha256 } from '../../lib/digest.js'
-import { messageOf } from '../../lib/errors.js'
+import { describeError } from '../../lib/errors.js'
 import type { Logger } from '../../lib/logger.js'
 import { formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import { sourceVersion } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
 import type { Publisher } from '../publish.js'
-import { filesIn, type PathOptions, readPaths } from './read-paths.js'
+import { findFiles, type PathOptions, readPaths } from './read-paths.js'
 
 export interface FileSource extends PathOptions {
   bundle: string
@@ -53,7 +53,8 @@ export class PathSource {
   }
 
   #report(error: unknown): void {
-    const errors = error instanceof InvalidPolicyError ? error.diagnostics.map(formatDiagnostic) : [messageOf(error)]
+    const errors =
+      error instanceof InvalidPolicyError ? error.diagnostics.map(formatDiagnostic) : [describeError(error)]
     this.#parts.log.error(
       { bundle: this.#source.bundle, errors },
       'the changed files were not loaded; the last revision stays',
@@ -65,7 +66,7 @@ export class PathSource {
       const { ino, size, mtimeMs, ctimeMs } = await stat(path)
       return [path, ino, size, mtimeMs, ctimeMs]
     }
-    const found = filesIn(this.#source.paths, this.#source)
-    return found.then((files) => Promise.all(files.map(describe))).then(JSON.stringify, messageOf)
+    const found = findFiles(this.#source.paths, this.#source)
+    return found.then((files) => Promise.all(files.map(describe))).then(JSON.stringify, describeError)
   }
 }

@@ -1,16 +1,16 @@
-import { prepare, type Workshop } from '../../compile/compile-upload.js'
+import { type BuildTools, prepare } from '../../compile/compile-upload.js'
 import { loadBundle } from '../../decide/load-policy.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
 import { backoff, pause } from '../../lib/backoff.js'
-import { messageOf } from '../../lib/errors.js'
-import { jsonOf } from '../../lib/http-client/call.js'
+import { describeError } from '../../lib/errors.js'
+import { readJsonAnswer } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
 import { MIB } from '../../lib/limits.js'
 import type { Logger } from '../../lib/logger.js'
 import type { Journal } from '../../store/journal.js'
 import type { Changes } from '../../store/records.js'
 import type { Revision } from '../../store/revisions.js'
-import type { Stage } from '../activator.js'
+import type { Activator } from '../activator.js'
 
 /** What `GET /v1/changes` gives: the records after a position, and every active revision. */
 export interface Feed extends Changes {
@@ -19,8 +19,8 @@ export interface Feed extends Changes {
 
 interface Parts {
   journal: Journal
-  stage: Stage
-  workshop: Workshop
+  stage: Activator
+  tools: BuildTools
   log: Logger
 }
 
@@ -50,7 +50,7 @@ export class Follower {
         failures++
         if (!signal.aborted)
           this.#parts.log.error(
-            { cause: messageOf(error) },
+            { cause: describeError(error) },
             'not in step with the leader; what is loaded keeps serving',
           )
       }
@@ -65,9 +65,9 @@ export class Follower {
       maxBytes: 500 * MIB,
       signal,
     }
-    const { position, records, revisions } = jsonOf(
+    const { position, records, revisions } = readJsonAnswer(
       await this.#leader.call(path, options),
-      this.#leader.urlOf(path),
+      this.#leader.resolveUrl(path),
     ) as Feed
     // Records first: nothing is served until the revocations are known.
     await this.#parts.journal.write(() => records)
@@ -98,10 +98,10 @@ export class Follower {
   }
 
   async #download(revision: Revision, signal: AbortSignal): Promise<ActiveBundle> {
-    const { workshop } = this.#parts
+    const { tools } = this.#parts
     const { bundle } = revision
     const answer = await this.#leader.call(`v1/bundles/${encodeURIComponent(bundle)}`, {
-      maxBytes: workshop.limits.maxBundleBytes,
+      maxBytes: tools.limits.maxBundleBytes,
       timeout: 60,
       signal,
     })
@@ -109,7 +109,7 @@ export class Follower {
     // A newer one may have come since the list was sent. The next list has the rest of what there is to say about it.
     const id = answer.headers.etag?.replace(/^W\/|"/g, '') ?? revision.id
     return {
-      ...(await loadBundle(await prepare(bundle, { name: bundle, bytes: answer.body }, workshop), workshop)),
+      ...(await loadBundle(await prepare(bundle, { name: bundle, bytes: answer.body }, tools), tools)),
       revision: { ...revision, id },
     }
   }

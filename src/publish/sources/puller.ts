@@ -1,5 +1,5 @@
 import { backoff, between, pause } from '../../lib/backoff.js'
-import { messageOf } from '../../lib/errors.js'
+import { describeError } from '../../lib/errors.js'
 import { withoutCredentials } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
 import type { Logger } from '../../lib/logger.js'
@@ -65,7 +65,7 @@ export class Puller {
   async #pull(signal: AbortSignal): Promise<boolean> {
     const { bundle, service, resource, longPoll, maxBytes } = this.#settings
     const { publisher, store } = this.#parts
-    const location = withoutCredentials(service.urlOf(resource))
+    const location = withoutCredentials(service.resolveUrl(resource))
     this.#etag ??= (await store.read((db) => sourceVersion(db, bundle, location))) ?? ''
     // The first request learns whether the server waits at all, which a 304 need not say.
     const etag = longPoll && !this.status.last_successful_request ? '' : this.#etag
@@ -99,8 +99,8 @@ export class Puller {
 
   #report(error: unknown, signal: AbortSignal): undefined {
     const errors = error instanceof InvalidPolicyError ? error.diagnostics : undefined
-    Object.assign(this.status, { code: 'bundle_error', message: messageOf(error), errors })
+    Object.assign(this.status, { code: 'bundle_error', message: describeError(error), errors })
     if (!signal.aborted)
-      this.#parts.log.error({ bundle: this.bundle, cause: messageOf(error), errors }, 'bundle not pulled')
+      this.#parts.log.error({ bundle: this.bundle, cause: describeError(error), errors }, 'bundle not pulled')
   }
 }

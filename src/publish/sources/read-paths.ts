@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers'
 import { type Files, writeTar } from '../../compile/bundle/archive.js'
 import { DOCUMENT_FILE, isBundleFile, LOOSE_FILES } from '../../compile/bundle/bundle.js'
 import { matchesGlob } from '../../compile/bundle/glob.js'
-import { messageOf, UsageError } from '../../lib/errors.js'
+import { describeError, UsageError } from '../../lib/errors.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 
 export interface PathOptions {
@@ -24,7 +24,7 @@ export async function readPaths(paths: string[], options: PathOptions = {}): Pro
   const [first = '', second] = paths
   try {
     if (first === '-' && !second) return { name: 'stdin', bytes: await buffer(process.stdin) }
-    const found = await filesIn(paths, options)
+    const found = await findFiles(paths, options)
     const isLoneFile = !second && found[0]?.path === first
     if (isLoneFile && options.as !== 'loose' && !isBundleFile(basename(first)))
       return { name: first, bytes: await readFile(first) }
@@ -38,7 +38,7 @@ export async function readPaths(paths: string[], options: PathOptions = {}): Pro
     else if (options.as && ![...files.keys()].some(isBundleFile)) files.set('.manifest', Buffer.from('{}'))
     return { name: paths.map((path) => basename(path)).join('+'), bytes: await writeTar(files) }
   } catch (cause) {
-    throw new UsageError(`${paths.join(', ')} cannot be read: ${messageOf(cause)}`, { cause })
+    throw new UsageError(`${paths.join(', ')} cannot be read: ${describeError(cause)}`, { cause })
   }
 }
 
@@ -49,7 +49,7 @@ function unusedName(name: string, files: Files, count = 2): string {
 }
 
 /** For loose files, `a.b:PATH` puts the data under `data.a.b`. */
-export async function filesIn(paths: string[], { as, ignore = [] }: PathOptions): Promise<Found[]> {
+export async function findFiles(paths: string[], { as, ignore = [] }: PathOptions): Promise<Found[]> {
   const found: Found[] = []
   for (const given of paths) {
     const [, keys, path = given] = (as === 'loose' && /^(\w[\w.]+):(.+)$/.exec(given)) || []

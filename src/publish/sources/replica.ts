@@ -1,18 +1,18 @@
 import { pause } from '../../lib/backoff.js'
-import { messageOf } from '../../lib/errors.js'
+import { describeError } from '../../lib/errors.js'
 import { type Logger, Throttle } from '../../lib/logger.js'
 import type { Journal } from '../../store/journal.js'
 import type { Store } from '../../store/store.js'
-import type { Stage } from '../activator.js'
+import type { Activator } from '../activator.js'
 
 /** Keeps one of several replicas up with a shared store: at each notification, and by polling for one that was missed. */
 export class Replica {
   /** In milliseconds since the epoch. */
   syncedAt = Date.now()
-  readonly #parts: { store: Store; journal: Journal; stage: Stage; log: Logger }
+  readonly #parts: { store: Store; journal: Journal; stage: Activator; log: Logger }
   #wake = new AbortController()
 
-  constructor(parts: { store: Store; journal: Journal; stage: Stage; log: Logger }) {
+  constructor(parts: { store: Store; journal: Journal; stage: Activator; log: Logger }) {
     this.#parts = parts
   }
 
@@ -28,7 +28,7 @@ export class Replica {
     const throttle = new Throttle(1)
     const report = (error: unknown): void => {
       if (!signal.aborted && throttle.pass() !== undefined)
-        log.error({ cause: messageOf(error) }, 'not in step with the store; what is loaded keeps serving')
+        log.error({ cause: describeError(error) }, 'not in step with the store; what is loaded keeps serving')
     }
     let isSyncing = false
     while (!signal.aborted) {

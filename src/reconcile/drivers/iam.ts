@@ -1,5 +1,5 @@
 import { XMLParser } from 'fast-xml-parser'
-import { listOf } from '../../lib/collections.js'
+import { toList } from '../../lib/collections.js'
 import { lookup } from '../../lib/json.js'
 import { type PolicyApi, type StoreSettings, signedCaller } from './object-store.js'
 
@@ -34,7 +34,7 @@ export function iamApi(settings: StoreSettings): PolicyApi {
   async function withRoom(PolicyArn: string, attempt: () => Promise<unknown>): Promise<void> {
     await attempt().catch(async (error: unknown) => {
       if (!(error instanceof IamError) || error.status !== 409) throw error
-      for (const version of listOf((await act('ListPolicyVersions', { PolicyArn }))('Versions.member'))) {
+      for (const version of toList((await act('ListPolicyVersions', { PolicyArn }))('Versions.member'))) {
         if (lookup(version, 'IsDefaultVersion') !== 'true')
           await act('DeletePolicyVersion', { PolicyArn, VersionId: String(lookup(version, 'VersionId')) })
       }
@@ -67,7 +67,7 @@ export function iamApi(settings: StoreSettings): PolicyApi {
           Scope: 'Local',
           ...(typeof marker === 'string' && { Marker: marker }),
         })
-        for (const policy of listOf(page('Policies.member'))) {
+        for (const policy of toList(page('Policies.member'))) {
           const [name = '', PolicyArn = '', VersionId = ''] = ['PolicyName', 'Arn', 'DefaultVersionId'].map((field) =>
             String(lookup(policy, field)),
           )

@@ -1,5 +1,5 @@
 import { AwsClient } from 'aws4fetch'
-import { listOf, unique } from '../../lib/collections.js'
+import { toList, unique } from '../../lib/collections.js'
 import { type Answer, call } from '../../lib/http-client/call.js'
 import { isObject, member } from '../../lib/json.js'
 import { MIB } from '../../lib/limits.js'
@@ -46,7 +46,7 @@ export function signedCaller(
 export function objectStoreDriver(name: string, api: PolicyApi, owner: string): Driver {
   const isOwned = (policy: string, document: unknown): boolean =>
     isRolePolicyName(policy, owner) ||
-    listOf(member(document, 'Statement')).some((one) => String(member(one, 'Sid')).startsWith(sidPrefix(owner)))
+    toList(member(document, 'Statement')).some((one) => String(member(one, 'Sid')).startsWith(sidPrefix(owner)))
   return {
     name,
     kinds: [KIND],
@@ -82,7 +82,7 @@ function canonical(value: unknown, key = ''): unknown {
     )
   }
   if (SINGLE_VALUES.includes(key)) return value
-  const items = listOf(value).map((item) => JSON.stringify(isObject(item) ? canonical(item) : item))
+  const items = toList(value).map((item) => JSON.stringify(isObject(item) ? canonical(item) : item))
   return unique(items)
     .sort()
     .map((item) => JSON.parse(item))

@@ -1,13 +1,13 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
-import { InvalidParameterError, messageOf, PosternError } from '../../lib/errors.js'
+import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
 import { MIB } from '../../lib/limits.js'
 import { Mutex } from '../../lib/mutex.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { JOBS, type Jobs } from './jobs.js'
 import type { JobFailure, JobReply, JobRequest } from './main.js'
 
-export interface BackgroundOptions {
+export interface JobWorkerOptions {
   /** The longest that a job may take, in seconds. */
   compileTimeout: number
   /** The most heap that a job may take. */
@@ -18,14 +18,14 @@ export interface BackgroundOptions {
 const IDLE_MS = 10_000
 
 /** Runs jobs one at a time on a worker thread, which exists only while there is work. A job cannot crash the sidecar. */
-export class Background {
+export class JobWorker {
   readonly jobs: Jobs
-  readonly #options: BackgroundOptions
+  readonly #options: JobWorkerOptions
   readonly #turn = new Mutex()
   #worker?: Worker
   #idle?: NodeJS.Timeout
 
-  constructor(options: BackgroundOptions) {
+  constructor(options: JobWorkerOptions) {
     this.#options = options
     const names = Object.keys(JOBS) as (keyof Jobs)[]
     const remote =
@@ -54,7 +54,7 @@ export class Background {
       await this.close()
       if (signal.aborted)
         throw new InvalidParameterError(`the upload took more than compile-timeout (${compileTimeout} s)`)
-      if (!/memory limit/.test(messageOf(cause))) throw cause
+      if (!/memory limit/.test(describeError(cause))) throw cause
       throw new InvalidParameterError(`the upload needs more memory than max-compile-bytes (${maxCompileBytes})`)
     })
     // What a refused upload took is given back at once.

@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads'
-import { messageOf, PosternError } from '../../lib/errors.js'
+import { describeError, PosternError } from '../../lib/errors.js'
 import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import { JOBS, type Jobs } from './jobs.js'
 
@@ -25,7 +25,7 @@ parentPort?.on('message', async ({ name, args }: JobRequest) => {
     parentPort?.postMessage({ result }, heap instanceof Uint8Array ? [heap.buffer as ArrayBuffer] : [])
   } catch (error) {
     const failure: JobFailure = {
-      message: messageOf(error),
+      message: describeError(error),
       ...(error instanceof PosternError && { code: error.code, status: error.status }),
       ...(error instanceof InvalidPolicyError && { diagnostics: error.diagnostics }),
     }

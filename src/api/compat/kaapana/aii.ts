@@ -6,8 +6,8 @@ export function aiiRoutes({ directory }: Services, access: Route['access'] = 'cl
   const route = routeMaker(access)
   return [
     route('get', '/aii/users/:id/rights', "A user's rights in each project, for Kaapana", ({ param }) =>
-      directory.membershipsOf(param('id')).flatMap(({ project }) =>
-        directory.rightsOf(project, param('id')).map(({ name, description, claimKey, claimValue }) => ({
+      directory.listMemberships(param('id')).flatMap(({ project }) =>
+        directory.listRights(project, param('id')).map(({ name, description, claimKey, claimValue }) => ({
           name,
           description,
           claim_key: claimKey,
@@ -17,7 +17,7 @@ export function aiiRoutes({ directory }: Services, access: Route['access'] = 'cl
       ),
     ),
     route('get', '/aii/users/:id/projects', "A user's projects, for Kaapana", ({ param }) =>
-      directory.membershipsOf(param('id')).map(({ project: { id, name, description }, role }) => ({
+      directory.listMemberships(param('id')).map(({ project: { id, name, description }, role }) => ({
         id,
         name,
         description,

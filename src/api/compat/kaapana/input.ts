@@ -1,5 +1,5 @@
-import type { Caller, Verdict } from '../../../decide/authorize.js'
-import type { DataSpace } from '../../../decide/rego/data-document.js'
+import type { Caller, CheckResult } from '../../../decide/authorize.js'
+import type { DataDocument } from '../../../decide/rego/data-document.js'
 import { askRego } from '../../../decide/rego/request.js'
 import {
   cookieValues,
@@ -19,12 +19,12 @@ export const KAAPANA_RULE = ['httpapi', 'authz', 'allow']
 
 /** Asks Kaapana's own Rego, in its input shape. The token is verified, and the cookie's project checked for membership. */
 export function askKaapana(
-  space: DataSpace,
+  space: DataDocument,
   request: HttpRequest,
   caller: Caller,
   directory: ProjectDirectory,
   adminRoles: string[],
-): Verdict & { project?: JsonObject } {
+): CheckResult & { project?: JsonObject } {
   const { subject } = caller
   const [prefix, second] = headerValues(request, 'x-forwarded-prefix')
   const project = subject && cookieProject(request, subject, directory, adminRoles)
@@ -52,6 +52,6 @@ function cookieProject(
     Object.values(subject.claims ?? {})
       .flat()
       .some((entry) => String(entry).endsWith(`_${project.id}`))
-  const isMember = directory.roles.size > 0 ? directory.roleOf(project, subject.id ?? '') !== undefined : isClaimed()
+  const isMember = directory.roles.size > 0 ? directory.findRole(project, subject.id ?? '') !== undefined : isClaimed()
   return isMember || adminRoles.some((role) => subject.roles?.includes(role)) ? describeProject(project) : undefined
 }

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto'
 import { z } from 'zod'
-import { prepareDocuments } from '../../../compile/compile-upload.js'
+import { compileDocuments } from '../../../compile/compile-upload.js'
 import type { CompiledPolicy } from '../../../decide/compiled-policy.js'
 import { optional, resourceFields, subjectFields } from '../../../decide/facts/schema.js'
 import { loadPolicy } from '../../../decide/load-policy.js'
-import { type Authorization, authorizationOf } from '../../../identity/signer.js'
+import { type Authorization, createAuthorization } from '../../../identity/signer.js'
 import { InvalidParameterError, PosternError } from '../../../lib/errors.js'
 import { member, stringifyJson } from '../../../lib/json.js'
 import { identifier, jsonObject, validate } from '../../../lib/validate.js'
@@ -13,7 +13,7 @@ import { type Decision, denial, type Resource, type Subject } from '../../../pol
 import { forbidden } from '../../server/access.js'
 import { askedDocument } from '../../server/asked-document.js'
 import { readJson } from '../../server/body.js'
-import { queryOf, refuseOtherParameters, strictFlagIn } from '../../server/query.js'
+import { readQuery, readStrictFlag, refuseOtherParameters } from '../../server/query.js'
 import type { Exchange, Route } from '../../server/route.js'
 import type { Services } from '../../server/services.js'
 
@@ -57,8 +57,8 @@ export function authorizationRoutes(services: Services): Route[] {
       authorizeByPolicy(services, body),
     ),
     post('/rotate-key', 'admin', 'Sign with a new key; `?revoke` drops the earlier ones', async (_, { request }) => {
-      refuseOtherParameters(queryOf(request), ['revoke'])
-      return { kid: await grants.rotate({ revoke: strictFlagIn(queryOf(request), 'revoke') }) }
+      refuseOtherParameters(readQuery(request), ['revoke'])
+      return { kid: await grants.rotate({ revoke: readStrictFlag(readQuery(request), 'revoke') }) }
     }),
     {
       method: 'get',
@@ -112,11 +112,11 @@ async function authorizeByPolicy(services: Services, body: unknown): Promise<unk
   const parties = namedParties(body)
   const { policy: given } = validate(z.object({ policy: jsonObject }), body, 'the body')
   const bytes = Buffer.from(stringifyJson({ policies: [given], routes: [] }, 2))
-  const { content } = await prepareDocuments('policy', [{ name: 'policy', bytes }], services.workshop)
+  const { content } = await compileDocuments('policy', [{ name: 'policy', bytes }], services.tools)
   if (lowerCase(String(given.resource_type)) !== lowerCase(parties.resource.type)) {
     throw new InvalidParameterError("the policy's resource_type is not the resource's")
   }
-  return signed(services, await grant(services, await loadPolicy(content, services.workshop), parties))
+  return signed(services, await grant(services, await loadPolicy(content, services.tools), parties))
 }
 
 async function grant(
@@ -125,7 +125,7 @@ async function grant(
   parties: Parties,
 ): Promise<Authorization | undefined> {
   const held = policy.heldPolicies(await facts.complete(policy, parties))
-  return held.length > 0 ? authorizationOf(held, parties.subject.id, parties.resource) : undefined
+  return held.length > 0 ? createAuthorization(held, parties.subject.id, parties.resource) : undefined
 }
 
 async function signed({ grants }: Services, authorization: Authorization | undefined): Promise<unknown> {

@@ -2,9 +2,9 @@ import { z } from 'zod'
 import { DEFAULT_BUNDLE } from '../../../decide/snapshot.js'
 import { discover } from '../../../identity/key-set.js'
 import { NotFoundError, UnavailableError } from '../../../lib/errors.js'
-import { jsonOf } from '../../../lib/http-client/call.js'
+import { readJsonAnswer } from '../../../lib/http-client/call.js'
 import { requestToken } from '../../../lib/http-client/login.js'
-import { member, textOf } from '../../../lib/json.js'
+import { member, toText } from '../../../lib/json.js'
 import { validate } from '../../../lib/validate.js'
 import { formatDiagnostic, InvalidPolicyError } from '../../../policy/diagnostics.js'
 import { getBlob } from '../../../store/blobs.js'
@@ -12,7 +12,7 @@ import { findRevision, listRevisions, type Revision } from '../../../store/revis
 import { unauthorized } from '../../server/access.js'
 import { readBody, readJson } from '../../server/body.js'
 import { publicError, sendJson, sendText } from '../../server/respond.js'
-import { type Exchange, nameOf, type Route } from '../../server/route.js'
+import { type Exchange, nameCaller, type Route } from '../../server/route.js'
 import type { Services } from '../../server/services.js'
 
 const POLICY = '/api/v1/auth/policy'
@@ -85,7 +85,7 @@ export function stelarRoutes(services: Services): Route[] {
       policies: (await store.read((db) => listRevisions(db, DEFAULT_BUNDLE, { limit: MOST_LISTED }))).map(present),
     })),
     route('post', POLICY, 'admin', 'upload a policy', async (exchange) => {
-      const creator = textOf(exchange.principal?.subject?.claims?.preferred_username) ?? nameOf(exchange)
+      const creator = toText(exchange.principal?.subject?.claims?.preferred_username) ?? nameCaller(exchange)
       const source = await readBody(exchange.request, settings, 'maxDocumentBytes')
       return present(
         (await publisher.publish({ bundle: DEFAULT_BUNDLE, source, policyName: DEFAULT_BUNDLE, creator })).revision,
@@ -110,7 +110,7 @@ async function passLogin({ settings, log }: Services, grant: Record<string, stri
   const attempt = async (): Promise<unknown> => {
     const token_url = stelarTokenUrl ?? (await discover(issuer ?? '', 'token_endpoint', timeout))
     const answer = await requestToken({ token_url, client_id, client_secret }, grant, { timeout })
-    return answer.status === 400 || answer.status === 401 ? undefined : jsonOf(answer, token_url)
+    return answer.status === 400 || answer.status === 401 ? undefined : readJsonAnswer(answer, token_url)
   }
   const granted = await attempt().catch((cause: Error) => {
     log.error({ cause: cause.message }, 'login not passed on')

@@ -1,6 +1,6 @@
 import type { Resource } from '../../plan.js'
 import type { Driver } from '../driver.js'
-import { losersOf } from './losers.js'
+import { findUsersLosingAccess } from './losers.js'
 import { monitorRealm } from './monitor.js'
 import { type KeycloakSettings, Realm } from './realm.js'
 import { updateRealm } from './update.js'
@@ -33,7 +33,9 @@ export function keycloakDriver(
         ...observation,
         async update(change) {
           const losers =
-            revoke && change.action === 'delete' ? await losersOf(realm, change, observation.resources) : []
+            revoke && change.action === 'delete'
+              ? await findUsersLosingAccess(realm, change, observation.resources)
+              : []
           // Before, so that a crash cannot skip it, and after, for a token that was issued in between.
           await revoke?.(losers)
           await updateRealm(realm, change)

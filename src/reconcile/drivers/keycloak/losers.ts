@@ -1,9 +1,9 @@
 import type { Change, Observed } from '../../plan.js'
-import { allOf, type Realm } from './realm.js'
+import { fetchAllPages, type Realm } from './realm.js'
 import { resource } from './wanted.js'
 
 /** The ids of the users who hold something that a deletion takes away. It must be asked before the deletion. */
-export async function losersOf(
+export async function findUsersLosingAccess(
   realm: Realm,
   { kind, name: [first = ''] }: Change,
   observed: Observed[],
@@ -12,8 +12,8 @@ export async function losersOf(
   const ids = (users: { id?: string }[]): string[] => users.flatMap(({ id }) => id ?? [])
 
   async function inGroup(id: string): Promise<string[]> {
-    const users = ids(await allOf((range) => groups.listMembers({ id, ...range })))
-    for (const child of ids(await allOf((range) => groups.listSubGroups({ parentId: id, ...range }))))
+    const users = ids(await fetchAllPages((range) => groups.listMembers({ id, ...range })))
+    for (const child of ids(await fetchAllPages((range) => groups.listSubGroups({ parentId: id, ...range }))))
       users.push(...(await inGroup(child)))
     return users
   }
@@ -23,7 +23,8 @@ export async function losersOf(
     const users = new Set<string>()
     const reached = new Set([role])
     for (const name of reached) {
-      for (const user of ids(await allOf((range) => roles.findUsersWithRole({ name, ...range })))) users.add(user)
+      for (const user of ids(await fetchAllPages((range) => roles.findUsersWithRole({ name, ...range }))))
+        users.add(user)
       for (const {
         kind: linkKind,
         name: [holder = '', held],

@@ -1,6 +1,6 @@
 import { unique } from '../../../lib/collections.js'
-import { addressOf, type Observation, type Observed, type Resource, type Wanted } from '../../plan.js'
-import { allOf, forEach, type Realm } from './realm.js'
+import { formatAddress, type Observation, type Observed, type Resource, type Wanted } from '../../plan.js'
+import { fetchAllPages, forEach, type Realm } from './realm.js'
 import { claimClientId, mapperConfig, resource } from './wanted.js'
 
 /** Attributes of what Postern has made. The second lists the groups that it has mapped to a role. */
@@ -19,7 +19,7 @@ export async function monitorRealm(realm: Realm, wanted: Wanted[]): Promise<Obse
   const systemUsers = await readSystemUsers(realm, wanted, found)
   const entries = await readClaims(realm, systemUsers, found)
   await readRoles(realm, wanted, entries, found)
-  const required = new Map(wanted.flatMap(({ requires = [] }) => requires).map((one) => [addressOf(one), one]))
+  const required = new Map(wanted.flatMap(({ requires = [] }) => requires).map((one) => [formatAddress(one), one]))
   const outside = [...required.values()].filter(({ kind }) => kind === 'user' || kind === 'client')
   await forEach(
     outside.filter((one) => one.kind === 'user' && !realm.knows(one)),
@@ -34,7 +34,7 @@ export async function monitorRealm(realm: Realm, wanted: Wanted[]): Promise<Obse
 async function readSystemUsers(realm: Realm, wanted: Wanted[], found: Found): Promise<Map<string | undefined, string>> {
   const own = new Map<string | undefined, string>()
   const names = new Set(wanted.flatMap(({ kind, name }) => (kind === 'system_user' ? name : [])))
-  for (const { id, username = '', email } of await allOf((range) =>
+  for (const { id, username = '', email } of await fetchAllPages((range) =>
     realm.api.users.find({ username: '-system-user', ...range }),
   )) {
     const owned = email === username + realm.systemDomain
@@ -53,7 +53,7 @@ async function readClaims(
   const { api, owner } = realm
   const prefix = claimClientId('', owner)
   const entries = new Map<string | undefined, Resource>()
-  for (const { id = '', clientId = '', attributes, protocolMappers = [] } of await allOf((range) =>
+  for (const { id = '', clientId = '', attributes, protocolMappers = [] } of await fetchAllPages((range) =>
     api.clients.find(range),
   )) {
     realm.note(resource('client', clientId), id)
@@ -71,7 +71,7 @@ async function readClaims(
       const entry = resource('claim_entry', claim, name)
       entries.set(roleId, entry)
       found(entry, roleId, true, {})
-      for (const { id: user = '' } of await allOf((range) =>
+      for (const { id: user = '' } of await fetchAllPages((range) =>
         api.clients.findUsersWithRole({ id, roleName: name, ...range }),
       )) {
         const systemUser = systemUsers.get(user)
@@ -95,7 +95,7 @@ async function readRoles(
   found: Found,
 ): Promise<void> {
   const { api, owner } = realm
-  const all = await allOf((range) => api.roles.find({ briefRepresentation: false, ...range }))
+  const all = await fetchAllPages((range) => api.roles.find({ briefRepresentation: false, ...range }))
   const own = new Map(
     all.filter(({ attributes }) => attributes?.[OWNER]?.includes(owner)).map((role) => [role.id, role]),
   )
@@ -105,7 +105,7 @@ async function readRoles(
   await forEach(
     [...own.values()].filter(({ composite }) => composite),
     async ({ id = '', name = '' }) => {
-      for (const child of await allOf((range) => api.roles.getCompositeRoles({ id, ...range }))) {
+      for (const child of await fetchAllPages((range) => api.roles.getCompositeRoles({ id, ...range }))) {
         const entry = entries.get(child.id)
         if (entry) found(resource('role_claim', name, ...entry.name), undefined, true)
         else if (own.has(child.id)) found(resource('inherits', name, child.name ?? ''), undefined, true)

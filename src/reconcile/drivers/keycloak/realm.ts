@@ -1,6 +1,6 @@
 import KeycloakAdminClient from '@keycloak/keycloak-admin-client'
 import { Login } from '../../../lib/http-client/login.js'
-import { addressOf, type Resource } from '../../plan.js'
+import { formatAddress, type Resource } from '../../plan.js'
 
 export interface KeycloakSettings {
   url: string
@@ -20,7 +20,7 @@ const PAGE = 100
 const AT_ONCE = 8
 
 /** Every item of a list that Keycloak gives in pages. */
-export async function allOf<T>(page: (range: { first: number; max: number }) => Promise<T[]>): Promise<T[]> {
+export async function fetchAllPages<T>(page: (range: { first: number; max: number }) => Promise<T[]>): Promise<T[]> {
   const items: T[] = []
   for (;;) {
     const next = await page({ first: items.length, max: PAGE })
@@ -67,16 +67,16 @@ export class Realm {
   }
 
   note(resource: Resource, id: string | undefined): void {
-    if (id) this.#ids.set(addressOf(resource), id)
+    if (id) this.#ids.set(formatAddress(resource), id)
   }
 
   knows(resource: Resource): boolean {
-    return this.#ids.has(addressOf(resource))
+    return this.#ids.has(formatAddress(resource))
   }
 
   idOf(resource: Resource): string {
-    const id = this.#ids.get(addressOf(resource))
-    if (!id) throw new Error(`${addressOf(resource)} does not exist`)
+    const id = this.#ids.get(formatAddress(resource))
+    if (!id) throw new Error(`${formatAddress(resource)} does not exist`)
     return id
   }
 
@@ -87,7 +87,7 @@ export class Realm {
     for (const name of path.split('/')) {
       const parentId = id
       const query = { search: name, exact: true }
-      const level = await allOf((range) =>
+      const level = await fetchAllPages((range) =>
         parentId ? groups.listSubGroups({ parentId, ...query, ...range }) : groups.find({ ...query, ...range }),
       )
       id = level.find((group) => group.name === name)?.id

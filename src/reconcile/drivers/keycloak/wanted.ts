@@ -37,7 +37,7 @@ export function claimClientId(claim: string, owner: string): string {
 }
 
 export function wantedOfKeycloak({ roles, claims, members }: Desired, tokenClients: string[], owner: string): Wanted[] {
-  const entryOf = ({ key, entry }: Claim): Resource => resource('claim_entry', key, entry)
+  const getOrInsert = ({ key, entry }: Claim): Resource => resource('claim_entry', key, entry)
   const link = (kind: string, holder: Resource, target: Resource): Wanted => ({
     kind,
     name: [...holder.name, ...target.name],
@@ -51,13 +51,13 @@ export function wantedOfKeycloak({ roles, claims, members }: Desired, tokenClien
         spec: mapperConfig(key, owner),
       })),
     ]),
-    ...claims.map((claim) => ({ ...entryOf(claim), spec: {}, requires: [resource('claim', claim.key)] })),
+    ...claims.map((claim) => ({ ...getOrInsert(claim), spec: {}, requires: [resource('claim', claim.key)] })),
     ...roles.flatMap(({ name, inherits, groups, claims: held }) => {
       const role = resource('role', name)
       return [
         { ...role, spec: { groups: groups.toSorted() } },
         ...inherits.map((parent) => link('inherits', role, resource('role', parent))),
-        ...held.map((claim) => link('role_claim', role, entryOf(claim))),
+        ...held.map((claim) => link('role_claim', role, getOrInsert(claim))),
         ...groups.map((group) => link('group_role', resource('group', group), role)),
       ]
     }),
@@ -65,7 +65,7 @@ export function wantedOfKeycloak({ roles, claims, members }: Desired, tokenClien
       const holder = resource(isSystem ? 'system_user' : 'user', user)
       return [
         ...(isSystem ? [{ ...holder, spec: {} }] : []),
-        ...held.map((claim) => link(isSystem ? 'system_user_claim' : 'member_claim', holder, entryOf(claim))),
+        ...held.map((claim) => link(isSystem ? 'system_user_claim' : 'member_claim', holder, getOrInsert(claim))),
       ]
     }),
   ]
