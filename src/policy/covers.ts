@@ -1,4 +1,4 @@
-import type { Condition, Pattern } from './model.js'
+import type { Pattern } from './model.js'
 import { isAnyRun, isWildcard } from './pattern.js'
 
 // Each of these may say no when the answer is yes, and never the other way round.
@@ -28,19 +28,6 @@ export function isSame(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b)
 }
 
-/** Whether `weak` holds whenever `strong` does. */
-export function conditionImplies(strong: Condition, weak: Condition): boolean {
-  const within = (some: unknown[], all: unknown[]): boolean =>
-    some.every((one) => all.some((other) => isSame(one, other)))
-  if (weak.kind === 'like' && 'field' in strong && isSame(strong.field, weak.field)) {
-    const patterns = strong.kind === 'like' ? [strong.pattern] : strong.kind === 'equals' ? strong.anyOf : undefined
-    return patterns?.every((pattern) => patternCovers(weak.pattern, pattern)) ?? false
-  }
-  if ('anyOf' in strong && 'anyOf' in weak)
-    return isSame({ ...strong, anyOf: 0 }, { ...weak, anyOf: 0 }) && within(strong.anyOf, weak.anyOf)
-  if (strong.kind !== 'member' || weak.kind !== 'member') return isSame(strong, weak)
-  const isOfSame = strong.of === weak.of && strong.name === weak.name && strong.resourceType === weak.resourceType
-  return (
-    isOfSame && (!weak.capacities || (strong.capacities !== undefined && within(strong.capacities, weak.capacities)))
-  )
+export function isSubset(some: unknown[], all: unknown[]): boolean {
+  return some.every((item) => all.some((other) => isSame(item, other)))
 }

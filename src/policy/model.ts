@@ -1,4 +1,7 @@
+import type { Condition } from './conditions/kinds.js'
 import type { Position } from './diagnostics.js'
+
+export type { Condition }
 
 /** What a document means, whichever spelling it used. Everything after reading works on this. */
 export interface Policy {
@@ -89,26 +92,6 @@ export type Wildcard =
   | { kind: 'class'; negated: boolean; ranges: [from: number, to: number][] }
 
 export type Pattern = (string | Variable | Wildcard)[]
-
-export interface Field {
-  of: 'attribute' | 'claim'
-  name: string
-}
-
-export type Condition =
-  /** `equals` and `in`. */
-  | { kind: 'equals'; field: Field; anyOf: Template[] }
-  | { kind: 'contains'; field: Field; value: Template }
-  | { kind: 'like'; field: Field; pattern: Pattern }
-  /** About the resource when it has a `resourceType`, else about the subject. No `capacities` means any. */
-  | { kind: 'member'; resourceType?: string; of: 'group' | 'org'; name: string; capacities?: string[] }
-  | { kind: 'owner' }
-  | { kind: 'in_group'; anyOf: string[] }
-  /** The resource has one of these Minos attributes. */
-  | { kind: 'tagged'; anyOf: { key: string; value: string }[] }
-  | { kind: 'right'; name: string }
-  | { kind: 'software'; value: Template }
-  | { kind: 'custom'; rule: string }
 
 export type Segment = { kind: 'literal'; text: string } | { kind: 'parameter' | 'rest'; name: string }
 

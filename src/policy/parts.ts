@@ -1,3 +1,4 @@
+import { unique } from '../lib/collections.js'
 import type { Position } from './diagnostics.js'
 import type { Condition, Permission, Policy, Right, Role, TypePolicy } from './model.js'
 
@@ -12,6 +13,12 @@ export function listConditions({ roles, typePolicies, routes }: Policy): Conditi
     ...typePolicies.flatMap(({ conditions }) => conditions),
     ...routes.flatMap(({ when }) => when),
   ]
+}
+
+/** Lists the rules of the `rego` section that conditions name, in a fixed order. */
+export function listCustomRules(policy: Policy): string[] {
+  const rules = listConditions(policy).flatMap((condition) => (condition.kind === 'custom' ? [condition.rule] : []))
+  return unique(rules).sort()
 }
 
 /** Gives, for some role names, those roles and all that they inherit. */

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../lib/json.js'
+import { isObject, type JsonObject } from '../lib/json.js'
 
 /** Direct membership of a group or an organization. */
 export interface Membership {
@@ -51,6 +51,11 @@ export interface RouteQuestion extends Partial<Question> {
 }
 
 export type AnyQuestion = Partial<RouteQuestion>
+
+/** Gives the question's resource as an object, also when the question has only its id. */
+export function getResource({ resource }: AnyQuestion): Resource {
+  return isObject(resource) ? resource : { id: resource as string | undefined }
+}
 
 /** The reasons that the WASM gives. */
 export type PolicyReason = 'granted' | 'open_route' | 'no_permission' | 'missing_role' | 'condition_failed'

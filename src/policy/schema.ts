@@ -1,4 +1,6 @@
 import { z } from 'zod'
+import { CONDITION_SYNTAX } from './conditions/kinds.js'
+import { anyNames, flag, name, names, seconds, text } from './scalars.js'
 
 /**
  * The shape of a document. Each map is validated on its own, so that one bad item hides no other problem.
@@ -12,46 +14,11 @@ function part(schema: z.ZodType): z.ZodUnknown {
   return placeholder
 }
 
-// Postern reads every scalar as text. Numbers and booleans are listed for editors, which do not.
-const text = z.union([z.string(), z.number(), z.boolean()], 'text').transform(String)
-const name = z.union([z.string().min(1, 'text that is not empty'), z.number(), z.boolean()], 'text').transform(String)
-const nameList = z.array(name, 'a list of names')
-export const names = z.union([name, nameList.min(1, 'at least one name')], 'a name or a list of names')
-const anyNames = z.union([name, nameList], 'a name or a list of names')
-const flag = z
-  .union([z.boolean(), z.enum(['true', 'True', 'TRUE', 'false', 'False', 'FALSE'])], '`true` or `false`')
-  .transform((value) => String(value).toLowerCase() === 'true')
-const SECONDS = 'a whole number of seconds above 0'
-const seconds = z.union([z.int().positive(), z.string().regex(/^0*[1-9]\d{0,9}$/, SECONDS)], SECONDS).transform(Number)
-
 function listOfParts(schema: z.ZodType): z.ZodArray<z.ZodUnknown> {
   return z.array(part(schema), 'a list')
 }
 
-const comparison = {
-  operation: z.enum(['equals', 'like', 'in', 'contains']).describe('How to compare.'),
-  value: z
-    .union([text, z.array(text).min(1, 'at least one value')], 'text, or a list for `in`')
-    .describe('Compared as text. May hold ${subject.id}, ${claims.NAME}, ${params.NAME} and ${project.id}.'),
-}
-
-const membership = {
-  type: name.optional().describe('With a type the condition is about the resource; without, about the subject.'),
-  capacity: names.optional().describe('Any of these capacities. Left out, any capacity.'),
-}
-
-/** Each kind of condition, under the key that marks it. */
-export const conditionSchemas = {
-  attr: z.strictObject({ attr: name.describe("The resource's attribute, or its id, type or owner."), ...comparison }),
-  claim: z.strictObject({ claim: name.describe("The token's claim, as a whole key or a dotted path."), ...comparison }),
-  group: z.strictObject({ group: name.describe('The group of which it is a direct member.'), ...membership }),
-  org: z.strictObject({ org: name.describe('The organization of which it is a direct member.'), ...membership }),
-  right: z.strictObject({ right: name.describe("A right that the subject holds in the request's project.") }),
-  software: z.strictObject({ software: name.describe("Software that the request's project is mapped to.") }),
-  rego: z.strictObject({ rego: name.describe('A rule of the `rego` section, which must be true.') }),
-}
-
-const condition = z.union(Object.values(conditionSchemas))
+const condition = z.union([...CONDITION_SYNTAX.values()].map(({ schema }) => schema))
 const conditions = listOfParts(condition).min(1, 'at least one condition')
 
 export const permissionSchema = z.strictObject({

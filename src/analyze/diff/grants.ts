@@ -1,13 +1,14 @@
 import { unique } from '../../lib/collections.js'
-import { conditionImplies, isSame, patternCovers } from '../../policy/covers.js'
-import { describeCondition, spell } from '../../policy/describe.js'
+import { describeCondition, getKind } from '../../policy/conditions/kinds.js'
+import { patternCovers } from '../../policy/covers.js'
+import { spell } from '../../policy/describe.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
 import type { Action, Condition, Pattern, Policy, Role } from '../../policy/model.js'
 import { actionCovers } from '../../policy/names.js'
 import { indexInheritance, selectPolicies } from '../../policy/parts.js'
 
 /** One action on one pattern under some conditions. */
-export interface Grant {
+export interface AtomicGrant {
   action: Action
   pattern?: Pattern
   conditions: Condition[]
@@ -25,19 +26,19 @@ export interface Holder {
 
 export interface Comparison {
   holder: Holder
-  wide: Grant[]
-  narrow: Grant[]
+  wide: AtomicGrant[]
+  narrow: AtomicGrant[]
 }
 
 function grantsIn(
   parts: { actions: Action[]; resources?: Pattern[]; conditions?: Condition[]; at: Position }[],
-): Grant[] {
+): AtomicGrant[] {
   return parts.flatMap(({ actions, resources, conditions = [], at }) =>
     actions.flatMap((action) => (resources ?? [undefined]).map((pattern) => ({ action, pattern, conditions, at }))),
   )
 }
 
-export function grantsOfRoles(roles: Role[]): Grant[] {
+export function grantsOfRoles(roles: Role[]): AtomicGrant[] {
   return grantsIn(roles.flatMap(({ permissions }) => permissions))
 }
 
@@ -78,7 +79,7 @@ export function* comparisons(wide: Policy, narrow: Policy): Generator<Comparison
     }
   }
   for (const { name } of wide.projectRoles) {
-    const ofRole = ({ rights, projectRoles }: Policy): Grant[] =>
+    const ofRole = ({ rights, projectRoles }: Policy): AtomicGrant[] =>
       grantsIn(
         rights.filter((right) => projectRoles.some((role) => role.name === name && role.rights.includes(right.name))),
       )
@@ -90,32 +91,20 @@ export function* comparisons(wide: Policy, narrow: Policy): Generator<Comparison
   }
 }
 
-/** The project roles that have a right. */
-export function rolesWithRight({ projectRoles }: Policy, right: string): string[] {
-  return projectRoles.filter(({ rights }) => rights.includes(right)).map(({ name }) => name)
-}
-
-/** Gives a test of whether conditions of `narrow` hold whenever some of `wide` do. A right or a rule may mean something else in each. */
+/** Gives a test of whether conditions of `narrow` hold whenever some conditions of `wide` do. */
 export function implication(wide: Policy, narrow: Policy): (strong: Condition[], weak: Condition[]) => boolean {
-  const claimOf = ({ rights }: Policy, name: string): unknown =>
-    rights.filter((right) => right.name === name).map((right) => [right.claimKey, right.claimValue])
-  const implies = (strong: Condition, weak: Condition): boolean => {
-    if (strong.kind === 'custom' && wide.custom?.text !== narrow.custom?.text) return false
-    if (strong.kind !== 'right' || weak.kind !== 'right') return conditionImplies(strong, weak)
-    const roles = rolesWithRight(narrow, weak.name)
-    return (
-      isSame(claimOf(wide, strong.name), claimOf(narrow, weak.name)) &&
-      rolesWithRight(wide, strong.name).every((role) => roles.includes(role))
-    )
-  }
-  return (strong, weak) => weak.every((one) => strong.some((other) => implies(other, one)))
+  const documents = { ofCondition: narrow, ofStronger: wide }
+  const isImplied = (condition: Condition, strong: Condition[]): boolean =>
+    strong.some((stronger) => getKind(condition).isImpliedBy(condition, stronger, documents))
+  return (strong, weak) => weak.every((condition) => isImplied(condition, strong))
 }
 
 /** The grants of `wide` that no single one of `narrow` is known to cover. */
-export function uncovered({ wide, narrow }: Comparison, implies: ReturnType<typeof implication>): Grant[] {
-  const keyOf = ({ action, pattern, conditions }: Grant): string => JSON.stringify([action.key, pattern, conditions])
+export function uncovered({ wide, narrow }: Comparison, implies: ReturnType<typeof implication>): AtomicGrant[] {
+  const keyOf = ({ action, pattern, conditions }: AtomicGrant): string =>
+    JSON.stringify([action.key, pattern, conditions])
   const same = new Map(narrow.map((grant) => [keyOf(grant), grant]))
-  const covers = (other: Grant | undefined, { action, pattern, conditions }: Grant): boolean =>
+  const covers = (other: AtomicGrant | undefined, { action, pattern, conditions }: AtomicGrant): boolean =>
     other !== undefined &&
     actionCovers(other.action.key, action.key) &&
     (!other.pattern || (pattern !== undefined && patternCovers(other.pattern, pattern))) &&
@@ -127,7 +116,7 @@ export function uncovered({ wide, narrow }: Comparison, implies: ReturnType<type
 }
 
 /** On what, and under which conditions. */
-export function describeLimits({ pattern, conditions }: Grant): string {
+export function describeLimits({ pattern, conditions }: AtomicGrant): string {
   const where = pattern ? quote(spell(pattern)) : 'any resource'
   return conditions.length > 0 ? `${where}, if ${conditions.map(describeCondition).join(' and ')}` : where
 }

@@ -1,17 +1,19 @@
-import { type Check, checkOfCondition, checkOfResource } from '../../compile/translate/checks.js'
+import { translateCondition, translateResourcePattern } from '../../compile/translate/checks.js'
 import type { CheckResult } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import type { Evaluator } from '../../engine/evaluator.js'
 import { unique } from '../../lib/collections.js'
 import { stringifyJson, toText } from '../../lib/json.js'
-import { describeCondition, describeRoute, either, spell } from '../../policy/describe.js'
+import type { Check } from '../../policy/conditions/cells.js'
+import { describeCondition, getKind } from '../../policy/conditions/kinds.js'
+import { describeRoute, either, showValue, spell } from '../../policy/describe.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
 import type { Condition, Pattern, Policy } from '../../policy/model.js'
 import { actionCovers, actionKey, lowerCase } from '../../policy/names.js'
 import { indexInheritance, locateGrantsAndRoutes, selectPolicies } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
 import type { AnyQuestion, Decision, Reason } from '../../policy/question.js'
-import { actualValue, getResource, show } from './actual.js'
+import { getResource } from '../../policy/question.js'
 
 /** One sentence of an explanation, and the place in the document that it is about. */
 export interface Step extends Partial<Position> {
@@ -65,7 +67,7 @@ export function explain(
   const asked =
     question?.action === undefined
       ? ''
-      : `, and asks for ${quote(String(question.action))} on ${show(getResource(question).id ?? '')}`
+      : `, and asks for ${quote(String(question.action))} on ${showValue(getResource(question).id ?? '')}`
   if (route)
     steps.push({ kind: 'route', text: `The route ${quote(describeRoute(route))} matches${asked}.`, ...route.at })
   const refusal = REFUSALS[decision.reason]
@@ -87,7 +89,7 @@ export function explain(
     const failed = [
       {
         expected: `the subject has the role ${either(route.gate.roles)}`,
-        actual: `its roles are ${show(question.subject?.roles)}`,
+        actual: `its roles are ${showValue(question.subject?.roles)}`,
       },
     ]
     steps.push(nearest('The route', failed, route.at))
@@ -163,8 +165,8 @@ function tryOut(
 ): { roles: string[]; failures: NonNullable<Step['failed']>[] } {
   const checks: Check[] = []
   const placed = candidates.map(({ resources, conditions }) => ({
-    patterns: resources?.map((pattern) => checks.push(checkOfResource(pattern)) - 1),
-    conditions: conditions.map((condition) => checks.push(checkOfCondition(condition)) - 1),
+    patterns: resources?.map((pattern) => checks.push(translateResourcePattern(pattern)) - 1),
+    conditions: conditions.map((condition) => checks.push(translateCondition(condition)) - 1),
   }))
   const report = probes.evaluateJson(`${policy.root}/probes/report`, stringifyJson({ ...question, probes: checks }))
   const { holding, roles }: { holding: number[]; roles: string[] } = JSON.parse(report ?? '{"holding":[],"roles":[]}')
@@ -174,13 +176,16 @@ function tryOut(
       ? [
           {
             expected: `the resource is ${either(resources.map(spell))}`,
-            actual: `it is ${show(getResource(question).id)}`,
+            actual: `it is ${showValue(getResource(question).id)}`,
           },
         ]
       : []),
     ...conditions
       .filter((_, place) => !holds.has(placed[index]?.conditions[place] ?? -1))
-      .map((condition) => ({ expected: describeCondition(condition), actual: actualValue(condition, question) })),
+      .map((condition) => ({
+        expected: describeCondition(condition),
+        actual: getKind(condition).describeActual(condition, question),
+      })),
   ])
   return { roles, failures }
 }

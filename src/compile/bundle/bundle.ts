@@ -1,6 +1,6 @@
 import { basename } from 'node:path'
 import type { SourceFile } from '../../policy/source/parse.js'
-import { DOCUMENT_RULES, type PolicyMetadata } from '../translate/metadata.js'
+import type { PolicyMetadata } from '../translate/metadata.js'
 import type { Modules } from '../translate/translate.js'
 import { type Files, writeTarGz } from './archive.js'
 
@@ -35,6 +35,11 @@ export interface Bundle {
   data: Uint8Array
   wasm?: Uint8Array
 }
+
+/** The rules of `rego/decision.rego` that the host asks for. */
+export const DOCUMENT_RULES = ['allow', 'decision', 'route_decision', 'held_policies', 'needs'] as const
+
+export type DocumentRule = (typeof DOCUMENT_RULES)[number]
 
 /** The entrypoints of a document's module. */
 export function documentEntrypoints(root: string): string[] {

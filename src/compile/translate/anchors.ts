@@ -1,9 +1,9 @@
-import type { Condition, Pattern, Template } from '../../policy/model.js'
+import type { Anchor, AnchorKind } from '../../policy/conditions/cells.js'
+import type { Pattern } from '../../policy/model.js'
 import { isAnyRun, isPrefixPattern, literalPrefix } from '../../policy/pattern.js'
-import { fieldCell, nameCell } from './checks.js'
 
 /** The Rego that lists a question's keys into an index, for each kind of index. */
-export const ANCHORS = {
+export const ANCHORS: Record<AnchorKind, string> = {
   all: '[""]',
   id: '[question.resource_id]',
   prefix: 'keys.prefixes(question.resource_id, index.probes)',
@@ -13,19 +13,6 @@ export const ANCHORS = {
   resource_collective: 'keys.collectives(question.resource.memberships)',
   subject_collective: 'keys.collectives(input.subject.memberships)',
   group: 'question.groups',
-} as const
-
-/**
- * A way to find a row without a scan: the row can only hold for a question that has one of these keys.
- * The row's checks still run, so two rows may share a key by accident.
- */
-export interface Anchor {
-  kind: keyof typeof ANCHORS
-  keys: string[]
-  /** What the Rego needs in order to make the question's keys: a length, or fields. */
-  probes: unknown[]
-  /** Set when finding the row already proves its resource pattern. */
-  provesPattern?: boolean
 }
 
 export const NO_ANCHOR: Anchor = { kind: 'all', keys: [''], probes: [] }
@@ -42,37 +29,7 @@ export function anchorsOfPattern(pattern: Pattern): Anchor[] {
   return anchors
 }
 
-export function anchorsOfCondition(condition: Condition): Anchor[] {
-  switch (condition.kind) {
-    case 'equals':
-    case 'contains': {
-      const { field } = condition
-      const values = condition.kind === 'equals' ? condition.anyOf : [condition.value]
-      if (!values.every(isLiteral)) return []
-      return [
-        { kind: field.of, keys: values.map((value) => `${field.name}=${value.join('')}`), probes: [fieldCell(field)] },
-      ]
-    }
-    case 'tagged': {
-      const keys = condition.anyOf.map(({ key, value }) => `${key}=${value}`)
-      return [{ kind: 'attribute', keys, probes: condition.anyOf.map(({ key }) => nameCell(key)) }]
-    }
-    case 'member': {
-      const kind = condition.resourceType === undefined ? 'subject_collective' : 'resource_collective'
-      return [{ kind, keys: [condition.name], probes: [] }]
-    }
-    case 'in_group':
-      return [{ kind: 'group', keys: condition.anyOf, probes: [] }]
-    default:
-      return []
-  }
-}
-
 /** Rego counts characters, where JavaScript counts UTF-16 units. */
 export function affix(kind: 'prefix' | 'suffix', text: string): Anchor {
   return { kind, keys: [text], probes: [[...text].length] }
-}
-
-function isLiteral(template: Template): boolean {
-  return template.every((part) => typeof part === 'string')
 }

@@ -1,77 +1,67 @@
 import { unique } from '../../lib/collections.js'
-import type { Condition, Pattern, Policy, Variable } from '../../policy/model.js'
+import { SCOPE_CLAIMS } from '../../policy/conditions/comparison.js'
+import type { Need, Reads } from '../../policy/conditions/kind.js'
+import { type Condition, getKind } from '../../policy/conditions/kinds.js'
+import type { Pattern, Policy, Variable } from '../../policy/model.js'
 import { listConditions } from '../../policy/parts.js'
-import { SCOPE_CLAIMS } from './checks.js'
 
-/**
- * A kind of fact that could change an answer: the subject's, or one field of the resource's.
- * `custom` stands for all of them, and warns that a fact might also take access away.
- */
-export type Need = 'subject' | 'owner' | 'attributes' | 'memberships' | 'custom'
+/** The only parts of a question that a policy can read. */
+export interface InputReads {
+  /** These are top-level claims. */
+  claims: string[]
+  subjectId: boolean
+  params: boolean
+  roles: string[]
+  groups: string[]
+}
 
+/** Lists the kinds of fact that could change whether some conditions hold. */
 export function listNeeds(conditions: Condition[]): Need[] {
-  return unique(conditions.flatMap(needsOfCondition))
+  const needs = conditions.map(listReads).flatMap((reads): Need[] => {
+    const readsClaims = listClaims(reads).length > 0
+    return readsClaims ? ['subject', ...reads.facts] : reads.facts
+  })
+  return unique(needs)
 }
 
-function needsOfCondition(condition: Condition): Need[] {
-  switch (condition.kind) {
-    case 'custom':
-    case 'owner':
-      return [condition.kind]
-    case 'tagged':
-      return ['attributes']
-    case 'software':
-      return claimsOfCondition(condition).length > 0 ? ['subject'] : []
-    case 'right':
-    case 'in_group':
-      return ['subject']
-    case 'member':
-      return [condition.resourceType === undefined ? 'subject' : 'memberships']
-    default: {
-      const { of, name } = condition.field
-      const needs: Need[] = claimsOfCondition(condition).length > 0 ? ['subject'] : []
-      if (of === 'claim' || name === 'id' || name === 'type') return needs
-      return [...needs, name === 'owner' ? 'owner' : 'attributes']
-    }
-  }
-}
+/** Gives nothing when the policy's own Rego may read any part of a question. */
+export function listInputReads(policy: Policy): InputReads | undefined {
+  const allReads = listConditions(policy).map(listReads)
+  if (allReads.some(({ facts }) => facts.includes('custom'))) return undefined
 
-/** What the WASM can read of a question: top-level claims, and whether the subject's id and the route's parameters. */
-export function inputRead(policy: Policy): { claims: string[]; subjectId: boolean; params: boolean } {
-  const conditions = listConditions(policy)
-  const patterns = policy.roles.flatMap(({ permissions }) => permissions.flatMap(({ resources }) => resources ?? []))
-  const sources = new Set(
-    [...patterns, ...conditions.flatMap(patternsOf)].flat().map((part) => (isVariable(part) ? part.source : '')),
-  )
-  const names = [
-    ...patterns.flatMap(claimsOfPattern),
-    ...conditions.flatMap(claimsOfCondition),
+  const permissions = policy.roles.flatMap((role) => role.permissions)
+  const resourcePatterns = permissions.flatMap(({ resources }) => resources ?? [])
+  const variables = listVariables([...resourcePatterns, ...allReads.flatMap(({ patterns }) => patterns)])
+  const claims = [
+    ...listClaims({ claims: [], patterns: resourcePatterns }),
+    ...allReads.flatMap(listClaims),
     ...policy.rights.map(({ claimKey }) => claimKey),
   ]
   return {
-    claims: unique(
-      names.flatMap((name) => (SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)])),
-    ),
-    subjectId: sources.has('subject') || conditions.some(({ kind }) => kind === 'owner'),
-    params: sources.has('params'),
+    claims: unique(claims.flatMap(toTopLevelClaims)),
+    subjectId: variables.some(({ source }) => source === 'subject') || allReads.some(({ subjectId }) => subjectId),
+    params: variables.some(({ source }) => source === 'params'),
+    roles: policy.roles.map(({ name }) => name),
+    groups: unique([...policy.roles, ...allReads].flatMap(({ groups }) => groups)),
   }
 }
 
-function patternsOf(condition: Condition): Pattern[] {
-  if (condition.kind === 'equals') return condition.anyOf
-  if (condition.kind === 'like') return [condition.pattern]
-  return 'value' in condition ? [condition.value] : []
+function listReads(condition: Condition): Reads {
+  return getKind(condition).listReads(condition)
 }
 
-function claimsOfCondition(condition: Condition): string[] {
-  const own = 'field' in condition && condition.field.of === 'claim' ? [condition.field.name] : []
-  return [...own, ...patternsOf(condition).flatMap(claimsOfPattern)]
+function listClaims({ claims, patterns }: Pick<Reads, 'claims' | 'patterns'>): string[] {
+  const inPatterns = listVariables(patterns).flatMap((variable) =>
+    variable.source === 'claims' ? [variable.name] : [],
+  )
+  return [...claims, ...inPatterns]
 }
 
-function claimsOfPattern(pattern: Pattern): string[] {
-  return pattern.flatMap((part) => (isVariable(part) && part.source === 'claims' ? [part.name] : []))
+function listVariables(patterns: Pattern[]): Variable[] {
+  return patterns.flat().filter((part): part is Variable => typeof part !== 'string' && part.kind === 'variable')
 }
 
-function isVariable(part: Pattern[number]): part is Variable {
-  return typeof part !== 'string' && part.kind === 'variable'
+/** A name with dots is tried as a whole key and as a path, so both must stay in the input. */
+function toTopLevelClaims(name: string): string[] {
+  return SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)]
 }

@@ -1,8 +1,10 @@
 import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
+import type { Anchor, Check } from '../../policy/conditions/cells.js'
+import { getKind } from '../../policy/conditions/kinds.js'
 import type { Condition, Pattern } from '../../policy/model.js'
-import { type Anchor, anchorsOfCondition, anchorsOfPattern, NO_ANCHOR } from './anchors.js'
-import { type Check, type CheckKind, checkOfCondition, checkOfResource } from './checks.js'
+import { anchorsOfPattern, NO_ANCHOR } from './anchors.js'
+import { translateCondition, translateResourcePattern } from './checks.js'
 
 /** What one rule of the generated Rego does: look in one kind of index, then run these kinds of check. */
 export interface Shape {
@@ -10,7 +12,7 @@ export interface Shape {
   name: string
   owner: 'permission' | 'policy' | 'route'
   anchor: Anchor['kind']
-  checks: CheckKind[]
+  checks: string[]
 }
 
 /** One way to be granted. A permission with several patterns has several. */
@@ -54,8 +56,8 @@ export class ShapeTables {
     const crowding = measureCrowding(candidates.flat())
     rows.forEach((row, position) => {
       const anchor = choose(candidates[position] ?? [], crowding)
-      const checks = row.conditions.map(checkOfCondition)
-      if (row.pattern && !anchor.provesPattern) checks.push(checkOfResource(row.pattern))
+      const checks = row.conditions.map(translateCondition)
+      if (row.pattern && !anchor.provesPattern) checks.push(translateResourcePattern(row.pattern))
       const { name } = this.#shape(owner, anchor, checks)
       this.#index([name, ...path]).add(anchor, rowCell(row.id, checks))
     })
@@ -76,7 +78,10 @@ export class ShapeTables {
 }
 
 function anchorsOf({ pattern, conditions }: Row): Anchor[] {
-  return [...(pattern ? anchorsOfPattern(pattern) : []), ...conditions.flatMap(anchorsOfCondition)]
+  return [
+    ...(pattern ? anchorsOfPattern(pattern) : []),
+    ...conditions.flatMap((condition) => getKind(condition).toAnchors(condition)),
+  ]
 }
 
 /** Tells, for an anchor, the most rows that could come to share one of its keys. */

@@ -1,11 +1,12 @@
 import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
+import { toMatcher } from '../../policy/conditions/cells.js'
+import type { Need } from '../../policy/conditions/kind.js'
 import type { Action, Condition, Pattern, Policy, Right, Role, Route, TypePolicy } from '../../policy/model.js'
 import { listGrants } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
 import { affix } from './anchors.js'
-import { matcher } from './checks.js'
-import { listNeeds, type Need } from './needs.js'
+import { listNeeds } from './needs.js'
 import { Index, type Row, type Shape, ShapeTables } from './shapes.js'
 
 export interface Tables {
@@ -122,7 +123,7 @@ function indexWildcardActions(actions: Action[]): Map<'like' | 'matches', Index>
   for (const key of unique(actions.map((action) => action.key)).filter((one) => one.includes('*'))) {
     const pieces = key.split(/(\*+)/).filter(Boolean)
     const pattern: Pattern = pieces.map((piece) => (piece.startsWith('*') ? { kind: 'any_run' } : piece))
-    const { method, cell } = matcher(pattern)
+    const { method, cell } = toMatcher(pattern)
     getOrInsert(indexes, method, () => new Index()).add(affix('prefix', literalPrefix(pattern)), { key, ...cell })
   }
   return indexes

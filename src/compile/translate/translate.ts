@@ -1,7 +1,6 @@
-import { unique } from '../../lib/collections.js'
 import { stringifyJson } from '../../lib/json.js'
 import type { Policy } from '../../policy/model.js'
-import { listConditions } from '../../policy/parts.js'
+import { listCustomRules } from '../../policy/parts.js'
 import { customModule } from './custom-module.js'
 import { buildMetadata, type PolicyMetadata } from './metadata.js'
 import { generateRules } from './rules.js'
@@ -20,8 +19,7 @@ export interface Translation {
 /** Turns a policy into Rego and tables under `data.<root>`. `library` is the hand-written Rego, in package `postern`. */
 export function translate(policy: Policy, root: string, library: Modules): Translation {
   const tables = buildTables(policy)
-  const customRules = unique(listConditions(policy).flatMap((one) => (one.kind === 'custom' ? [one.rule] : []))).sort()
-  const sources = { 'rules.rego': generateRules(tables, customRules), ...library }
+  const sources = { 'rules.rego': generateRules(tables, listCustomRules(policy)), ...library }
   const modules: Modules = {}
   for (const [name, text] of Object.entries(sources)) {
     modules[`${root}/${name}`] = text.replace(/^(package |import data\.)postern\b/gm, `$1${root}`)

@@ -1,6 +1,6 @@
-import type { Need } from '../../compile/translate/needs.js'
 import { getOrInsert } from '../../lib/collections.js'
 import { isObject, toText } from '../../lib/json.js'
+import type { Need } from '../../policy/conditions/kind.js'
 import { lowerCase } from '../../policy/names.js'
 import type { AnyQuestion, Decision, Resource, Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'

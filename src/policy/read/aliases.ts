@@ -1,7 +1,7 @@
 import { describePlace, type Problems, quote } from '../diagnostics.js'
 import type { Action } from '../model.js'
 import { actionKey } from '../names.js'
-import { names } from '../schema.js'
+import { names } from '../scalars.js'
 import type { Node } from '../source/tree.js'
 import { type Edge, reportCycles } from './cycles.js'
 import { readValue } from './fields.js'

@@ -1,0 +1,84 @@
+import type { JsonObject } from '../../lib/json.js'
+import type { Pattern, Template, Variable } from '../model.js'
+import { isAnyRun, isWildcard } from '../pattern.js'
+
+// A cell is a value in the tables. The functions in `rego/` read the forms that this file writes.
+
+/** One condition as the tables hold it. `kind` names the Rego that tests the cell. */
+export interface Check<Name extends string = string> {
+  kind: Name
+  cell: unknown
+}
+
+export type AnchorKind =
+  'all' | 'id' | 'prefix' | 'suffix' | 'attribute' | 'claim' | 'resource_collective' | 'subject_collective' | 'group'
+
+/**
+ * A way to find a row without a scan: the row can only hold for a question that has one of these keys.
+ * The row's checks still run, so two rows may share a key by accident.
+ */
+export interface Anchor {
+  kind: AnchorKind
+  keys: string[]
+  /** What the Rego needs in order to make the question's keys: a length, or fields. */
+  probes: unknown[]
+  /** Set when finding the row already proves its resource pattern. */
+  provesPattern?: boolean
+}
+
+/** `like` compares strings, and `matches` runs a regular expression, which is slower. */
+export type MatchMethod = 'like' | 'matches'
+
+/** Chooses string comparisons where they can express the pattern, and a regular expression otherwise. */
+export function toMatcher(pattern: Pattern): { method: MatchMethod; cell: JsonObject } {
+  const wildcards = pattern.filter(isWildcard)
+  if (wildcards.length === 0) return { method: 'like', cell: { exact: toTemplateCell(pattern as Template) } }
+  if (wildcards.length === 1 && isAnyRun(wildcards[0])) {
+    const star = pattern.findIndex(isAnyRun)
+    const prefix = toTemplateCell(pattern.slice(0, star) as Template)
+    const suffix = toTemplateCell(pattern.slice(star + 1) as Template)
+    return { method: 'like', cell: { prefix, suffix } }
+  }
+  const parts = ['(?s)\\A', ...pattern.map(toRegexPart), '\\z']
+  const hasVariables = parts.some((part) => typeof part !== 'string')
+  return { method: 'matches', cell: { regex: hasVariables ? parts : parts.join('') } }
+}
+
+export function toNameCell(name: string): JsonObject {
+  return name.includes('.') ? { name, path: name.split('.') } : { name }
+}
+
+export function toTemplateCell(template: Template): unknown {
+  if (isLiteral(template)) return template.join('')
+  return template.map((part) => (typeof part === 'string' ? part : toVariableCell(part)))
+}
+
+export function isLiteral(template: Template): boolean {
+  return template.every((part) => typeof part === 'string')
+}
+
+function toVariableCell(variable: Variable): JsonObject {
+  return { source: variable.source, ...('name' in variable && toNameCell(variable.name)) }
+}
+
+function toRegexPart(part: Pattern[number]): string | JsonObject {
+  if (typeof part === 'string') {
+    return part.replace(/[^\w/ -]/gu, (character) => escapeCodePoint(character.codePointAt(0) ?? 0))
+  }
+  switch (part.kind) {
+    case 'variable':
+      return { ...toVariableCell(part), in_regex: true }
+    case 'any_run':
+      return '.*'
+    case 'any_character':
+      return '.'
+    case 'class': {
+      const ranges = part.ranges.map((ends) => ends.map(escapeCodePoint).join('-'))
+      return `[${part.negated ? '^' : ''}${ranges.join('')}]`
+    }
+  }
+}
+
+function escapeCodePoint(codePoint: number): string {
+  return `\\x{${codePoint.toString(16)}}`
+}

@@ -1,0 +1,24 @@
+import { isSubset } from '../covers.js'
+import { either, showValue } from '../describe.js'
+import { type ConditionKind, READS_NOTHING } from './kind.js'
+
+/** The subject has one of some groups. The `auth_mode`s `one_group` and `groups` make this. */
+export interface InGroup {
+  kind: 'in_group'
+  anyOf: string[]
+}
+
+export const inGroup: ConditionKind<InGroup, 'in_group'> = {
+  syntax: {},
+  rego: { in_group: 'checks.in_group(check)' },
+  toCheck: ({ anyOf }) => ({ kind: 'in_group', cell: { any_of: anyOf } }),
+  toAnchors: ({ anyOf }) => [{ kind: 'group', keys: anyOf, probes: [] }],
+  listReads: ({ anyOf }) => ({ ...READS_NOTHING, groups: anyOf, facts: ['subject'] }),
+  describe: ({ anyOf }) => `the subject has the group ${either(anyOf)}`,
+  describeActual: (_, { subject }) => `its groups are ${showValue(subject?.groups)}`,
+  isImpliedBy: ({ anyOf }, stronger) => stronger.kind === 'in_group' && isSubset(stronger.anyOf, anyOf),
+  satisfy({ anyOf }, example) {
+    const { subject } = example
+    subject.groups = [...(subject.groups ?? []), `/${example.pick(anyOf)}`]
+  },
+}

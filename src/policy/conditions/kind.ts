@@ -1,0 +1,78 @@
+import type { z } from 'zod'
+import type { Pattern, Policy } from '../model.js'
+import type { AnyQuestion, QuestionProject, Resource, Subject } from '../question.js'
+import type { Context } from '../read/context.js'
+import type { Node } from '../source/tree.js'
+import type { Anchor, Check } from './cells.js'
+import type { Condition } from './kinds.js'
+
+/**
+ * Everything that Postern knows about one kind of condition. No member is optional, so that a new kind cannot compile
+ * until it has answered each of them.
+ */
+export interface ConditionKind<C, CheckName extends string = string> {
+  /** How it is written in a list of conditions, by the key that marks it. A kind that only an `auth_mode` makes has none. */
+  syntax: Record<string, Syntax>
+  /** The Rego that tests one cell, which is named `check`, for each check that this kind translates to. */
+  rego: Record<CheckName, string>
+  /** Translates the condition to a cell of the tables. */
+  toCheck(condition: C): Check<CheckName>
+  /** Lists the indexes in which a row with this condition can be found without a scan. */
+  toAnchors(condition: C): Anchor[]
+  /** Declares what the Rego reads of a question. Whatever no condition declares is removed from the WASM's input. */
+  listReads(condition: C): Reads
+  /** Says what must be so for the condition to hold. */
+  describe(condition: C): string
+  /** Says what a question has at the place where the condition looks. */
+  describeActual(condition: C, question: AnyQuestion): string
+  /** Tells whether the condition holds whenever `stronger` does. It may wrongly say no, but never wrongly say yes. */
+  isImpliedBy(condition: C, stronger: Condition, documents: Documents): boolean
+  /** Changes an example question so that the condition should hold for it. */
+  satisfy(condition: C, example: ExampleBuilder): void
+}
+
+export interface Syntax {
+  schema: z.ZodObject
+  /** Gives nothing for a condition with an error, after reporting it. */
+  read(node: Node, context: Context): Condition | undefined
+}
+
+/**
+ * A kind of fact that could change an answer: the subject's, or one field of the resource's.
+ * `custom` stands for all of them, and warns that a fact might also take access away.
+ */
+export type Need = 'subject' | 'owner' | 'attributes' | 'memberships' | 'custom'
+
+export interface Reads {
+  /** The condition's patterns and templates. Their `${...}` values are read too. */
+  patterns: Pattern[]
+  claims: string[]
+  /** The subject's groups that it looks for. */
+  groups: string[]
+  subjectId: boolean
+  /** Reading a claim implies `subject`, so that need not be listed for it. */
+  facts: Need[]
+}
+
+export const READS_NOTHING: Reads = { patterns: [], claims: [], groups: [], subjectId: false, facts: [] }
+
+/** The documents that two conditions come from. The name of a right or a rule may mean something else in each. */
+export interface Documents {
+  ofCondition: Policy
+  ofStronger: Policy
+}
+
+/** A question that the diff is building, to show a change of access. */
+export interface ExampleBuilder {
+  readonly policy: Policy
+  readonly subject: Subject
+  readonly resource: Resource
+  /** Whether earlier attempts have failed, so that a less usual way to satisfy a condition is worth trying. */
+  readonly isLastAttempt: boolean
+  /** Gives the question a project if it has none, sets these fields on it, and returns it. */
+  setProject(fields: Partial<QuestionProject>): QuestionProject
+  /** Gives a text that the pattern matches, and adds the `${...}` values in it to the question. */
+  fill(pattern: Pattern): string
+  /** Picks one of several alternatives. Each attempt picks another. */
+  pick<T>(alternatives: T[]): T | undefined
+}

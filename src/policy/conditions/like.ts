@@ -1,0 +1,47 @@
+import { isSame, patternCovers } from '../covers.js'
+import { spell } from '../describe.js'
+import { quote } from '../diagnostics.js'
+import type { Pattern } from '../model.js'
+import { type MatchMethod, toMatcher } from './cells.js'
+import {
+  COMPARISON_SYNTAX,
+  describeField,
+  describeFieldValue,
+  type Field,
+  listFieldReads,
+  setField,
+  toFieldCell,
+} from './comparison.js'
+import type { ConditionKind } from './kind.js'
+
+/** A field matches a pattern. */
+export interface Like {
+  kind: 'like'
+  field: Field
+  pattern: Pattern
+}
+
+export const like: ConditionKind<Like, `${Field['of']}_${MatchMethod}`> = {
+  syntax: COMPARISON_SYNTAX,
+  rego: {
+    attribute_like: 'checks.like(fields.attribute_values(check.field), check)',
+    attribute_matches: 'checks.matches(fields.attribute_values(check.field), check)',
+    claim_like: 'checks.like(fields.claim_values(check.field), check)',
+    claim_matches: 'checks.matches(fields.claim_values(check.field), check)',
+  },
+  toCheck({ field, pattern }) {
+    const { method, cell } = toMatcher(pattern)
+    return { kind: `${field.of}_${method}`, cell: { field: toFieldCell(field), ...cell } }
+  },
+  toAnchors: () => [],
+  listReads: ({ field, pattern }) => listFieldReads(field, [pattern]),
+  describe: ({ field, pattern }) => `${describeField(field)} is like ${quote(spell(pattern))}`,
+  describeActual: ({ field }, question) => describeFieldValue(field, question),
+  isImpliedBy({ field, pattern }, stronger) {
+    if (stronger.kind !== 'like' && stronger.kind !== 'equals') return false
+    if (!isSame(stronger.field, field)) return false
+    const narrower = stronger.kind === 'like' ? [stronger.pattern] : stronger.anyOf
+    return narrower.every((other) => patternCovers(pattern, other))
+  },
+  satisfy: ({ field, pattern }, example) => setField(field, example.fill(pattern), example),
+}

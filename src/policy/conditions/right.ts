@@ -1,0 +1,68 @@
+import { z } from 'zod'
+import { isSame, isSubset } from '../covers.js'
+import { showValue } from '../describe.js'
+import { quote } from '../diagnostics.js'
+import type { Policy, Right } from '../model.js'
+import { type Context, readRightNames } from '../read/context.js'
+import { readFields } from '../read/fields.js'
+import * as scalars from '../scalars.js'
+import type { Node } from '../source/tree.js'
+import { type ConditionKind, READS_NOTHING } from './kind.js'
+
+/** The subject holds a right in the question's project. */
+export interface HasRight {
+  kind: 'right'
+  name: string
+}
+
+const schema = z.strictObject({
+  right: scalars.name.describe("A right that the subject holds in the request's project."),
+})
+
+export const right: ConditionKind<HasRight, 'right'> = {
+  syntax: { right: { schema, read: readRight } },
+  rego: { right: 'projects.holds(check)' },
+  toCheck: ({ name }) => ({ kind: 'right', cell: name }),
+  toAnchors: () => [],
+  // The claim of every declared right stays in the input, so none has to be listed here.
+  listReads: () => ({ ...READS_NOTHING, facts: ['subject'] }),
+  describe: ({ name }) => `the subject has the right ${quote(name)} in the project`,
+  describeActual(_, { project }) {
+    const standing = project?.stored ? `its role there is ${showValue(project.role)}` : 'the token does not claim it'
+    return `the project is ${showValue(project?.id)}, and ${standing}`
+  },
+  isImpliedBy({ name }, stronger, { ofCondition, ofStronger }) {
+    if (stronger.kind !== 'right') return false
+    // A right is held by a token's claim or by a project role, so both ways must be implied.
+    const [own, other] = [findRight(ofCondition, name), findRight(ofStronger, stronger.name)]
+    const hasSameClaim = isSame([own?.claimKey, own?.claimValue], [other?.claimKey, other?.claimValue])
+    return (
+      hasSameClaim && isSubset(listRolesWithRight(ofStronger, stronger.name), listRolesWithRight(ofCondition, name))
+    )
+  },
+  satisfy({ name }, example) {
+    const role = example.isLastAttempt ? undefined : example.pick(listRolesWithRight(example.policy, name))
+    if (role !== undefined) {
+      example.setProject({ stored: true, role })
+      return
+    }
+    const { id } = example.setProject({})
+    const declared = findRight(example.policy, name)
+    if (!declared) return
+    example.subject.claims = { ...example.subject.claims, [declared.claimKey]: [`${declared.claimValue}_${id}`] }
+  },
+}
+
+function readRight(node: Node, context: Context): HasRight {
+  readFields(schema, node, 'a `right` condition', context.problems)
+  const [name = ''] = readRightNames(node.get('right'), context)
+  return { kind: 'right', name }
+}
+
+function findRight({ rights }: Policy, name: string): Right | undefined {
+  return rights.find((declared) => declared.name === name)
+}
+
+function listRolesWithRight({ projectRoles }: Policy, name: string): string[] {
+  return projectRoles.filter(({ rights }) => rights.includes(name)).map((role) => role.name)
+}
