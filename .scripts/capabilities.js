@@ -13,11 +13,9 @@ const functions = capabilities.builtins.filter(
 const calls = functions.map(
   ({ name, decl }, index) => `r${index} := ${name}(${(decl.args ?? []).map((_, place) => `input[${place}]`)})`,
 )
-const wasm = await new Compiler(new OpaProcess({})).compile(
-  { all: `package all\n${calls.join('\n')}` },
-  ['all'],
-  ['all'],
-)
+const wasm = await new Compiler(new OpaProcess({})).compile({ all: `package all\n${calls.join('\n')}` }, ['all'], {
+  v0: ['all'],
+})
 const missing = await missingBuiltins(await compileModule(wasm, { metered: false }))
 
 const lines = capabilities.builtins

@@ -3,9 +3,11 @@ import { compileTranslation, documentRoot } from './compile/compile-document.js'
 import { Compiler } from './compile/opa/compiler.js'
 import { type OpaOptions, OpaProcess } from './compile/opa/process.js'
 import { translateDocument } from './compile/translate-document.js'
-import { authorize, NO_ONE } from './decide/authorize.js'
+import { toCaller } from './decide/caller.js'
+import { check, checkSync } from './decide/check.js'
 import { Facts } from './decide/facts/facts.js'
 import { loadPolicy } from './decide/load-policy.js'
+import { throwIfFailed } from './decide/result.js'
 import { parseRequestLine } from './decide/routing/request.js'
 import { makeImage } from './engine/module.js'
 import { InvalidParameterError } from './lib/errors.js'
@@ -55,14 +57,19 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const translated = await translateDocument([{ name: file, bytes }], root, resolveLimits(options))
   const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
   const policy = await loadPolicy(bundle, { jobs: { makeImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
+  const context = { facts: new Facts() }
   return {
     warnings: translated.warnings,
-    decide: (question) => policy.decide(question),
+    decide(question) {
+      const result = checkSync({ kind: 'question', policy, question }, context)
+      throwIfFailed(result)
+      return result.decision
+    },
     async authorize(line, subject, headers = {}) {
       const request = parseRequestLine(line, headers)
       if (!request) throw new InvalidParameterError(`${quote(line)} is not a request such as \`GET /orders/7\``)
-      const caller = subject ? { subject: { ...subject } } : NO_ONE
-      return (await authorize(policy, new Facts(), request, caller)).decision
+      const result = await check({ kind: 'request', policy, request, credentials: toCaller(subject) }, context)
+      return result.decision
     },
     toBundle: () => packBundle(bundle),
   }

@@ -1,47 +1,22 @@
+import { z } from 'zod'
 import { getOrInsertMember } from '../lib/collections.js'
 import type { JsonObject } from '../lib/json.js'
 import { VERSION } from '../lib/package-files.js'
-import type { Route } from './server/route.js'
+import type { AccessLevel } from './server/access.js'
+import { type Content, NO_CONTENT, type Route, type RouteDescription } from './server/route.js'
 
-type Described = Pick<Route, 'method' | 'path' | 'access' | 'summary'>
-
-const described = (access: Route['access'], method: Route['method'], path: string, summary: string): Described => ({
-  access,
-  method,
-  path,
-  summary,
-})
-
-/** The routes that `dispatch.ts` and `proxy-routes.ts` answer without Express. */
-const DISPATCHED = [
-  described(
-    'open',
-    'get',
-    '/v1/forward-auth{/:bundle}',
-    'Traefik and Caddy ask about a request, by any method, in X-Forwarded-Method, -Uri, -Host and -Proto',
-  ),
-  described(
-    'open',
-    'get',
-    '/v1/auth-request{/:bundle}',
-    'nginx asks about a request, in X-Original-Method, -URI and -Host',
-  ),
-  described('open', 'get', '/v1/ext-authz/:bundle/*path', 'Envoy mirrors a request, by its own method'),
-  described('open', 'get', '/auth-check', "Kaapana's check, when `kaapana` is on"),
-  described('client', 'get', '/v1/data{/*path}', "OPA's Data API, with `?input`"),
-  described('client', 'post', '/v1/data{/*path}', "OPA's Data API: `{input}` gives `{result}`"),
-  described('client', 'post', '/v0/data{/*path}', "OPA's Data API: the input gives the result"),
-  described('client', 'post', '/', 'The default decision'),
-  described('open', 'get', '/health{/:rule}', 'Liveness; with `?bundles`, readiness'),
-  described('open', 'get', '/metrics', 'Metrics for Prometheus'),
-]
-
-const ACCESS = {
+const ACCESS: Record<AccessLevel, string> = {
   open: 'Open.',
   client: 'Open until a client token is set; then it needs that token, or an admin.',
   known: "Needs the client token, an admin, or a user's access token.",
   trusted: 'Needs the client token, or an admin.',
   admin: 'Needs an admin.',
+}
+
+const ON_A_FOLLOWER: Record<RouteDescription['needs'], string> = {
+  memory: 'A follower serves it.',
+  store: 'A follower refuses it.',
+  signing_key: 'A follower serves it only with POSTERN_SIGNING_KEY.',
 }
 
 const ERROR = {
@@ -54,36 +29,79 @@ const ERROR = {
   },
 }
 
-/** An OpenAPI 3.1 document, made from the same descriptions that mount the routes. */
-export function openApiDocument(routes: Described[]): JsonObject {
+const ERROR_RESPONSE = {
+  description: 'A refusal or a failure. The routes of STELAR and AuthZEN have their own forms.',
+  content: { 'application/json': { schema: { $ref: '#/components/schemas/Error' } } },
+}
+
+/** The route that describes `routes`, and itself. */
+export function openApiRoute(routes: RouteDescription[]): Route {
+  const route: Route = {
+    method: 'get',
+    path: '/openapi.json',
+    access: 'open',
+    needs: 'memory',
+    summary: 'This description',
+    answer: z.looseObject({ openapi: z.string() }),
+    handle: () => {
+      document ??= buildDocument([...routes, route])
+      return document
+    },
+  }
+  let document: JsonObject | undefined
+  return route
+}
+
+/** Builds an OpenAPI 3.1 document from the route table. */
+function buildDocument(routes: RouteDescription[]): JsonObject {
   const paths: Record<string, JsonObject> = {}
-  for (const route of [...DISPATCHED, ...routes]) {
-    // OpenAPI has no optional segment, so such a route is listed with it and without.
-    for (const form of new Set([route.path.replace(/\{.*\}/, ''), route.path.replace(/[{}]/g, '')])) {
-      const path = form.replace(/[:*](\w+)/g, '{$1}')
-      getOrInsertMember(paths, path, () => ({}))[route.method] = operationOf(route, path)
+  for (const route of routes) {
+    for (const path of toOpenApiPaths(route.path)) {
+      getOrInsertMember(paths, path, () => ({}))[route.method] = describeOperation(route, path)
     }
   }
   const components = { securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } }, schemas: { Error: ERROR } }
   return { openapi: '3.1.0', info: { title: 'Postern', version: VERSION }, paths, components }
 }
 
-function operationOf({ method, access, summary }: Described, path: string): JsonObject {
-  const error = {
-    description: 'A refusal or a failure',
-    content: { 'application/json': { schema: { $ref: '#/components/schemas/Error' } } },
-  }
+/** OpenAPI has no optional segment, so a path that has one is listed with it and without it. */
+function toOpenApiPaths(expressPath: string): string[] {
+  const forms = new Set([expressPath.replace(/\{.*\}/, ''), expressPath.replace(/[{}]/g, '')])
+  return [...forms].map((form) => form.replace(/[:*](\w+)/g, '{$1}'))
+}
+
+function describeOperation({ access, needs, summary, body, answer }: RouteDescription, path: string): JsonObject {
+  const parameterNames = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => name)
+  const success = { description: 'Success', content: answer === NO_CONTENT ? undefined : describeContent(answer) }
   return {
     summary,
-    description: ACCESS[access],
-    security: access === 'open' ? [] : access === 'client' ? [{}, { bearer: [] }] : [{ bearer: [] }],
-    parameters: [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
-      name,
-      in: 'path',
-      required: true,
-      schema: { type: 'string' },
-    })),
-    ...(method !== 'get' && method !== 'delete' && { requestBody: { content: { 'application/json': {} } } }),
-    responses: { '2XX': { description: 'Success' }, default: error },
+    description: `${ACCESS[access]} ${ON_A_FOLLOWER[needs]}`,
+    security: describeSecurity(access),
+    parameters: parameterNames.map((name) => ({ name, in: 'path', required: true, schema: { type: 'string' } })),
+    requestBody: body && { content: describeContent(body) },
+    responses: { '2XX': success, default: ERROR_RESPONSE },
   }
+}
+
+/** An empty requirement among the alternatives means that credentials are optional. */
+function describeSecurity(access: AccessLevel): JsonObject[] {
+  if (access === 'open') return []
+  return access === 'client' ? [{}, { bearer: [] }] : [{ bearer: [] }]
+}
+
+function describeContent(content: Content): JsonObject {
+  if (typeof content === 'string') return { [content]: { schema: { type: 'string', contentMediaType: content } } }
+  return { 'application/json': { schema: content instanceof z.ZodType ? toJsonSchema(content) : content } }
+}
+
+function toJsonSchema(schema: z.ZodType): JsonObject {
+  const { $schema: _dialect, ...converted } = z.toJSONSchema(schema, {
+    io: 'input',
+    unrepresentable: 'any',
+    override({ jsonSchema }) {
+      // `ExactNumber` has no schema, and would make its union take anything. In JSON it is a number like any other.
+      if (jsonSchema.anyOf) jsonSchema.anyOf = jsonSchema.anyOf.filter((option) => Object.keys(option).length > 0)
+    },
+  })
+  return converted
 }

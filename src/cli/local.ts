@@ -1,32 +1,40 @@
-import { Inspector } from '../analyze/explain/inspector.js'
-import { type BuildTools, type CompiledUpload, prepare } from '../compile/compile-upload.js'
-import { extractDocuments } from '../compile/read-model.js'
+import type { BuildTools } from '../compile/build-tools.js'
+import type { Bundle } from '../compile/bundle/bundle.js'
+import { type CompiledUpload, compileUpload } from '../compile/compile-upload.js'
+import { readModel } from '../compile/read-model.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
 import { loadBundle, loadPolicy } from '../decide/load-policy.js'
-import { SnapshotRef } from '../decide/snapshot.js'
+import { EMPTY_SNAPSHOT } from '../decide/snapshot.js'
 import { type Diagnostic, formatDiagnostic } from '../policy/diagnostics.js'
+import type { Policy } from '../policy/model.js'
+import { unpackModel } from '../policy/packed-model.js'
 import { assemble } from '../publish/assemble.js'
+import { requirePassingTests } from '../publish/gates.js'
 import { readPaths } from '../publish/sources/read-paths.js'
+
+/** A document that a command has compiled from files. */
+export interface LocalDocument {
+  content: Bundle
+  policy: CompiledPolicy
+  readModel(): Promise<Policy>
+}
 
 export function printWarnings(warnings: Diagnostic[]): void {
   for (const warning of warnings) console.error(formatDiagnostic(warning))
 }
 
 /** Compiles files as one document, and prints its warnings. Its tests are not run. */
-export async function openFiles(
-  paths: string[],
-  bundle: string,
-  tools: BuildTools,
-): Promise<{ policy: CompiledPolicy; inspector: Inspector }> {
+export async function openFiles(paths: string[], bundle: string, tools: BuildTools): Promise<LocalDocument> {
   const source = await readPaths(paths)
-  const { content, warnings } = await prepare(bundle, source, tools)
+  const { content, warnings } = await compileUpload(bundle, source, tools)
   printWarnings(warnings)
   const policy = await loadPolicy(content, tools)
-  return { policy, inspector: new Inspector(content, policy, () => extractDocuments(source, tools), tools) }
+  return { content, policy, readModel: async () => unpackModel(await readModel(source, tools)) }
 }
 
 /** Throws whatever a sidecar that serves only this bundle would refuse it for. */
-export async function checkLoads(bundle: string, prepared: CompiledUpload, tools: BuildTools): Promise<void> {
-  const { written, shared } = new SnapshotRef().current
-  await assemble(new Map([[bundle, await loadBundle(prepared, tools)]]), written, shared, tools)
+export async function checkLoads(bundle: string, compiled: CompiledUpload, tools: BuildTools): Promise<void> {
+  const loaded = await loadBundle(compiled.content, tools)
+  requirePassingTests(loaded, compiled)
+  await assemble(new Map([[bundle, loaded]]), EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
 }

@@ -20,7 +20,7 @@ export function documentRoot(name: string): string {
 
 /** Compiles a translated document. Errors in its `rego` section are reported at the author's lines. */
 export async function compileTranslation(
-  { modules, data, outline, custom, warnings }: TranslatedDocument,
+  { modules, data, metadata, custom, warnings }: TranslatedDocument,
   root: string,
   compiler: Compiler,
 ): Promise<Bundle> {
@@ -28,7 +28,7 @@ export async function compileTranslation(
     const wasm = await compiler.compile(modules, documentEntrypoints(root))
     if (custom) await refuseMissingBuiltins(wasm, modules)
     // No `wasm` entry: an OPA that was built without a WASM engine would refuse the bundle, and not use its Rego.
-    const manifest: Manifest = { roots: [root], rego_version: 1, metadata: { postern: outline } }
+    const manifest: Manifest = { roots: [root], rego_version: 1, metadata: { postern: metadata } }
     return { manifest, modules, data: Buffer.from(data), wasm }
   } catch (error) {
     if (!(error instanceof InvalidPolicyError) || !custom) throw error

@@ -1,29 +1,16 @@
-import type { EvaluatorOptions } from '../engine/evaluator.js'
 import { unique } from '../lib/collections.js'
 import { InvalidParameterError } from '../lib/errors.js'
-import type { UploadLimits } from '../lib/limits.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
 import type { SourceFile } from '../policy/source/parse.js'
-import type { Jobs } from '../sidecar/worker/jobs.js'
+import type { BuildTools } from './build-tools.js'
 import { isArchive } from './bundle/archive.js'
 import { type Bundle, documentEntrypoints } from './bundle/bundle.js'
 import { splitPath, startsWith } from './bundle/data-tree.js'
-import type { Verification } from './bundle/signatures.js'
 import type { Unpacked } from './bundle/unpack.js'
 import { compileTranslation, documentRoot } from './compile-document.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
-
-/** What turning an upload into something that decides takes. */
-export interface BuildTools {
-  compiler: Compiler
-  jobs: Jobs
-  limits: UploadLimits
-  engine: EvaluatorOptions
-  /** Whose signature a bundle may have, or must. */
-  verification(bundle: string): Verification
-}
 
 export interface CompiledUpload {
   content: Bundle
@@ -41,8 +28,8 @@ export async function openUpload(bundle: string, source: SourceFile, tools: Buil
   )
 }
 
-/** Turns uploaded bytes into a bundle. */
-export async function prepare(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
+/** Turns uploaded bytes into a bundle. For a document, that is: read, model, Rego and tables, WASM. */
+export async function compileUpload(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
   const opened = await openUpload(bundle, source, tools)
   if (!opened.bundle) return compileDocuments(bundle, opened.documents, tools)
   return { content: await checkBundle(opened.bundle, opened.inferRoots, tools.compiler), warnings: [] }

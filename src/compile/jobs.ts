@@ -1,4 +1,5 @@
 import type { makeImage } from '../engine/module.js'
+import { packModel } from '../policy/packed-model.js'
 import type { readPolicy } from '../policy/read/document.js'
 import type { mergeData } from './bundle/data-tree.js'
 import type { unpack } from './bundle/unpack.js'
@@ -18,8 +19,9 @@ export const COMPILE_JOBS = {
   async mergeData(...args: Parameters<typeof mergeData>) {
     return (await import('./bundle/data-tree.js')).mergeData(...args)
   },
-  async readPolicy(...args: Parameters<typeof readPolicy>) {
-    return (await import('../policy/read/document.js')).readPolicy(...args)
+  async readModel(...args: Parameters<typeof readPolicy>) {
+    const { policy } = await (await import('../policy/read/document.js')).readPolicy(...args)
+    return packModel(policy)
   },
   async makeImage(...args: Parameters<typeof makeImage>) {
     return (await import('../engine/module.js')).makeImage(...args)

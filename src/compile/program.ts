@@ -1,5 +1,6 @@
 import { sha256 } from '../lib/digest.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
+import { ADD_FACTS, generateFactsModule } from './facts-binding.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 import type { Modules } from './translate/translate.js'
@@ -26,8 +27,11 @@ export function programKey(modules: Modules): string {
   return sha256(JSON.stringify(modules))
 }
 
-/** Compiles modules with an entrypoint for every rule and every package, so that none has to be declared. */
-export async function compileProgram(modules: Modules, compiler: Compiler): Promise<Program> {
+/**
+ * Compiles modules with an entrypoint for every rule and every package, so that none has to be declared.
+ * `documentRoots` are those of the documents among the modules, which `bindFacts` has rewritten.
+ */
+export async function compileProgram(modules: Modules, documentRoots: string[], compiler: Compiler): Promise<Program> {
   const summaries = await compiler.parser.summarize(modules)
   const paths = new Map<string, Omit<Entry, 'entrypoint'>>()
   for (const summary of summaries.values()) {
@@ -43,16 +47,16 @@ export async function compileProgram(modules: Modules, compiler: Compiler): Prom
   const rules = entries.map(
     ({ path }, index) => `e${index} := data${path.map((key) => `[${JSON.stringify(key)}]`).join('')}`,
   )
-  const all = { ...modules, [ENTRIES]: `package ${ENTRIES}\n\n${rules.join('\n')}\n` }
+  const all = {
+    ...modules,
+    ...generateFactsModule(documentRoots),
+    [ENTRIES]: `package ${ENTRIES}\n\n${rules.join('\n')}\n`,
+  }
   const v0 = [...summaries].flatMap(([name, { isV0 }]) => (isV0 ? [name] : []))
-  const wasm = await compiler
-    .compile(
-      all,
-      entries.map(({ entrypoint }) => entrypoint),
-      v0,
-    )
-    .catch(withoutEchoes)
-  await refuseMissingBuiltins(wasm, modules)
+  const entrypoints = entries.map(({ entrypoint }) => entrypoint)
+  const builtins = documentRoots.length > 0 ? [ADD_FACTS] : []
+  const wasm = await compiler.compile(all, entrypoints, { v0, builtins }).catch(withoutEchoes)
+  await refuseMissingBuiltins(wasm, modules, builtins)
   return { key: programKey(modules), entries, wasm }
 }
 

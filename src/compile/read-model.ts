@@ -1,23 +1,26 @@
 import { InvalidParameterError } from '../lib/errors.js'
+import type { PackedModel } from '../policy/packed-model.js'
 import type { SourceFile } from '../policy/source/parse.js'
-import { getBlob } from '../store/blobs.js'
-import type { Revision } from '../store/revisions.js'
-import type { Store } from '../store/store.js'
+import type { BuildTools } from './build-tools.js'
 import { isArchive } from './bundle/archive.js'
-import type { BuildTools } from './compile-upload.js'
 
-/** The documents in an upload, for work that needs what the author wrote. Nothing is served from them, so no signature is asked for. */
-export async function extractDocuments(source: SourceFile, { jobs, limits }: BuildTools): Promise<SourceFile[]> {
-  if (!isArchive(source.bytes)) return [source]
-  const opened = await jobs.unpack(source.bytes, limits, { keys: {}, skip: true })
-  if (opened.documents) return opened.documents
+type Reader = Pick<BuildTools, 'jobs' | 'limits'>
+
+/** Reads the model of an upload: of a document, of a folder of them, or of the documents that a bundle carries. */
+export async function readModel(source: SourceFile, reader: Reader): Promise<PackedModel> {
+  return reader.jobs.readModel(await extractDocuments(source, reader), reader.limits)
+}
+
+/** Gives the documents in an upload, and throws if it has none. */
+export async function extractDocuments(source: SourceFile, reader: Reader): Promise<SourceFile[]> {
+  const documents = await findDocuments(source, reader)
+  if (documents) return documents
   throw new InvalidParameterError(`${source.name} is not a policy document, and was not built from one`)
 }
 
-export async function storedDocuments(
-  { policy_name: name, sha256 }: Revision,
-  store: Store,
-  tools: BuildTools,
-): Promise<SourceFile[]> {
-  return extractDocuments({ name, bytes: await store.read((db) => getBlob(db, sha256)) }, tools)
+/** Nothing is served from the documents that this gives, so it does not check the upload's signature. */
+export async function findDocuments(source: SourceFile, { jobs, limits }: Reader): Promise<SourceFile[] | undefined> {
+  if (!isArchive(source.bytes)) return [source]
+  const { documents } = await jobs.unpack(source.bytes, limits, { keys: {}, skip: true })
+  return documents
 }

@@ -6,6 +6,7 @@ import { stringifyJson } from '../lib/json.js'
 import type { Need } from '../policy/conditions/kind.js'
 import { groupName } from '../policy/names.js'
 import { type AnyQuestion, type Decision, denial, type Subject } from '../policy/question.js'
+import { memoizeByToken } from './caller.js'
 import { Router } from './routing/router.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
@@ -16,21 +17,21 @@ export interface HeldPolicy {
   permissions: string[]
 }
 
-/** A document, compiled and loaded. Every answer comes out of its WASM. */
+/** A document, compiled and loaded. Every answer comes out of its WASM. To decide something, call `check`. */
 export class CompiledPolicy {
   readonly root: string
   readonly router: Router
-  readonly outline: PolicyMetadata
+  readonly metadata: PolicyMetadata
   readonly evaluator: Evaluator
   readonly #reads?: { subjectId: boolean; params: boolean; claims: string[]; roles: Set<unknown>; groups: Set<string> }
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
-  readonly #subjectTexts = new WeakMap<Subject, string>()
+  readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#relevantPart(subject)))
 
-  constructor(root: string, outline: PolicyMetadata, evaluator: Evaluator) {
-    const { routes, reads } = outline
+  constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator) {
+    const { routes, reads } = metadata
     this.root = root
-    this.outline = outline
+    this.metadata = metadata
     this.router = new Router(routes)
     this.evaluator = evaluator
     this.#reads = reads && { ...reads, roles: new Set(reads.roles), groups: new Set(reads.groups) }
@@ -44,12 +45,12 @@ export class CompiledPolicy {
   }
 
   /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */
-  decide(question: unknown): Decision {
+  evaluate(question: unknown): Decision {
     return this.#decision('decision', question === undefined ? undefined : stringifyJson(question))
   }
 
-  /** Answers a question that Postern made from a request. A frozen subject is serialized only once. */
-  decideRoute({ route, authenticated, subject, action, resource, params, project }: AnyQuestion): Decision {
+  /** Answers a question that Postern made from a request. */
+  evaluateRoute({ route, authenticated, subject, action, resource, params, project }: AnyQuestion): Decision {
     const text = stringifyJson({
       route,
       authenticated,
@@ -60,37 +61,28 @@ export class CompiledPolicy {
     })
     return this.#decision(
       'route_decision',
-      subject ? `{"subject":${this.#subjectText(subject)},${text.slice(1)}` : text,
+      subject ? `{"subject":${this.#serializeSubject(subject)},${text.slice(1)}` : text,
     )
   }
 
   /** The kinds of fact that could change the answer. */
-  needs(question: AnyQuestion): Need[] {
-    return this.#evaluate<Need[]>('needs', stringifyJson(question)) ?? []
+  listNeeds(question: AnyQuestion): Need[] {
+    return this.#evaluateRule<Need[]>('needs', stringifyJson(question)) ?? []
   }
 
   /** In the order of the document. */
-  heldPolicies(question: AnyQuestion): HeldPolicy[] {
-    const held = this.#evaluate<HeldPolicy[]>('held_policies', stringifyJson(question)) ?? []
+  listHeldPolicies(question: AnyQuestion): HeldPolicy[] {
+    const held = this.#evaluateRule<HeldPolicy[]>('held_policies', stringifyJson(question)) ?? []
     return held.sort((a, b) => a.position - b.position)
   }
 
   #decision(rule: DocumentRule, input: string | undefined): Decision {
-    return this.#evaluate<Decision>(rule, input) ?? denial('no_permission')
+    return this.#evaluateRule<Decision>(rule, input) ?? denial('no_permission')
   }
 
-  #evaluate<T>(rule: DocumentRule, input: string | undefined): T | undefined {
+  #evaluateRule<T>(rule: DocumentRule, input: string | undefined): T | undefined {
     const result = this.evaluator.evaluateJson(this.#entrypoints[rule], input)
     return result === undefined ? undefined : JSON.parse(result)
-  }
-
-  #subjectText(subject: Subject): string {
-    let text = this.#subjectTexts.get(subject)
-    if (text === undefined) {
-      text = stringifyJson(this.#relevantPart(subject))
-      if (Object.isFrozen(subject)) this.#subjectTexts.set(subject, text)
-    }
-    return text
   }
 
   /** Only the roles, groups and claims that the policy reads. */

@@ -4,10 +4,9 @@ import type { CompiledModule, DataImage } from '../engine/instance.js'
 import { compileModule, makeImage } from '../engine/module.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
-import { type Diagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
-import type { TestCase } from '../policy/model.js'
 import { CompiledPolicy } from './compiled-policy.js'
-import { listFailures, runTests } from './run-tests.js'
+
+import type { LoadedBundle } from './snapshot.js'
 
 interface Loader {
   jobs: { makeImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
@@ -30,23 +29,18 @@ export async function loadEvaluator(
 
 /** Makes the bundle of a document ready to decide. */
 export async function loadPolicy({ manifest, data, wasm }: Bundle, loader: Loader): Promise<CompiledPolicy> {
-  const outline = manifest.metadata?.postern
+  const metadata = manifest.metadata?.postern
   const [root] = manifest.roots
-  if (!outline || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
+  if (!metadata || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
   return new CompiledPolicy(
     root,
-    outline,
-    await loadEvaluator(wasm, data, loader, { metered: outline.reads === undefined }),
+    metadata,
+    await loadEvaluator(wasm, data, loader, { metered: metadata.reads === undefined }),
   )
 }
 
-/** Loads a bundle, and runs its document's tests. One that fails refuses it. */
-export async function loadBundle(
-  { content, tests = [], warnings = [] }: { content: Bundle; tests?: TestCase[]; warnings?: Diagnostic[] },
-  loader: Loader,
-): Promise<{ content: Bundle; policy?: CompiledPolicy }> {
-  const policy = content.manifest.metadata?.postern && (await loadPolicy(content, loader))
-  const failures = policy ? listFailures(await runTests(policy, tests)) : []
-  if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
-  return { content, policy }
+/** Makes any bundle ready to be part of a snapshot. */
+export async function loadBundle(content: Bundle, loader: Loader): Promise<LoadedBundle> {
+  const isDocument = content.manifest.metadata?.postern !== undefined
+  return { content, policy: isDocument ? await loadPolicy(content, loader) : undefined }
 }

@@ -1,57 +1,66 @@
 import { toList } from '../lib/collections.js'
-import { describeError } from '../lib/errors.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
-import type { AnyQuestion } from '../policy/question.js'
-import { authorize, type CheckResult, NO_ONE, refusal } from './authorize.js'
+import type { AnyQuestion, QuestionProject } from '../policy/question.js'
+import { toCaller } from './caller.js'
+import { checkSync } from './check.js'
 import type { CompiledPolicy } from './compiled-policy.js'
-import { givenFacts } from './facts/given.js'
+import { Facts } from './facts/facts.js'
+import { useGivenFacts } from './facts/given.js'
+import type { CheckResult } from './result.js'
 import { parseRequestLine } from './routing/request.js'
 
 export interface TestResult {
   test: TestCase
-  verdict: CheckResult
-  /** Left out when the test passed. */
+  result: CheckResult
+  /** This is absent when the test passed. */
   failure?: string
 }
 
 /** Runs a document's own tests against its WASM. They see no stored facts, so they give the same result everywhere. */
-export async function runTests(policy: CompiledPolicy, tests: TestCase[]): Promise<TestResult[]> {
-  const results: TestResult[] = []
-  for (const test of tests) {
-    const verdict = await verdictOn(policy, test).catch((error: unknown) =>
-      refusal('evaluation_error', describeError(error)),
-    )
-    const { allow, reason, granted_by } = verdict.decision
-    const actual = allow ? `allowed by ${granted_by.join(', ')}` : `denied: ${verdict.detail ?? reason}`
-    const passed = allow === test.expectsAllow && reason !== 'evaluation_error'
-    results.push({
-      test,
-      verdict,
-      failure: passed ? undefined : `expected ${test.expectsAllow ? 'allow' : 'deny'}, but it is ${actual}`,
-    })
-  }
-  return results
+export function runTests(policy: CompiledPolicy, tests: TestCase[]): TestResult[] {
+  return tests.map((test) => {
+    const result = checkTest(test, policy)
+    return { test, result, failure: describeFailure(test, result) }
+  })
 }
 
 export function listFailures(results: TestResult[]): Diagnostic[] {
-  return results.flatMap(({ test, failure }): Diagnostic[] =>
-    failure
-      ? [{ severity: 'error', code: 'test_failed', message: `the test ${quote(test.name)} ${failure}`, ...test.at }]
-      : [],
-  )
+  return results.flatMap(({ test, failure }): Diagnostic[] => {
+    if (failure === undefined) return []
+    return [{ severity: 'error', code: 'test_failed', message: `the test ${quote(test.name)} ${failure}`, ...test.at }]
+  })
 }
 
-async function verdictOn(policy: CompiledPolicy, { request: line, action, given }: TestCase): Promise<CheckResult> {
-  const { subject: who, project: where, resource, params } = given as AnyQuestion
-  const subject = who && { ...who, roles: toList(who.roles), groups: toList(who.groups) }
-  // A test that says more of a project than its id describes a stored one.
-  const project =
-    where &&
-    (Object.keys(where).some((key) => key !== 'id')
-      ? { ...where, software: toList(where.software), stored: true }
-      : where)
-  const request = parseRequestLine(line ?? '', given.headers)
-  if (request) return authorize(policy, givenFacts({ resource, project }), request, subject ? { subject } : NO_ONE)
-  return { decision: policy.decide({ subject, action, resource, params, project }) }
+function checkTest(test: TestCase, policy: CompiledPolicy): CheckResult {
+  const given = test.given as AnyQuestion
+  const { resource, params } = given
+  const subject = given.subject && {
+    ...given.subject,
+    roles: toList(given.subject.roles),
+    groups: toList(given.subject.groups),
+  }
+  const project = given.project && toTestProject(given.project)
+
+  const request = parseRequestLine(test.request ?? '', test.given.headers)
+  if (request) {
+    const facts = useGivenFacts({ resource, project })
+    return checkSync({ kind: 'request', policy, request, credentials: toCaller(subject) }, { facts })
+  }
+  const question = { subject, action: test.action, resource, params, project }
+  return checkSync({ kind: 'question', policy, question }, { facts: new Facts() })
+}
+
+/** A test that says more of a project than its id describes a stored one. */
+function toTestProject(project: QuestionProject): QuestionProject {
+  const isStored = Object.keys(project).some((key) => key !== 'id')
+  return isStored ? { ...project, software: toList(project.software), stored: true } : project
+}
+
+function describeFailure({ expectsAllow }: TestCase, { decision, detail, error }: CheckResult): string | undefined {
+  if (decision.allow === expectsAllow && error === undefined) return undefined
+  const actual = decision.allow
+    ? `allowed by ${decision.granted_by.join(', ')}`
+    : `denied: ${detail ?? decision.reason}`
+  return `expected ${expectsAllow ? 'allow' : 'deny'}, but it is ${actual}`
 }

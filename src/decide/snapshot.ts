@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events'
 import type { Bundle } from '../compile/bundle/bundle.js'
 import { NO_DATA, splitPath, startsWith } from '../compile/bundle/data-tree.js'
 import type { Program } from '../compile/program.js'
+import type { PackedModel } from '../policy/packed-model.js'
 import type { ApiWrites } from '../store/api-writes.js'
 import type { Revision } from '../store/revisions.js'
 import type { CompiledPolicy } from './compiled-policy.js'
@@ -17,6 +18,8 @@ export interface LoadedBundle {
 
 export interface ActiveBundle extends LoadedBundle {
   revision: Revision
+  /** Reads the document's model from what its author wrote. That is done once, at the first call. */
+  readModel(): Promise<PackedModel>
 }
 
 /** Everything but the documents, which each have a module and data of their own. */
@@ -31,19 +34,21 @@ export interface PlainRego {
 /** Everything that is being served at one moment. It never changes, so a request that holds one sees one revision. */
 export interface Snapshot {
   readonly bundles: ReadonlyMap<string, ActiveBundle>
-  readonly written: ApiWrites
-  readonly shared: PlainRego
-  readonly space: DataDocument
+  readonly apiWrites: ApiWrites
+  readonly plainRego: PlainRego
+  readonly data: DataDocument
 }
 
-/** Where publishing and deciding meet. */
+export const EMPTY_SNAPSHOT: Snapshot = {
+  bundles: new Map(),
+  apiWrites: { data: new Map(), policies: {} },
+  plainRego: { sources: [], data: NO_DATA, entries: [] },
+  data: new DataDocument(NO_DATA, [], []),
+}
+
+/** The one reference to what is being served. Publishing swaps it, and a request reads it once. */
 export class SnapshotRef extends EventEmitter<{ swap: [next: Snapshot, previous: Snapshot] }> {
-  current: Snapshot = {
-    bundles: new Map(),
-    written: { data: new Map(), policies: {} },
-    shared: { sources: [], data: NO_DATA, entries: [] },
-    space: new DataDocument(NO_DATA, []),
-  }
+  #current = EMPTY_SNAPSHOT
 
   constructor() {
     super()
@@ -51,9 +56,13 @@ export class SnapshotRef extends EventEmitter<{ swap: [next: Snapshot, previous:
     this.setMaxListeners(0)
   }
 
+  get current(): Snapshot {
+    return this.#current
+  }
+
   swap(next: Snapshot): void {
-    const previous = this.current
-    this.current = next
+    const previous = this.#current
+    this.#current = next
     this.emit('swap', next, previous)
   }
 }

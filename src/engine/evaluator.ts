@@ -1,6 +1,6 @@
 import { describeError, PosternError } from '../lib/errors.js'
 import { MIB } from '../lib/limits.js'
-import type { Builtin, Builtins, Context } from './builtins/builtin.js'
+import type { Builtins, Context } from './builtins/builtin.js'
 import { callBuiltin } from './host-call.js'
 import { type CompiledModule, type DataImage, FORMAT, Instance } from './instance.js'
 import { TICK } from './meter.js'
@@ -31,7 +31,9 @@ export class Evaluator {
   readonly entrypoints: ReadonlyMap<string, number>
   readonly #compiled: CompiledModule
   readonly #options: EvaluatorOptions
-  readonly #builtins: Map<number, Builtin | undefined>
+  readonly #builtins: Builtins
+  readonly #builtinNames: Map<number, string>
+  #ownBuiltins?: Builtins
   #instance: Instance
   #deadline = 0
   #context?: Context
@@ -39,7 +41,8 @@ export class Evaluator {
   private constructor(compiled: CompiledModule, image: DataImage, builtins: Builtins, options: EvaluatorOptions) {
     this.#compiled = compiled
     this.#options = options
-    this.#builtins = new Map(Object.entries(compiled.builtins).map(([name, id]) => [id, builtins[name]]))
+    this.#builtins = builtins
+    this.#builtinNames = new Map(Object.entries(compiled.builtins).map(([name, id]) => [id, name]))
     this.#instance = this.#instantiate(image)
     this.entrypoints = new Map(Object.entries(this.#instance.entrypoints))
   }
@@ -54,16 +57,18 @@ export class Evaluator {
     return results.startsWith(RESULT_OPENING) ? results.slice(RESULT_OPENING.length, -2) : undefined
   }
 
-  evaluate(entrypoint: string, input: string | undefined): Value | undefined {
-    const results = parseLiteral(this.#run(entrypoint, input, FORMAT.literal))
+  /** `ownBuiltins` are available to this evaluation alone. */
+  evaluate(entrypoint: string, input: string | undefined, ownBuiltins?: Builtins): Value | undefined {
+    const results = parseLiteral(this.#run(entrypoint, input, FORMAT.literal, ownBuiltins))
     return results instanceof ValueSet ? getChild(results.items[0], 'result') : undefined
   }
 
-  #run(entrypoint: string, input: string | undefined, format: number): string {
+  #run(entrypoint: string, input: string | undefined, format: number, ownBuiltins?: Builtins): string {
     const id = this.entrypoints.get(entrypoint)
     if (id === undefined) throw new EvaluationError(`the module has no entrypoint ${entrypoint}`)
     this.#deadline = 0
     this.#context = undefined
+    this.#ownBuiltins = ownBuiltins
     let results: string
     try {
       results = this.#instance.evaluate(id, input, format)
@@ -85,8 +90,9 @@ export class Evaluator {
     const instance = new Instance(this.#compiled, image.heap.length, (caller, id, args) => {
       this.#checkClock()
       if (id === TICK) return 0
-      const builtin = this.#builtins.get(id)
-      if (!builtin) throw new Error(`the builtin ${id} is not available`)
+      const name = this.#builtinNames.get(id) ?? String(id)
+      const builtin = this.#ownBuiltins?.[name] ?? this.#builtins[name]
+      if (!builtin) throw new Error(`the builtin ${name} is not available`)
       this.#context ??= {
         now: BigInt(Date.now()) * 1_000_000n,
         memo: new Map(),

@@ -1,8 +1,8 @@
-import { randomUUID } from 'node:crypto'
 import type { JWK } from 'jose'
 import type { HeldPolicy } from '../decide/compiled-policy.js'
 import { unique } from '../lib/collections.js'
 import { ConflictError } from '../lib/errors.js'
+import { onceSuccessful } from '../lib/once.js'
 import type { SigningKeyRows } from '../store/signing-keys.js'
 import { generateKeyText, readSigningKey, type SigningKey, sign } from './signing-key.js'
 import { AUTHORIZATION_TYPE } from './verify-token.js'
@@ -22,12 +22,13 @@ const ISSUER = 'postern'
 
 /** Lists each permission once, in order of first grant, and lasts as long as the shortest policy that held. */
 export function createAuthorization(
+  id: string,
   held: HeldPolicy[],
   actor: string,
   resource: { type: string; id?: string },
 ): Authorization {
   return {
-    id: randomUUID(),
+    id,
     permissions: unique(held.flatMap(({ permissions }) => permissions)),
     actor_id: actor,
     resource_id: resource.id ?? null,
@@ -41,15 +42,12 @@ export function createAuthorization(
 export class AuthorizationSigner {
   readonly #rows: SigningKeyRows
   readonly #supplied: SigningKey[]
-  #keys?: Promise<SigningKey[]>
+  #stored?: { version: unknown; load(): Promise<SigningKey[]> }
 
   /** With `supplied` keys, the stored ones are not used. */
   constructor(rows: SigningKeyRows, supplied: SigningKey[]) {
     this.#rows = rows
     this.#supplied = supplied
-    rows.onChange(() => {
-      this.#keys = undefined
-    })
   }
 
   async sign(authorization: Authorization): Promise<string> {
@@ -90,13 +88,15 @@ export class AuthorizationSigner {
 
   #load(): Promise<SigningKey[]> {
     if (this.#supplied.length > 0) return Promise.resolve(this.#supplied)
-    this.#keys ??= this.#rows.listOrCreate(generateKeyText).then(
-      (texts) => Promise.all(texts.map(readSigningKey)),
-      (error: unknown) => {
-        this.#keys = undefined
-        throw error
-      },
-    )
-    return this.#keys
+    const { version } = this.#rows
+    if (!this.#stored || this.#stored.version !== version) {
+      this.#stored = { version, load: onceSuccessful(() => this.#readStored()) }
+    }
+    return this.#stored.load()
+  }
+
+  async #readStored(): Promise<SigningKey[]> {
+    const texts = await this.#rows.listOrCreate(generateKeyText)
+    return Promise.all(texts.map(readSigningKey))
   }
 }

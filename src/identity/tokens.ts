@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache'
-import type { Caller } from '../decide/authorize.js'
+import { type Authenticator, type Caller, type KnownCaller, TokenSubject } from '../decide/caller.js'
 import { unique } from '../lib/collections.js'
 import { describeError, UnavailableError } from '../lib/errors.js'
 import { type JsonObject, lookup, toText } from '../lib/json.js'
 import type { Subject } from '../policy/question.js'
 import type { KeySet } from './key-set.js'
-import type { Revocations } from './revocations.js'
+import type { RevocationList } from './revocations.js'
 import { type Issuer, verifyAccessToken } from './verify-token.js'
 
 export interface TokenOptions {
@@ -17,7 +17,7 @@ export interface TokenOptions {
 
 interface Verified {
   token: string
-  subject: Subject
+  caller: KnownCaller
   /** In milliseconds since the epoch, tolerance included. */
   expires: number
   keys: KeySet
@@ -31,17 +31,17 @@ const CACHED_CHARACTERS_PER_TOKEN = 4096
 const REVOKED: Caller = { problem: 'bad_token', detail: 'it has been revoked' }
 
 /** Turns access tokens into subjects. A verified token is remembered until it expires or its key is withdrawn. */
-export class Tokens {
+export class Tokens implements Authenticator {
   readonly issuers: Issuer[]
   hits = 0
   misses = 0
-  readonly #revocations: Pick<Revocations, 'covers'>
+  readonly #revocations: Pick<RevocationList, 'covers'>
   readonly #clockTolerance: number
   readonly #cache?: LRUCache<string, Verified>
 
   constructor(
     issuers: Issuer[],
-    revocations: Pick<Revocations, 'covers'>,
+    revocations: Pick<RevocationList, 'covers'>,
     { clockTolerance, tokenCacheSize: max }: TokenOptions,
   ) {
     this.issuers = issuers
@@ -57,7 +57,7 @@ export class Tokens {
     const known = this.#cache?.get(token.slice(-HASHED_TAIL))
     if (known?.token === token && isCurrent(known)) {
       this.hits++
-      return this.#revocations.covers(known.subject) ? REVOKED : known
+      return this.#revocations.covers(known.caller.subject) ? REVOKED : known.caller
     }
     this.misses++
     return this.#verify(token)
@@ -70,13 +70,13 @@ export class Tokens {
       const { issuer, claims } = await verifyAccessToken(token, this.issuers, this.#clockTolerance)
       const verified: Verified = {
         token,
-        subject: subjectOf(claims, issuer),
+        caller: { subject: subjectOf(claims, issuer) },
         expires: (Number(String(claims.exp)) + this.#clockTolerance) * 1000,
         keys: issuer.keys,
         generation: generations[this.issuers.indexOf(issuer)] ?? -1,
       }
       this.#cache?.set(token.slice(-HASHED_TAIL), verified)
-      return this.#revocations.covers(verified.subject) ? REVOKED : verified
+      return this.#revocations.covers(verified.caller.subject) ? REVOKED : verified.caller
     } catch (error) {
       return { problem: error instanceof UnavailableError ? 'no_keys' : 'bad_token', detail: describeError(error) }
     }
@@ -88,9 +88,8 @@ function isCurrent({ expires, keys, generation }: Verified): boolean {
   return now < expires && now < keys.usableUntil && generation === keys.generation
 }
 
-/** Frozen, which tells later stages that what they derive from it stays true. */
 function subjectOf(claims: JsonObject, { rolesClaim, groupsClaim }: Issuer): Subject {
   const names = (paths: string[]): string[] =>
     unique(paths.flatMap((path) => lookup(claims, path)).filter((name) => typeof name === 'string'))
-  return Object.freeze({ id: toText(claims.sub), roles: names(rolesClaim), groups: names(groupsClaim), claims })
+  return new TokenSubject({ id: toText(claims.sub), roles: names(rolesClaim), groups: names(groupsClaim), claims })
 }

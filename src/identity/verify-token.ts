@@ -1,11 +1,11 @@
 import { KeyObject } from 'node:crypto'
-import type { JWSHeaderParameters, JWTClaimVerificationOptions } from 'jose'
+import type { JWSHeaderParameters } from 'jose'
 import { decodeProtectedHeader } from 'jose/decode/protected_header'
 import * as errors from 'jose/errors'
-import { UnsecuredJWT } from 'jose/jwt/unsecured'
 import { describeError, PosternError, UnavailableError } from '../lib/errors.js'
 import { isObject, type JsonObject, parseJson } from '../lib/json.js'
 import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../lib/jws.js'
+import { type ClaimRules, checkClaims, describeMismatch } from './check-claims.js'
 import type { KeySet } from './key-set.js'
 
 export interface Issuer {
@@ -29,8 +29,6 @@ export const AUTHORIZATION_TYPE = 'postern-authorization+jwt'
 
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'Ed25519']
 const COMPACT = /^([\w-]+\.([\w-]+))\.([\w-]+)$/
-/** jose checks claims apart from a signature only under this header, `{"alg":"none"}`. */
-const UNSECURED = 'eyJhbGciOiJub25lIn0'
 const OTHER_HEADER_TYPES =
   /^(?:application\/)?(?:(?:logout|secevent|dpop|id_token|rt|postern-authorization)\+jwt|id|refresh)$/i
 /** Keycloak's `typ`, Cognito's `token_use`, and others' `token_type`. A DPoP token is worthless without its proof. */
@@ -40,9 +38,8 @@ const OTHER_CLAIMED_TYPES = /^(?:id|refresh|offline|logout|dpop|serialized-id)(?
 export async function verifySigned(
   token: string,
   issuers: Issuer[],
-  options: JWTClaimVerificationOptions,
+  rules: Omit<ClaimRules, 'audience'> & Partial<ClaimRules>,
 ): Promise<{ issuer: Issuer; header: JsonObject; claims: JsonObject }> {
-  let issuer: Issuer | undefined
   try {
     const [, signed, payload = '', signature = ''] = COMPACT.exec(token) ?? []
     if (signed === undefined) throw new Error('it is not a signed JWT')
@@ -51,16 +48,15 @@ export async function verifySigned(
       throw new Error('its algorithm, or its `crit`, is not accepted')
     // Read so that a claim such as 9007199254740993 keeps its digits.
     const claims = parseClaims(payload)
-    issuer = issuerOf(claims.iss, issuers)
+    const issuer = issuerOf(claims.iss, issuers)
     await checkSignature(
       { header, signed: Buffer.from(signed, 'latin1'), signature: Buffer.from(signature, 'base64url') },
       issuer.keys,
     )
-    const audience = issuer.audience.length > 0 ? issuer.audience : undefined
-    UnsecuredJWT.decode(`${UNSECURED}.${payload}.`, { issuer: issuer.issuer, audience, ...options })
+    checkClaims(claims, { ...rules, audience: rules.audience ?? issuer.audience })
     return { issuer, header: { ...header }, claims }
   } catch (error) {
-    throw error instanceof PosternError ? error : new TokenRejectedError(explain(error, issuer))
+    throw error instanceof PosternError ? error : new TokenRejectedError(describeError(error).slice(0, 200))
   }
 }
 
@@ -99,7 +95,7 @@ function issuerOf(iss: unknown, issuers: Issuer[]): Issuer {
   const found = issuers.find(({ issuer }) => issuer === iss) ?? issuers.find(({ issuer }) => issuer === undefined)
   if (found) return found
   throw new TokenRejectedError(
-    mismatch(
+    describeMismatch(
       'issuer',
       issuers.map(({ issuer }) => issuer),
       iss,
@@ -134,15 +130,4 @@ async function isSignedByAny({ header, signed, signature }: Signed, keys: KeySet
   return candidates
     .map((key) => KeyObject.from(key))
     .some((key) => isStrong(key) && isSignedBy(key, String(header.alg), signed, signature))
-}
-
-function explain(error: unknown, issuer: Issuer | undefined): string {
-  if (error instanceof errors.JWTClaimValidationFailed && error.claim === 'aud') {
-    return mismatch('audience', issuer?.audience, error.payload.aud)
-  }
-  return error instanceof errors.JWTExpired ? 'it has expired' : describeError(error).slice(0, 200)
-}
-
-function mismatch(what: string, expected: unknown, actual: unknown): string {
-  return `wrong ${what}: expected ${JSON.stringify(expected)}, actual ${JSON.stringify(actual ?? null).slice(0, 200)}`
 }

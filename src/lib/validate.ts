@@ -20,4 +20,4 @@ export const identifier = z
   .refine((text) => text !== '' && text.isWellFormed() && !text.includes('\0'), 'expected text that is not empty')
 
 /** Any JSON object, as it is. `z.record` would drop a key named `__proto__`. */
-export const jsonObject = z.custom<JsonObject>(isObject, 'expected an object')
+export const jsonObject = z.custom<JsonObject>(isObject, 'expected an object').meta({ type: 'object' })

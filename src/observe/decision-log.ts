@@ -1,11 +1,12 @@
+import { ADD_NO_FACTS } from '../decide/rego/data-document.js'
 import { stripQuery } from '../decide/routing/target.js'
 import { listOpaRevisions } from '../decide/snapshot.js'
 import { toJson, type Value } from '../engine/values.js'
 import { describeError } from '../lib/errors.js'
 import { type JsonObject, parseJson, stringifyJson } from '../lib/json.js'
 import { type Logger, Throttle } from '../lib/logger.js'
+import { type DecisionEvent, type DecisionSink, findRequest, type SpanIds } from './event.js'
 import { applyMask, type MaskRule, parseMaskRule, redact } from './mask.js'
-import type { DecisionEvent } from './recorder.js'
 import type { Shipper } from './shipper.js'
 
 export interface DecisionLogOptions {
@@ -22,7 +23,7 @@ export interface DecisionLogOptions {
 const plain = (value: Value | undefined): unknown => (value === undefined ? undefined : parseJson(toJson(value)))
 
 /** Writes each decision as an event of OPA's decision log, with no credentials in it. */
-export class DecisionLog {
+export class DecisionLog implements DecisionSink {
   readonly #shippers: Shipper[]
   readonly #options: DecisionLogOptions
   readonly #log: Logger
@@ -41,10 +42,10 @@ export class DecisionLog {
     return this.#shippers.reduce((sum, { dropped }) => sum + dropped, this.#discarded)
   }
 
-  add(decided: DecisionEvent): void {
+  add(decided: DecisionEvent, span?: SpanIds): void {
     try {
       if (this.#limit && this.#limit.pass() === undefined) throw new Error('max_decisions_per_second is reached')
-      const event = this.#masked(this.#eventOf(decided), decided)
+      const event = this.#masked(this.#toEntry(decided, span), decided)
       const line = event && stringifyJson(event)
       if (line) for (const shipper of this.#shippers) shipper.add(line)
     } catch (error) {
@@ -54,40 +55,57 @@ export class DecisionLog {
     }
   }
 
-  #eventOf(decided: DecisionEvent): JsonObject {
-    const { id, started, snapshot, active, decision, question, request, subject, query, error, trace } = decided
-    const rule = question?.route || request ? 'route_decision' : 'decision'
+  #toEntry(event: DecisionEvent, span: SpanIds | undefined): JsonObject {
+    const { id, started, snapshot, result } = event
+    const { remoteAddress, remotePort } = event.via.socket
+    const request = findRequest(event)
     return {
       labels: this.#options.labels,
       decision_id: id,
       timestamp: new Date().toISOString(),
       bundles: snapshot.bundles.size > 0 ? listOpaRevisions(snapshot) : undefined,
-      path: query?.path.join('/') ?? (active?.policy && `${active.policy.root}/${rule}`),
-      input: decided.input ?? question ?? (subject && { subject }),
-      result: query && 'result' in query ? plain(query.result) : error ? undefined : decision,
-      error: error === undefined ? undefined : { code: 'internal_error', message: error },
+      path: describePath(event),
+      input: result.input ?? result.question ?? (result.subject && { subject: result.subject }),
+      ...describeOutcome(event),
       request: request && {
         method: request.method,
         host: request.host,
         proto: request.proto,
         path: stripQuery(request.uri),
       },
-      requested_by: decided.socket?.remoteAddress && `${decided.socket.remoteAddress}:${decided.socket.remotePort}`,
+      requested_by: remoteAddress && `${remoteAddress}:${remotePort}`,
       metrics: { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) },
-      trace_id: trace?.traceId,
-      span_id: trace?.spanId,
+      trace_id: span?.traceId,
+      span_id: span?.spanId,
     }
   }
 
   /** The rules see the event as it is, as in OPA. Gives nothing for one that is to be dropped. */
-  #masked(raw: JsonObject, { snapshot: { space } }: DecisionEvent): JsonObject | undefined {
+  #masked(raw: JsonObject, { snapshot: { data } }: DecisionEvent): JsonObject | undefined {
     const { dropRule, maskRule, masks, tokenHeader } = this.#options
     const ask = (rule: string[]): unknown =>
-      space.hasRuleAt(rule) ? plain(space.query(rule, stringifyJson(raw))) : undefined
+      data.hasRuleAt(rule) ? plain(data.query(rule, raw, ADD_NO_FACTS)) : undefined
     if (ask(dropRule) === true) return undefined
     const asked = [ask(maskRule) ?? []].flat().map(parseMaskRule)
     const event = redact(raw, false, tokenHeader) as JsonObject
     for (const mask of [...masks, ...asked]) applyMask(event, mask)
     return event
   }
+}
+
+/** Gives the path under `data` of the rule that answered. */
+function describePath({ query, active }: DecisionEvent): string | undefined {
+  if (query.kind === 'data') return query.path.join('/')
+  if (query.kind === 'rego_request') return query.rule.join('/')
+  if (query.kind === 'refused' && query.rule) return query.rule.join('/')
+  if (!active?.policy) return undefined
+  const isRequest = query.kind === 'request' || query.kind === 'refused'
+  return `${active.policy.root}/${isRequest ? 'route_decision' : 'decision'}`
+}
+
+/** As in OPA, a query of the Data API has its value or an error. Every other query has its decision. */
+function describeOutcome({ query, result }: DecisionEvent): JsonObject {
+  if (query.kind !== 'data') return { result: result.decision }
+  if (result.error === undefined) return { result: plain(result.value) }
+  return { error: { code: 'internal_error', message: result.detail, reason: result.decision.reason } }
 }

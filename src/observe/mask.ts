@@ -11,7 +11,7 @@ const CREDENTIAL_KEY =
 export function redact(value: unknown, isCredential = false, tokenHeader = ''): unknown {
   if (typeof value === 'string') return isCredential ? REDACTED : value.replace(CREDENTIAL, REDACTED)
   if (Array.isArray(value)) return value.map((item) => redact(item, isCredential, tokenHeader))
-  if (!isObject(value)) return value
+  if (!isObject(value) || value instanceof Date) return value
   const entries = Object.entries(value).map(([key, item]) => {
     const isNamedSo = CREDENTIAL_KEY.test(key) || key.toLowerCase() === tokenHeader
     return [key.replace(CREDENTIAL, REDACTED), redact(item, isNamedSo, tokenHeader)]

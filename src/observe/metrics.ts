@@ -1,5 +1,6 @@
 import type { Metric, Registry } from 'prom-client'
 import { getOrInsert } from '../lib/collections.js'
+import type { DecisionEvent } from './event.js'
 import { HistogramTally, type Sample } from './tally.js'
 
 export interface Family {
@@ -52,12 +53,15 @@ export class Metrics {
     this.#families.push({ type, name, help, read: () => samples(read()) })
   }
 
-  countDecision(bundle: string, allow: boolean, reason: string, seconds: number): void {
+  countDecision({ started, active, result }: DecisionEvent): void {
+    if (result.isPlainValue) return
+    const { allow, reason } = result.decision
+    const bundle = active?.revision.bundle ?? ''
     const byReason = getOrInsert(this.#decisions, bundle, () => new Map<string, { allow: number; deny: number }>())
     const counts = getOrInsert(byReason, reason, () => ({ allow: 0, deny: 0 }))
     if (allow) counts.allow++
     else counts.deny++
-    this.#durations.observe(seconds)
+    this.#durations.observe((performance.now() - started) / 1000)
   }
 
   countRequest(handler: string, method: string, status: number, seconds: number): void {

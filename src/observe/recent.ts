@@ -3,10 +3,10 @@ import type { ActiveBundle } from '../decide/snapshot.js'
 import { getOrInsert } from '../lib/collections.js'
 import { member, toText } from '../lib/json.js'
 import type { Decision } from '../policy/question.js'
-import type { DecisionEvent } from './recorder.js'
+import { type DecisionEvent, type DecisionSink, findRequest } from './event.js'
 
 /** A decision in a few words. It holds no query, header or claim. */
-export interface RecentDecision extends Partial<Decision> {
+export interface RecentDecision extends Decision {
   id: string
   time: Date
   bundle?: string
@@ -19,7 +19,10 @@ export interface RecentDecision extends Partial<Decision> {
 
 const LONGEST_TEXT = 256
 
-export function summarize({ id, active, decision, request, subject, question }: DecisionEvent): RecentDecision {
+export function summarize(event: DecisionEvent): RecentDecision {
+  const { id, active } = event
+  const { decision, subject, question } = event.result
+  const request = findRequest(event)
   const short = (value: unknown): string | undefined => {
     const text = toText(value)
     // Copied, since a slice would keep the whole of a long text in memory.
@@ -34,14 +37,14 @@ export function summarize({ id, active, decision, request, subject, question }: 
     request: request && short(`${request.method} ${stripQuery(request.uri)}`),
     action: short(question?.action),
     resource: short(member(question?.resource, 'id') ?? question?.resource),
-    allow: decision?.allow,
-    reason: decision?.reason,
-    granted_by: decision?.granted_by,
+    allow: decision.allow,
+    reason: decision.reason,
+    granted_by: decision.granted_by,
   }
 }
 
 /** The latest decisions, and how often each permission of each active revision has granted. */
-export class RecentDecisions {
+export class RecentDecisions implements DecisionSink {
   readonly #ring: RecentDecision[] = []
   readonly #size: number
   readonly #grants = new WeakMap<ActiveBundle, Map<string, number>>()
@@ -52,10 +55,11 @@ export class RecentDecisions {
   }
 
   add(event: DecisionEvent): void {
-    const { active, decision } = event
-    if (!decision) return
+    const { active } = event
+    const { decision, isPlainValue } = event.result
+    if (isPlainValue) return
     if (active && decision.allow) {
-      const counts = this.listGrants(active)
+      const counts = this.getGrantCounts(active)
       for (const id of decision.granted_by) counts.set(id, (counts.get(id) ?? 0) + 1)
     }
     if (this.#size === 0) return
@@ -68,7 +72,7 @@ export class RecentDecisions {
     return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse()
   }
 
-  listGrants(active: ActiveBundle): Map<string, number> {
+  getGrantCounts(active: ActiveBundle): Map<string, number> {
     return getOrInsert(this.#grants, active, () => new Map<string, number>())
   }
 }

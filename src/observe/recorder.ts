@@ -1,79 +1,46 @@
-import type { IncomingHttpHeaders } from 'node:http'
-import type { Socket } from 'node:net'
-import type { CheckResult } from '../decide/authorize.js'
-import type { HttpRequest } from '../decide/routing/request.js'
-import { stripQuery } from '../decide/routing/target.js'
-import type { ActiveBundle, Snapshot } from '../decide/snapshot.js'
-import type { Value } from '../engine/values.js'
-import { type Logger, Throttle } from '../lib/logger.js'
-import { denial, type Reason, type Subject } from '../policy/question.js'
-import type { Metrics } from './metrics.js'
+import { randomUUID } from 'node:crypto'
+import { type CheckContext, check } from '../decide/check.js'
+import type { Query } from '../decide/query.js'
+import type { CheckResult } from '../decide/result.js'
+import type { DecisionEvent, DecisionSink, Origin, SpanIds } from './event.js'
 
-/** One decision, by whichever protocol it was asked for. A query of the Data API may have a result that is no verdict. */
-export interface DecisionEvent extends Partial<CheckResult> {
-  id: string
-  /** By `performance.now()`. */
-  started: number
-  snapshot: Snapshot
-  active?: ActiveBundle
-  /** There when a proxy asked. */
-  request?: HttpRequest
-  subject?: Subject
-  /** The path under `data` that was asked for, and for the Data API its value. */
-  query?: { path: string[]; result?: Value }
-  /** Why there is no result. */
-  error?: string
-  socket?: Socket
-  headers?: IncomingHttpHeaders
-  trace?: { traceId: string; spanId: string }
+export interface Tracer {
+  /** Records a span for a decision, and gives its ids. */
+  trace(event: DecisionEvent): SpanIds
 }
 
-const FAILURE = denial('evaluation_error')
-const REFUSALS_LOGGED_PER_SECOND = 20
-
-/** Counts every decision, and logs why a proxy's request was refused, which its sender is not told. */
+/** Wraps `check`, so that each decision gets an id and reaches every sink. */
 export class Recorder {
-  /** Whether a decision log is kept, which makes a decision's id worth telling. */
-  logsDecisions = false
-  readonly #listeners: ((event: DecisionEvent) => void)[] = []
-  readonly #metrics: Metrics
-  readonly #log: Logger
-  /** One for each reason, so that a flood of one kind does not hide the others. */
-  readonly #throttles = new Map<string, Throttle>()
+  readonly #context: CheckContext
+  readonly #sinks: DecisionSink[]
+  readonly #tracer?: Tracer
 
-  constructor(metrics: Metrics, log: Logger) {
-    this.#metrics = metrics
-    this.#log = log
+  constructor(context: CheckContext, sinks: DecisionSink[], tracer?: Tracer) {
+    this.#context = context
+    this.#sinks = sinks
+    this.#tracer = tracer
   }
 
-  /** `listener` gets each decision after it was answered, and must not throw. */
-  listen(listener: (event: DecisionEvent) => void): void {
-    this.#listeners.push(listener)
+  /** Decides a query and records the decision. Like `check`, it gives a promise only when it has to wait. */
+  check(query: Query, origin: Origin): DecisionEvent | Promise<DecisionEvent> {
+    const started = performance.now()
+    const result = check(query, this.#context)
+    if (result instanceof Promise) return result.then((settled) => this.#record(query, settled, origin, started))
+    return this.#record(query, result, origin, started)
   }
 
-  record(event: DecisionEvent): void {
-    const decision = event.error === undefined ? event.decision : FAILURE
-    if (decision) {
-      const seconds = (performance.now() - event.started) / 1000
-      this.#metrics.countDecision(event.active?.revision.bundle ?? '', decision.allow, decision.reason, seconds)
-      if (!decision.allow && (event.request || event.detail || event.error)) this.#logRefusal(event, decision.reason)
-    }
-    for (const listener of this.#listeners) listener(event)
+  /** Decides one of the many queries of a search. No one acts on such a decision, so only a failure is recorded. */
+  async checkCandidate(query: Query, origin: Origin): Promise<CheckResult> {
+    const started = performance.now()
+    const result = await check(query, this.#context)
+    if (result.error !== undefined) this.#record(query, result, origin, started)
+    return result
   }
 
-  #logRefusal({ id, active, request, subject, question, error, detail = error }: DecisionEvent, reason: Reason): void {
-    const throttle = this.#throttles.get(reason) ?? new Throttle(REFUSALS_LOGGED_PER_SECOND)
-    this.#throttles.set(reason, throttle)
-    const skipped = this.#log.isLevelEnabled('debug') ? 0 : throttle.pass()
-    if (skipped === undefined) return
-    const level = reason === 'evaluation_error' || reason === 'no_keys' || reason === 'no_facts' ? 'error' : 'info'
-    const about = { decision_id: id, reason, detail, bundle: active?.revision.bundle, revision: active?.revision.id }
-    const asked = request && {
-      method: request.method,
-      host: request.host,
-      path: stripQuery(request.uri).slice(0, 1024),
-    }
-    const meaning = { subject: subject?.id, route: question?.route, action: question?.action }
-    this.#log[level]({ ...about, ...asked, ...meaning, ...(skipped > 0 && { skipped }) }, 'request refused')
+  #record(query: Query, result: CheckResult, { snapshot, active, via }: Origin, started: number): DecisionEvent {
+    const event = { id: randomUUID(), started, query, result, snapshot, active, via }
+    const span = this.#tracer?.trace(event)
+    for (const sink of this.#sinks) sink.add(event, span)
+    return event
   }
 }

@@ -3,12 +3,15 @@ import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 
 export interface ShipperOptions {
+  /** What the lines are, for the message that says that they were not sent. */
+  name: string
   /** Takes some lines for good, or throws. */
   send(lines: string[]): Promise<void>
   maxLines: number
   maxBytes: number
   /** The most to send at once. */
   batchBytes: number
+  batchLines?: number
   /** Between two rounds of sending, in seconds. */
   minDelay: number
   maxDelay: number
@@ -67,7 +70,7 @@ export class Shipper {
         failures++
         log.error(
           { cause: describeError(error), buffered: this.buffered, dropped: this.dropped },
-          'decision log not sent',
+          `${this.#options.name} not sent`,
         )
       }
     }
@@ -76,6 +79,7 @@ export class Shipper {
   async #sendBatch(): Promise<void> {
     let [count, bytes] = [0, 0]
     for (const line of this.#lines) {
+      if (count === this.#options.batchLines) break
       if (count > 0 && bytes + line.length > this.#options.batchBytes) break
       count++
       bytes += line.length

@@ -6,7 +6,7 @@ import type { Metrics } from './metrics.js'
 import type { Sample } from './tally.js'
 
 /** The metrics that are read from the sidecar's state at each scrape. */
-export function addStateMetrics(metrics: Metrics, catalog: SnapshotRef, tokens: Tokens): void {
+export function addStateMetrics(metrics: Metrics, snapshotRef: SnapshotRef, tokens: Tokens): void {
   const byIssuer = (read: (issuer: Issuer) => number | undefined) => (): Sample[] =>
     tokens.issuers.flatMap((one) => {
       const value = read(one)
@@ -17,7 +17,7 @@ export function addStateMetrics(metrics: Metrics, catalog: SnapshotRef, tokens: 
     { labels: { version: VERSION }, value: 1 },
   ])
   metrics.add('gauge', 'postern_bundle_info', 'The active revision of each bundle.', () =>
-    [...catalog.current.bundles].map(([bundle, { revision }]) => ({
+    [...snapshotRef.current.bundles].map(([bundle, { revision }]) => ({
       labels: { bundle, revision: revision.id },
       value: 1,
     })),

@@ -1,6 +1,6 @@
 import type { CompiledProjectRole, CompiledRight } from '../compile/translate/metadata.js'
 import type { ProjectFacts } from '../decide/facts/facts.js'
-import { DEFAULT_BUNDLE, type LoadedBundle } from '../decide/snapshot.js'
+import { DEFAULT_BUNDLE, type LoadedBundle, type Snapshot, type SnapshotRef } from '../decide/snapshot.js'
 import { getOrInsert } from '../lib/collections.js'
 import { member, toText } from '../lib/json.js'
 import type { AnyQuestion } from '../policy/question.js'
@@ -35,7 +35,8 @@ export function declaredRoles(bundles: ReadonlyMap<string, LoadedBundle>): Map<s
 
 /** The projects and their members, in memory. Every lookup that a decision makes costs the same however many there are. */
 export class ProjectDirectory implements ProjectFacts {
-  roles = new Map<string, DeclaredRole>()
+  readonly #snapshotRef: Pick<SnapshotRef, 'current'>
+  readonly #rolesBySnapshot = new WeakMap<Snapshot, Map<string, DeclaredRole>>()
   readonly #systemUserRole?: string
   readonly #byId = new Map<string, Project>()
   readonly #byName = new Map<string, Project>()
@@ -44,8 +45,15 @@ export class ProjectDirectory implements ProjectFacts {
   readonly #members = new Map<string, Map<string, string>>()
   readonly #memberships = new Map<string, Map<string, string>>()
 
-  constructor(systemUserRole?: string) {
+  constructor(snapshotRef: Pick<SnapshotRef, 'current'>, systemUserRole?: string) {
+    this.#snapshotRef = snapshotRef
     this.#systemUserRole = systemUserRole
+  }
+
+  /** The project roles that the documents being served declare. */
+  get roles(): ReadonlyMap<string, DeclaredRole> {
+    const snapshot = this.#snapshotRef.current
+    return getOrInsert(this.#rolesBySnapshot, snapshot, () => declaredRoles(snapshot.bundles))
   }
 
   /** Every project that there has ever been. */
@@ -114,14 +122,19 @@ export class ProjectDirectory implements ProjectFacts {
     return counts
   }
 
-  idOf(reference: string): string {
+  resolveId(reference: string | undefined): string | undefined {
+    return reference ? this.findId(reference) : undefined
+  }
+
+  /** Gives the id of the project with this id or name. A reference to no stored project is taken for an id. */
+  findId(reference: string): string {
     return this.#byId.has(reference) ? reference : (this.#byName.get(reference)?.id ?? reference)
   }
 
   complete(question: AnyQuestion): AnyQuestion {
     if (this.#byId.size === 0) return question
     const named = toText(member(question.project, 'id'))
-    const project = named === undefined ? this.#ofBucket(question) : this.#byId.get(this.idOf(named))
+    const project = named === undefined ? this.#ofBucket(question) : this.#byId.get(this.findId(named))
     if (!project) return question
     const { id, software, deleted } = project
     const role = this.findRole(project, toText(member(question.subject, 'id')) ?? '')

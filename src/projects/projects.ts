@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto'
-import type { SnapshotRef } from '../decide/snapshot.js'
 import { unique } from '../lib/collections.js'
 import { ConflictError, InvalidParameterError, NotFoundError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
@@ -9,7 +8,7 @@ import type { Activator } from '../publish/activator.js'
 import type { Journal } from '../store/journal.js'
 import { noteProjectChange } from '../store/project-changes.js'
 import type { StoredRecord } from '../store/records.js'
-import { declaredRoles, type ProjectDirectory } from './directory.js'
+import type { ProjectDirectory } from './directory.js'
 import { nameSystemUser, type Project, SYSTEM_USER } from './project.js'
 
 interface Edit {
@@ -29,23 +28,12 @@ const memberRecord = ({ id }: Project, user: string, role?: string): StoredRecor
 export class Projects {
   readonly #directory: ProjectDirectory
   readonly #journal: Journal
-  readonly #stage: Activator
+  readonly #activator: Activator
 
-  constructor(
-    directory: ProjectDirectory,
-    { journal, stage, catalog }: { journal: Journal; stage: Activator; catalog: SnapshotRef },
-  ) {
+  constructor(directory: ProjectDirectory, journal: Journal, activator: Activator) {
     this.#directory = directory
     this.#journal = journal
-    this.#stage = stage
-    journal.handle('project', (_, project) => directory.setProject(project as Project))
-    journal.handle('member', ([project = '', user = ''], role) =>
-      directory.setMember(project, user, role as string | undefined),
-    )
-    catalog.on('swap', ({ bundles }) => {
-      directory.roles = declaredRoles(bundles)
-    })
-    stage.guard((bundles) => this.#refuseDroppedRoles(declaredRoles(bundles)))
+    this.#activator = activator
   }
 
   get(reference: string): Project {
@@ -116,7 +104,7 @@ export class Projects {
       const user = isOwn ? nameSystemUser(project) : given
       return { project, records: [memberRecord(project, user, role)], detail: { change: 'set_member', user, role } }
     }
-    await this.#stage.exclusively(() => this.#edit(by, edit))
+    await this.#activator.exclusively(() => this.#edit(by, edit))
   }
 
   async removeMember(reference: string, user: string, by: string): Promise<void> {
@@ -144,23 +132,11 @@ export class Projects {
   }
 
   async #edit(by: string, make: () => Edit): Promise<Project> {
-    let edit!: Edit
-    await this.#journal.write(async (db) => {
-      edit = make()
+    const { project } = await this.#journal.transact(async (db) => {
+      const edit = make()
       await noteProjectChange(db, edit.project.id, by, edit.detail)
-      return edit.records
+      return edit
     })
-    return edit.project
-  }
-
-  #refuseDroppedRoles(next: ReadonlyMap<string, unknown>): void {
-    const dropped = [...this.#directory.roles.keys()].filter((role) => !next.has(role))
-    const counts =
-      dropped.length > 0 ? [...this.#directory.roleCounts()].filter(([role]) => dropped.includes(role)) : []
-    if (counts.length === 0) return
-    const uses = counts.map(
-      ([role, count]) => `${quote(role)} still has ${count} ${count === 1 ? 'member' : 'members'}`,
-    )
-    throw new InvalidParameterError(`a project role that is in use cannot be dropped: ${uses.join(', ')}`)
+    return project
   }
 }

@@ -1,142 +1,129 @@
 import { randomUUID } from 'node:crypto'
-import { isDeepStrictEqual } from 'node:util'
-import { documentEntrypoints } from '../compile/bundle/bundle.js'
-import type { BuildTools } from '../compile/compile-upload.js'
-import { loadBundle } from '../decide/load-policy.js'
-import type { ActiveBundle, LoadedBundle, Snapshot, SnapshotRef } from '../decide/snapshot.js'
+import type { BuildTools } from '../compile/build-tools.js'
+import { COMPILE_JOBS } from '../compile/jobs.js'
+import type { LoadedBundle, Snapshot, SnapshotRef } from '../decide/snapshot.js'
 import { ConflictError } from '../lib/errors.js'
 import { Mutex } from '../lib/mutex.js'
-import { JOBS } from '../sidecar/worker/jobs.js'
-import { type ApiWrites, readApiWrites, readProgram, saveApiWrites, saveProgram } from '../store/api-writes.js'
-import type { Journal } from '../store/journal.js'
-import { activeRevisions, type Revision, readContent } from '../store/revisions.js'
+import { type ApiWrites, saveApiWrites, saveProgram } from '../store/api-writes.js'
+import { type Journal, toMarkerRecord } from '../store/journal.js'
 import type { Store } from '../store/store.js'
 import type { Database } from '../store/tables.js'
 import { assemble } from './assemble.js'
+import { loadStoredSnapshot } from './load-stored.js'
+
+type Bundles = ReadonlyMap<string, LoadedBundle>
+
+export interface ActivatorParts {
+  store: Store
+  journal: Journal
+  snapshotRef: SnapshotRef
+  tools: BuildTools
+  /** Sees the bundles of each draft that changes them, and throws to refuse it. */
+  guard(bundles: Bundles): void
+}
 
 /** What is to be served next. What is left out stays as it is. */
-export interface Draft {
-  bundles?: ReadonlyMap<string, LoadedBundle>
-  written?: ApiWrites
+export interface Changes {
+  bundles?: Bundles
+  apiWrites?: ApiWrites
+}
+
+/** A snapshot that is built, and is neither stored nor served yet. Its new bundles have no revisions so far. */
+export interface Draft extends Omit<Snapshot, 'bundles'> {
+  changes: Changes
+  /** The value of the journal's marker `served`, once this is stored. */
+  version: string
 }
 
 /** Another replica changed what is served while a draft was being built on the old state. */
-class Overtaken extends ConflictError {}
+class OvertakenError extends ConflictError {}
 
-/** The record whose value changes with each change of what is served. */
-const SERVED = 'served'
-const MOST_ATTEMPTS = 50
+const MAX_ATTEMPTS = 50
 
-/** Changes what is served, one change at a time: build it, store it, and only then swap. A failure changes nothing. */
+/**
+ * Changes what is served, one change at a time. Inside `exclusively`, a change calls `build`, `store` and `swap` in that
+ * order. If any of them fails, nothing has changed.
+ */
 export class Activator {
-  readonly #store: Store
-  readonly #journal: Journal
-  readonly #catalog: SnapshotRef
-  readonly #tools: BuildTools
-  readonly #turn = new Mutex()
-  readonly #guards: ((bundles: ReadonlyMap<string, LoadedBundle>) => void)[] = []
-  /** The value of that record: as it is stored, and as it was for what is being served. */
-  readonly #version: { stored: unknown; served?: unknown } = { stored: 'none' }
+  readonly #parts: ActivatorParts
+  readonly #mutex = new Mutex()
+  /** The journal's marker as it was for the current snapshot. This is absent until the first sync. */
+  #served?: { version: unknown }
+  #storedProgramKey?: string
 
-  constructor(store: Store, journal: Journal, catalog: SnapshotRef, tools: BuildTools) {
-    this.#store = store
-    this.#journal = journal
-    this.#catalog = catalog
-    this.#tools = tools
-    journal.handle(SERVED, (_, version) => {
-      this.#version.stored = version
-    })
+  constructor(parts: ActivatorParts) {
+    this.#parts = parts
   }
 
   /** Whether the journal knows of a change that is not being served yet. */
   get isBehind(): boolean {
-    return this.#version.stored !== this.#version.served
+    return !this.#served || this.#served.version !== this.#parts.journal.readMarker('served')
   }
 
-  /** Serves what the journal says is stored, if that is not being served yet. It needs no compiler. */
+  /** Serves what is stored, if that is not being served yet. */
   sync(): Promise<void> {
-    return this.#turn.run(() => this.#sync())
+    return this.#mutex.run(() => this.#sync())
   }
 
-  /** `check` sees the bundles of each draft, and throws to refuse it. */
-  guard(check: (bundles: ReadonlyMap<string, LoadedBundle>) => void): void {
-    this.#guards.push(check)
-  }
-
-  /** `build` and `commit` belong inside `work`. It runs again, on the new state, if another replica commits first. */
+  /** Runs `work` while no other change runs. It runs again, on the new state, if another replica stores a change first. */
   exclusively<T>(work: (current: Snapshot) => Promise<T>): Promise<T> {
-    return this.#turn.run(async () => {
+    const { journal, snapshotRef } = this.#parts
+    return this.#mutex.run(async () => {
       for (let attempt = 1; ; attempt++) {
-        await this.#journal.catchUp()
+        await journal.catchUp()
         await this.#sync()
         try {
-          return await work(this.#catalog.current)
+          return await work(snapshotRef.current)
         } catch (error) {
-          if (!(error instanceof Overtaken) || attempt === MOST_ATTEMPTS) throw error
+          if (!(error instanceof OvertakenError) || attempt === MAX_ATTEMPTS) throw error
         }
       }
     })
   }
 
-  /** Throws whatever would keep the draft from being served. */
-  async build(draft: Draft): Promise<Pick<Snapshot, 'shared' | 'space'>> {
-    const { bundles, written, shared } = this.#catalog.current
-    this.#check(draft)
-    return assemble(draft.bundles ?? bundles, draft.written ?? written, shared, this.#tools)
+  /** Compiles and loads whatever the changes need. Throws whatever would keep them from being served. */
+  async build(changes: Changes): Promise<Draft> {
+    const { snapshotRef, tools, guard } = this.#parts
+    const { current } = snapshotRef
+    const { bundles = current.bundles, apiWrites = current.apiWrites } = changes
+    if (changes.bundles) guard(changes.bundles)
+    const assembled = await assemble(bundles, apiWrites, current.plainRego, tools)
+    return { ...assembled, apiWrites, changes, version: randomUUID() }
   }
 
-  /** `saveBundles` stores the draft's bundles, and gives them back with their revisions. */
-  async commit(draft: Draft, saveBundles?: (db: Database) => Promise<Snapshot['bundles']>): Promise<void> {
-    const current = this.#catalog.current
-    const { written = current.written } = draft
-    const built = await this.build(draft)
-    const [{ program }, version] = [built.shared, randomUUID()]
-    let { bundles } = current
-    await this.#journal.write(async (db) => {
-      if (this.isBehind) throw new Overtaken('other replicas kept changing the policy; try again')
-      this.#check(draft)
-      if (program && program !== current.shared.program) await saveProgram(db, program)
-      await saveApiWrites(db, current.written, written)
-      bundles = (await saveBundles?.(db)) ?? bundles
-      return [{ kind: SERVED, key: [], value: version }]
+  /** Stores a draft in one transaction. `saveRevisions` stores its bundles in the same one, and its result is returned. */
+  store(draft: Draft): Promise<void>
+  store<T>(draft: Draft, saveRevisions: (db: Database) => Promise<T>): Promise<T>
+  async store(draft: Draft, saveRevisions?: (db: Database) => Promise<unknown>): Promise<unknown> {
+    const { journal, snapshotRef, guard } = this.#parts
+    const { program } = draft.plainRego
+    const { saved } = await journal.transact(async (db) => {
+      if (this.isBehind) throw new OvertakenError('other replicas kept changing the policy; try again')
+      // What the guard looks at, such as a project's members, may have changed since the draft was built.
+      if (draft.changes.bundles) guard(draft.changes.bundles)
+      if (program && program.key !== this.#storedProgramKey) await saveProgram(db, program)
+      await saveApiWrites(db, snapshotRef.current.apiWrites, draft.apiWrites)
+      return { saved: await saveRevisions?.(db), records: [toMarkerRecord('served', draft.version)] }
     })
-    this.#version.served = version
-    this.#catalog.swap({ bundles, written, ...built })
+    if (program) this.#storedProgramKey = program.key
+    return saved
   }
 
-  #check({ bundles }: Draft): void {
-    if (bundles) for (const check of this.#guards) check(bundles)
+  /** Serves a stored draft from the next request on. `bundles` are the draft's bundles, with their revisions. */
+  swap({ apiWrites, plainRego, data, version }: Draft, bundles: Snapshot['bundles']): void {
+    this.#served = { version }
+    this.#parts.snapshotRef.swap({ bundles, apiWrites, plainRego, data })
   }
 
   async #sync(): Promise<void> {
-    const { stored: version, served } = this.#version
-    if (version === served) return
-    const current = this.#catalog.current
+    if (!this.isBehind) return
+    const { store, journal, snapshotRef, tools } = this.#parts
+    const version = journal.readMarker('served')
     // At the start no decision is waiting, and another thread would only take longer.
-    const tools = served === undefined ? { ...this.#tools, jobs: JOBS } : this.#tools
-    // In one transaction, so that the program is the one for these revisions.
-    const stored = await this.#store.snapshot(async (db) => ({
-      revisions: await activeRevisions(db),
-      written: await readApiWrites(db),
-      program: await readProgram(db),
-    }))
-    const bundles = new Map<string, ActiveBundle>()
-    for (const revision of stored.revisions) {
-      const known = current.bundles.get(revision.bundle)
-      bundles.set(revision.bundle, known?.revision.id === revision.id ? known : await this.#load(revision, tools))
-    }
-    const written = isDeepStrictEqual(stored.written, current.written) ? current.written : stored.written
-    const built = await assemble(bundles, written, { ...current.shared, program: stored.program }, tools)
-    this.#version.served = version
-    this.#catalog.swap({ bundles, written, ...built })
-  }
-
-  async #load(revision: Revision, tools: BuildTools): Promise<ActiveBundle> {
-    const { content, policy } = await loadBundle(
-      { content: await this.#store.read((db) => readContent(db, revision)) },
-      tools,
-    )
-    if (policy && content.wasm) tools.compiler.remember(content.modules, documentEntrypoints(policy.root), content.wasm)
-    return { content, policy, revision }
+    const loadingTools = this.#served ? tools : { ...tools, jobs: COMPILE_JOBS }
+    const { snapshot, storedProgramKey } = await loadStoredSnapshot(snapshotRef.current, { store, tools, loadingTools })
+    this.#storedProgramKey = storedProgramKey
+    this.#served = { version }
+    snapshotRef.swap(snapshot)
   }
 }

@@ -1,59 +1,67 @@
+import type { BuildTools } from '../compile/build-tools.js'
 import type { Bundle } from '../compile/bundle/bundle.js'
 import { NO_DATA, overlap, splitPath } from '../compile/bundle/data-tree.js'
-import type { BuildTools } from '../compile/compile-upload.js'
+import { bindFacts } from '../compile/facts-binding.js'
 import { withModuleNames } from '../compile/opa/compiler.js'
 import { compileProgram, type Entry, type Program, programKey } from '../compile/program.js'
 import type { Modules } from '../compile/translate/translate.js'
 import { loadEvaluator } from '../decide/load-policy.js'
 import { DataDocument, type LoadedEntry } from '../decide/rego/data-document.js'
-import type { LoadedBundle, PlainRego } from '../decide/snapshot.js'
+import type { LoadedBundle, PlainRego, Snapshot } from '../decide/snapshot.js'
 import { InvalidParameterError } from '../lib/errors.js'
-import { quote } from '../policy/diagnostics.js'
+import { InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import { blankLiterals } from '../policy/rego-text.js'
 import type { ApiWrites } from '../store/api-writes.js'
 
 type Bundles = ReadonlyMap<string, LoadedBundle>
 
-/** Whether a bundle is served from the WASM that it came with, and not from its Rego. */
-function isPrecompiled({ manifest }: Bundle): boolean {
-  return (manifest.wasm?.length ?? 0) > 0
+/** A module that is compiled, and that has yet to be loaded with the data. */
+interface WasmModule {
+  wasm: Uint8Array
+  entries: Entry[]
+  /** The ids of its Rego modules, in the order in which they were compiled. */
+  moduleIds: string[]
 }
 
-/** A bundle's modules under the ids that the Policy API gives them. */
+/** Builds `data` from the bundles and from what the APIs have written. Of `earlier`, whatever is still right is used again. */
+export async function assemble(
+  bundles: Bundles,
+  apiWrites: ApiWrites,
+  earlier: PlainRego,
+  tools: BuildTools,
+): Promise<Pick<Snapshot, 'plainRego' | 'data'>> {
+  refuseOverlappingRoots(bundles)
+  const members = selectPlainRegoBundles(bundles, apiWrites)
+  const sources = [apiWrites, ...[...members.values()].map(({ content }) => content)]
+  const isUnchanged = haveSameItems(sources, earlier.sources)
+  const plainRego = isUnchanged
+    ? earlier
+    : { sources, ...(await buildPlainRego(members, apiWrites, earlier.program, tools)) }
+  const policies = [...bundles.values()].flatMap(({ policy }) => policy ?? [])
+  return { plainRego, data: new DataDocument(plainRego.data, plainRego.entries, policies) }
+}
+
+/** Gives a bundle's modules under the ids that the Policy API gives them: `<bundle>/<file>`. */
 export function modulesById(name: string, { modules }: Bundle): Modules {
   return Object.fromEntries(Object.entries(modules).map(([file, text]) => [`${name}/${file}`, text]))
 }
 
-/** Builds `data` from the bundles and what was written. Of `earlier`, whatever is still right is used again. */
-export async function assemble(
-  bundles: Bundles,
-  written: ApiWrites,
-  earlier: PlainRego,
-  tools: BuildTools,
-): Promise<{ shared: PlainRego; space: DataDocument }> {
-  checkRoots(bundles)
-  const members = sharedBundles(bundles, written)
-  const sources = [written, ...members.values()]
-  const isUnchanged =
-    sources.length === earlier.sources.length && sources.every((one, index) => one === earlier.sources[index])
-  const shared = isUnchanged ? earlier : { sources, ...(await buildShared(members, written, earlier.program, tools)) }
-  const ofDocuments = [...bundles.values()].flatMap(({ policy }) =>
-    policy
-      ? ['allow', 'decision'].map((rule) => ({ ...ruleEntry(`${policy.root}/${rule}`), evaluator: policy.evaluator }))
-      : [],
-  )
-  return { shared, space: new DataDocument(shared.data, [...shared.entries, ...ofDocuments]) }
+/** Modules are compiled as `<bundle>/<file>`. Removes that prefix, so that diagnostics show the author's file names. */
+export function stripBundlePrefix(error: unknown, bundle: string): unknown {
+  if (!(error instanceof InvalidPolicyError)) return error
+  const prefix = `${bundle}/`
+  const diagnostics = error.diagnostics.map((diagnostic) => {
+    const isOwnModule = diagnostic.file.startsWith(prefix) && diagnostic.file.endsWith('.rego')
+    return isOwnModule ? { ...diagnostic, file: diagnostic.file.slice(prefix.length) } : diagnostic
+  })
+  return new InvalidPolicyError(diagnostics)
 }
 
-function ruleEntry(entrypoint: string): Entry {
-  return { path: splitPath(entrypoint), entrypoint, isRule: true }
-}
-
-function checkRoots(bundles: Bundles): void {
+function refuseOverlappingRoots(bundles: Bundles): void {
   const owned: { name: string; root: string }[] = []
   for (const [name, { content }] of bundles) {
     for (const root of content.manifest.roots) {
-      const other = owned.find((one) => overlap(splitPath(one.root), splitPath(root)))
+      const other = owned.find((taken) => overlap(splitPath(taken.root), splitPath(root)))
       if (!other) continue
       const hint = root === '' || other.root === '' ? '; a bundle with no `roots` in its manifest owns everything' : ''
       throw new InvalidParameterError(
@@ -64,64 +72,115 @@ function checkRoots(bundles: Bundles): void {
   }
 }
 
-/** The bundles that are not documents, and the documents that their Rego refers to. In a fixed order. */
-function sharedBundles(bundles: Bundles, { policies }: ApiWrites): Map<string, Bundle> {
-  const plain = [...bundles.values()].filter(({ policy, content }) => !policy && !isPrecompiled(content))
-  const texts = [...Object.values(policies), ...plain.flatMap(({ content }) => Object.values(content.modules))]
-  const isMentioned = (path: string): boolean =>
-    texts.some((text) =>
-      blankLiterals(text)
-        .match(/\bdata(?:\.\w+)+/g)
-        ?.some((ref) => overlap(ref.split('.').slice(1), splitPath(path))),
-    )
+/** Selects the bundles that are not documents, and the documents that their Rego refers to. They are sorted by name. */
+function selectPlainRegoBundles(bundles: Bundles, apiWrites: ApiWrites): Bundles {
+  const regoBundles = [...bundles.values()].filter(({ policy, content }) => !policy && !isPrecompiled(content))
+  const texts = [apiWrites.policies, ...regoBundles.map(({ content }) => content.modules)].flatMap(Object.values)
+  const references = texts.flatMap(listDataReferences)
+  const isReferenced = (path: string): boolean => references.some((reference) => overlap(reference, splitPath(path)))
+
   for (const [name, { content }] of bundles) {
-    const needed = content.manifest.wasm?.find(({ entrypoint }) => isMentioned(entrypoint))
-    if (needed)
-      throw new InvalidParameterError(
-        `Rego refers to ${needed.entrypoint}, which the bundle ${quote(name)} has only as WASM`,
-      )
+    const needed = content.manifest.wasm?.find(({ entrypoint }) => isReferenced(entrypoint))
+    if (!needed) continue
+    throw new InvalidParameterError(
+      `Rego refers to ${needed.entrypoint}, which the bundle ${quote(name)} has only as WASM`,
+    )
   }
-  const members = [...bundles].filter(([, { policy }]) => !policy || isMentioned(policy.root))
-  return new Map(members.sort(([a], [b]) => (a < b ? -1 : 1)).map(([name, { content }]) => [name, content]))
+  const members = [...bundles].filter(([, { policy }]) => !policy || isReferenced(policy.root))
+  return new Map(members.sort(compareKeys))
 }
 
-async function buildShared(
-  members: Map<string, Bundle>,
-  written: ApiWrites,
-  earlier: Program | undefined,
+/** Lists the paths under `data` that some Rego spells out. */
+function listDataReferences(rego: string): string[][] {
+  const references = blankLiterals(rego).match(/\bdata(?:\.\w+)+/g) ?? []
+  return references.map((reference) => reference.split('.').slice(1))
+}
+
+async function buildPlainRego(
+  members: Bundles,
+  apiWrites: ApiWrites,
+  earlierProgram: Program | undefined,
   tools: BuildTools,
 ): Promise<Omit<PlainRego, 'sources'>> {
-  const ofBundles = [...members].flatMap(([name, content]) =>
-    isPrecompiled(content) ? [] : Object.entries(modulesById(name, content)),
-  )
-  const modules = Object.fromEntries(
-    [...Object.entries(written.policies), ...ofBundles].sort(([a], [b]) => (a < b ? -1 : 1)),
-  )
-  const names = Object.keys(modules)
-  if (names.length < ofBundles.length + Object.keys(written.policies).length) {
+  const contents = [...members.values()].map(({ content }) => content)
+  const modules = collectModules(members, apiWrites)
+  const program = await buildProgram(modules, members, earlierProgram, tools)
+  const data = await mergeData(contents, apiWrites, program, tools)
+
+  const wasmModules = contents.flatMap(findPrecompiledModule)
+  if (program) wasmModules.unshift({ ...program, moduleIds: Object.keys(modules) })
+  const entries: LoadedEntry[] = []
+  for (const wasmModule of wasmModules) entries.push(...(await loadEntries(wasmModule, data, tools)))
+  return { program, data, entries }
+}
+
+/** Gives all the Rego that is compiled as one program, sorted by id. */
+function collectModules(members: Bundles, apiWrites: ApiWrites): Modules {
+  const entries = Object.entries(apiWrites.policies)
+  for (const [name, { content, policy }] of members) {
+    if (isPrecompiled(content)) continue
+    const modules = modulesById(name, content)
+    entries.push(...Object.entries(policy ? bindFacts(modules, policy.root) : modules))
+  }
+  const modules = Object.fromEntries(entries.sort(compareKeys))
+  if (Object.keys(modules).length < entries.length) {
     throw new InvalidParameterError("a policy's id is also that of a bundle's module")
   }
-  let program: Program | undefined
-  if (names.length > 0)
-    program = earlier?.key === programKey(modules) ? earlier : await compileProgram(modules, tools.compiler)
+  return modules
+}
 
-  const compiled = [...members.values()].flatMap(({ manifest, wasm }) =>
-    wasm && manifest.wasm?.length
-      ? [{ wasm, entries: manifest.wasm.map(({ entrypoint }) => ruleEntry(entrypoint)), names: [] }]
-      : [],
-  )
-  const rules = program?.entries.flatMap(({ path, isRule }) => (isRule ? [path] : [])) ?? []
-  const parts = [...written.data.values(), ...[...members.values()].map(({ data }) => data)].filter(
-    ({ length }) => length > 2,
-  )
-  const data = parts.length > 0 ? await tools.jobs.mergeData(parts, rules) : NO_DATA
-  const entries: LoadedEntry[] = []
-  for (const module of [...(program ? [{ ...program, names }] : []), ...compiled]) {
-    const rename = (message: string): string => withModuleNames(message, module.names)
-    const evaluator = await loadEvaluator(module.wasm, data, tools, { metered: true, rename })
-    const absent = module.entries.find(({ entrypoint }) => !evaluator.entrypoints.has(entrypoint))
-    if (absent) throw new InvalidParameterError(`policy.wasm has no entrypoint ${quote(absent.entrypoint)}`)
-    entries.push(...module.entries.map((entry) => ({ ...entry, evaluator })))
-  }
-  return { program, data, entries }
+async function buildProgram(
+  modules: Modules,
+  members: Bundles,
+  earlier: Program | undefined,
+  { compiler }: BuildTools,
+): Promise<Program | undefined> {
+  if (Object.keys(modules).length === 0) return undefined
+  if (earlier?.key === programKey(modules)) return earlier
+  const documentRoots = [...members.values()].flatMap(({ policy }) => policy?.root ?? [])
+  return compileProgram(modules, documentRoots, compiler)
+}
+
+async function mergeData(
+  contents: Bundle[],
+  apiWrites: ApiWrites,
+  program: Program | undefined,
+  { jobs }: BuildTools,
+): Promise<Uint8Array> {
+  const allParts = [...apiWrites.data.values(), ...contents.map(({ data }) => data)]
+  const parts = allParts.filter((json) => json.length > NO_DATA.length)
+  if (parts.length === 0) return NO_DATA
+  const rulePaths = (program?.entries ?? []).filter(({ isRule }) => isRule).map(({ path }) => path)
+  return jobs.mergeData(parts, rulePaths)
+}
+
+/** Tells whether a bundle is served from the WASM that it came with, and not from its Rego. */
+function isPrecompiled({ manifest }: Bundle): boolean {
+  return (manifest.wasm?.length ?? 0) > 0
+}
+
+function findPrecompiledModule({ manifest, wasm }: Bundle): WasmModule[] {
+  if (!wasm || !manifest.wasm?.length) return []
+  const entries = manifest.wasm.map(({ entrypoint }) => ({ path: splitPath(entrypoint), entrypoint, isRule: true }))
+  return [{ wasm, entries, moduleIds: [] }]
+}
+
+async function loadEntries(
+  { wasm, entries, moduleIds }: WasmModule,
+  data: Uint8Array,
+  tools: BuildTools,
+): Promise<LoadedEntry[]> {
+  const rename = (message: string): string => withModuleNames(message, moduleIds)
+  const evaluator = await loadEvaluator(wasm, data, tools, { metered: true, rename })
+  const absent = entries.find(({ entrypoint }) => !evaluator.entrypoints.has(entrypoint))
+  if (absent) throw new InvalidParameterError(`policy.wasm has no entrypoint ${quote(absent.entrypoint)}`)
+  return entries.map((entry) => ({ ...entry, evaluator }))
+}
+
+function haveSameItems(a: unknown[], b: unknown[]): boolean {
+  return a.length === b.length && a.every((item, index) => item === b[index])
+}
+
+function compareKeys([a]: [string, unknown], [b]: [string, unknown]): number {
+  return a < b ? -1 : 1
 }

@@ -1,9 +1,7 @@
 import { sha256 } from '../lib/digest.js'
-import type { UploadLimits } from '../lib/limits.js'
 import type { Diagnostic, Position } from '../policy/diagnostics.js'
 import type { Permission, Policy, Right } from '../policy/model.js'
-import { readPolicy } from '../policy/read/document.js'
-import type { SourceFile } from '../policy/source/parse.js'
+import { type PackedModel, unpackModel } from '../policy/packed-model.js'
 import { buildStatements, type S3Policy, type Statement, s3Actions, s3Pattern, s3Policies } from './s3-policy.js'
 
 /** What a document asks of other services, before any project is known. */
@@ -18,8 +16,8 @@ export interface Provision {
 type Report = (at: Position, problem: string) => void
 
 /** It takes and gives plain values, so that it can run in a worker thread. */
-export async function buildProvision(files: SourceFile[], owner: string, limits: UploadLimits): Promise<Provision> {
-  const { policy } = await readPolicy(files, limits)
+export function buildProvision(model: PackedModel, owner: string): Provision {
+  const policy = unpackModel(model)
   const leftOut: Diagnostic[] = []
   const report: Report = (at, problem) =>
     leftOut.push({

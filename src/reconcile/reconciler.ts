@@ -1,11 +1,8 @@
-import type { BuildTools } from '../compile/compile-upload.js'
-import { extractDocuments, storedDocuments } from '../compile/read-model.js'
 import type { SnapshotRef } from '../decide/snapshot.js'
 import { describeError, InvalidParameterError } from '../lib/errors.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
-import type { SourceFile } from '../policy/source/parse.js'
+import type { PackedModel } from '../policy/packed-model.js'
 import type { ProjectDirectory } from '../projects/directory.js'
-import type { Store } from '../store/store.js'
 import { Controller, type ControllerOptions, type DriverStatus } from './controller.js'
 import { type Desired, desiredState } from './desired.js'
 import type { Driver } from './drivers/driver.js'
@@ -28,21 +25,21 @@ export interface Report<T> {
   left_out: Diagnostic[]
 }
 
-interface Parts extends Pick<ControllerOptions, 'log'> {
-  catalog: SnapshotRef
+export interface ReconcilerParts extends Pick<ControllerOptions, 'log' | 'asOnlyOne'> {
+  snapshotRef: SnapshotRef
   directory: ProjectDirectory
-  store: Store
-  tools: BuildTools
+  /** Runs `buildProvision` where it keeps no decision waiting. */
+  buildProvision(model: PackedModel, owner: string): Promise<Provision>
 }
 
 /** Works out what the active document and the projects want, and has a controller for each service. */
 export class Reconciler {
   readonly controllers: Controller[]
   readonly #settings: ReconcileSettings
-  readonly #parts: Parts
+  readonly #parts: ReconcilerParts
   #provided?: { revision: string; provision: Provision }
 
-  constructor(drivers: Driver[], settings: ReconcileSettings, parts: Parts) {
+  constructor(drivers: Driver[], settings: ReconcileSettings, parts: ReconcilerParts) {
     this.#settings = settings
     this.#parts = parts
     const options: ControllerOptions = {
@@ -51,7 +48,7 @@ export class Reconciler {
       desired: async () => this.#desiredOf(await this.#activeProvision()),
       adopts: ({ name, spec }: Resource) =>
         spec !== undefined && (settings.adopt.includes('*') || settings.adopt.includes(name[0] ?? '')),
-      asOnlyOne: (name, work) => parts.store.asOnlyOne(name, work),
+      asOnlyOne: parts.asOnlyOne,
     }
     this.controllers = drivers.map((driver) => new Controller(driver, options))
   }
@@ -69,9 +66,9 @@ export class Reconciler {
   }
 
   /** What a run would change: for the active document, or for one that is not uploaded yet. */
-  async plan(candidate?: SourceFile): Promise<Report<Partial<Plan> & { error?: string }>> {
+  async plan(candidate?: PackedModel): Promise<Report<Partial<Plan> & { error?: string }>> {
     const provision = candidate
-      ? await this.#buildProvision(await extractDocuments(candidate, this.#parts.tools))
+      ? await this.#parts.buildProvision(candidate, this.#settings.owner)
       : await this.#activeProvision()
     const desired = this.#desiredOf(provision)
     if (!desired) throw new InvalidParameterError('there is no policy to reconcile yet')
@@ -92,17 +89,11 @@ export class Reconciler {
   }
 
   async #activeProvision(): Promise<Provision | undefined> {
-    const { catalog, store, tools } = this.#parts
-    const revision = catalog.current.bundles.get(this.#settings.bundle)?.revision
-    if (!revision) return undefined
-    if (this.#provided?.revision === revision.id) return this.#provided.provision
-    const provision = await this.#buildProvision(await storedDocuments(revision, store, tools))
-    this.#provided = { revision: revision.id, provision }
+    const active = this.#parts.snapshotRef.current.bundles.get(this.#settings.bundle)
+    if (!active) return undefined
+    if (this.#provided?.revision === active.revision.id) return this.#provided.provision
+    const provision = await this.#parts.buildProvision(await active.readModel(), this.#settings.owner)
+    this.#provided = { revision: active.revision.id, provision }
     return provision
-  }
-
-  #buildProvision(documents: SourceFile[]): Promise<Provision> {
-    const { jobs, limits } = this.#parts.tools
-    return jobs.buildProvision(documents, this.#settings.owner, limits)
   }
 }

@@ -1,13 +1,15 @@
-import { setImmediate as afterAnswers } from 'node:timers/promises'
-import { authorize, NO_ONE } from '../decide/authorize.js'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { check } from '../decide/check.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
 import type { Facts } from '../decide/facts/facts.js'
+import type { Query } from '../decide/query.js'
 import { NotFoundError } from '../lib/errors.js'
+import type { DecisionEvent, DecisionSink } from '../observe/event.js'
 import { type RecentDecision, summarize } from '../observe/recent.js'
-import type { DecisionEvent } from '../observe/recorder.js'
 import { quote } from '../policy/diagnostics.js'
-import { type Decision, denial, type Reason } from '../policy/question.js'
+import type { Decision } from '../policy/question.js'
 import type { Upload } from '../publish/publish.js'
+import { isFromThePolicy } from './comparable.js'
 
 export interface ShadowReport {
   since: string
@@ -27,15 +29,22 @@ interface Shadow {
   report: ShadowReport
 }
 
-const MOST = { waiting: 1000, samples: 50, perTurn: 50 }
-/** These are settled before any policy is asked. */
-const NOT_OF_A_POLICY: Reason[] = ['bad_request', 'forged_header', 'preflight', 'no_keys', 'no_facts']
+interface Comparison {
+  report: ShadowReport
+  event: DecisionEvent
+  /** The event's query, addressed to the shadow. */
+  query: Query
+}
+
+const MAX_WAITING = 1000
+const MAX_SAMPLES = 50
+const COMPARISONS_PER_TURN = 50
 
 /** Candidates that are asked what the active revision was, after its answer is sent. They live in this process's memory. */
-export class Shadows {
+export class Shadows implements DecisionSink {
   readonly #facts: Facts
   readonly #shadows = new Map<string, Shadow>()
-  #waiting: [Shadow, DecisionEvent][] = []
+  #waiting: Comparison[] = []
 
   constructor(facts: Facts) {
     this.#facts = facts
@@ -61,35 +70,54 @@ export class Shadows {
     this.#shadows.delete(this.get(bundle).upload.bundle)
   }
 
-  observe(event: DecisionEvent): void {
-    const shadow = this.#shadows.size > 0 && this.#shadows.get(event.active?.revision.bundle ?? '')
-    const isComparable =
-      event.decision && (event.request ?? event.question?.action) && !NOT_OF_A_POLICY.includes(event.decision.reason)
-    if (!shadow || !isComparable || (!event.request && event.question?.route)) return
-    if (this.#waiting.length >= MOST.waiting) shadow.report.skipped++
-    else if (this.#waiting.push([shadow, event]) === 1) this.#drain()
+  add(event: DecisionEvent): void {
+    if (this.#shadows.size === 0 || !event.active) return
+    const shadow = this.#shadows.get(event.active.revision.bundle)
+    const query = shadow && redirectQuery(event, shadow.policy)
+    if (!shadow || !query) return
+
+    const { report } = shadow
+    if (this.#waiting.length >= MAX_WAITING) {
+      report.skipped++
+      return
+    }
+    const isDraining = this.#waiting.length > 0
+    this.#waiting.push({ report, event, query })
+    if (!isDraining) this.#drain()
   }
 
   async #drain(): Promise<void> {
     while (this.#waiting.length > 0) {
-      await afterAnswers()
-      const batch = this.#waiting.slice(0, MOST.perTurn)
-      await Promise.all(batch.map(([shadow, event]) => this.#compare(shadow, event)))
+      await nextTurn()
+      const batch = this.#waiting.slice(0, COMPARISONS_PER_TURN)
+      await Promise.all(batch.map((comparison) => this.#compare(comparison)))
       this.#waiting = this.#waiting.slice(batch.length)
     }
   }
 
-  async #compare({ policy, report }: Shadow, event: DecisionEvent): Promise<void> {
-    const candidate = await this.#ask(policy, event).catch(() => denial('evaluation_error'))
+  async #compare({ report, event, query }: Comparison): Promise<void> {
+    const { decision: candidate } = await check(query, { facts: this.#facts })
     report.compared++
-    if (candidate.allow === event.decision?.allow) return
+    if (candidate.allow === event.result.decision.allow) return
     report[candidate.allow ? 'gained' : 'lost']++
-    report.samples = [{ ...summarize(event), candidate }, ...report.samples.slice(0, MOST.samples - 1)]
+    report.samples = [{ ...summarize(event), candidate }, ...report.samples.slice(0, MAX_SAMPLES - 1)]
   }
+}
 
-  async #ask(policy: CompiledPolicy, { request, subject, question = {}, decision }: DecisionEvent): Promise<Decision> {
-    if (!request) return (await this.#facts.answer(policy, question, (full) => policy.decide(full))).decision
-    const stranger = decision?.reason === 'bad_token' ? ({ problem: 'bad_token' } as const) : NO_ONE
-    return (await authorize(policy, this.#facts, request, subject ? { subject } : stranger)).decision
+/** Gives the query that asks `policy` what the active document was asked, or nothing if there is none. */
+function redirectQuery({ query, result }: DecisionEvent, policy: CompiledPolicy): Query | undefined {
+  if (!isFromThePolicy(result.decision.reason)) return undefined
+  switch (query.kind) {
+    case 'request':
+      // The token is not verified again, since it may have expired meanwhile.
+      return result.caller && { ...query, policy, credentials: result.caller }
+    case 'question':
+    case 'authorization':
+      return { ...query, policy }
+    case 'data':
+      return result.question && { kind: 'question', policy, question: result.question }
+    case 'rego_request':
+    case 'refused':
+      return undefined
   }
 }

@@ -1,9 +1,21 @@
 import { z } from 'zod'
-import type { LookupSettings } from '../decide/facts/lookup.js'
+import type { LookupCacheSettings } from '../decide/facts/lookup.js'
+import type { Fact } from '../decide/facts/merge.js'
 import { count, duration, list, positiveDuration } from './kinds.js'
 import { opaSections } from './opa-sections.js'
 import { reconcileSection } from './reconcile-section.js'
 import { headerName, headers, httpUrl, ofKind } from './section-kinds.js'
+
+/** One entry under `facts` in the config file. */
+export interface LookupSettings extends LookupCacheSettings {
+  /** The address, with `{id}` where the id goes. */
+  url: string
+  headers?: Record<string, string>
+  /** Where each field of a fact stands in the answer, as a dotted path; `.` is the whole answer. Default: its name. */
+  fields?: Partial<Record<keyof Fact, string>>
+  /** The longest wait for an answer, in seconds. */
+  timeout: number
+}
 
 const names = ofKind(list('name'))
 

@@ -1,29 +1,48 @@
 import { existsSync, readFileSync } from 'node:fs'
+import type { BuildTools } from '../compile/build-tools.js'
 import type { Verification } from '../compile/bundle/signatures.js'
-import type { BuildTools } from '../compile/compile-upload.js'
+import { COMPILE_JOBS, type CompileJobs } from '../compile/jobs.js'
 import { Compiler } from '../compile/opa/compiler.js'
 import { OpaProcess } from '../compile/opa/process.js'
 import { UsageError } from '../lib/errors.js'
 import { resolveLimits } from '../lib/limits.js'
+import type { Logger } from '../lib/logger.js'
+import { redact } from '../observe/mask.js'
 import type { Settings } from '../settings/resolve.js'
-import { JOBS, type Jobs } from './worker/jobs.js'
+import type { Lifetime } from './lifetime.js'
+import { JobWorker } from './worker/job-worker.js'
+import type { Jobs } from './worker/jobs.js'
 
-/** With no `parts`, for a command that compiles on its own thread and talks to a terminal. */
-export function createBuildTools(
+/** Sets up the tools of a sidecar, which builds in a worker thread and reports to its log. */
+export function startBuildTools(
   settings: Settings,
-  parts: { opa?: OpaProcess; jobs?: Jobs; onPrint?: (line: string) => void } = {},
+  log: Logger,
+  lifetime: Lifetime,
+): { tools: BuildTools; jobs: Jobs } {
+  const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
+  const worker = new JobWorker(settings)
+  lifetime.onClose(() => Promise.all([opa.close(), worker.close()]))
+  const onPrint = (line: string): void => log.info(String(redact(line)))
+  return { tools: assembleTools(settings, opa, worker.jobs, onPrint), jobs: worker.jobs }
+}
+
+/** Sets up the tools of a command, which builds on its own thread and reports to a terminal. */
+export function createBuildTools(settings: Settings): BuildTools {
+  const opa = new OpaProcess({ ...settings, onProgress: console.error })
+  return assembleTools(settings, opa, COMPILE_JOBS, console.error)
+}
+
+function assembleTools(
+  settings: Settings,
+  opa: OpaProcess,
+  jobs: CompileJobs,
+  onPrint: (line: string) => void,
 ): BuildTools {
-  const {
-    opa = new OpaProcess({ ...settings, onProgress: console.error }),
-    jobs = JOBS,
-    onPrint = console.error,
-  } = parts
-  const engine = { evalTimeout: settings.evalTimeout, onPrint }
   return {
     compiler: new Compiler(opa),
     jobs,
     limits: resolveLimits(settings),
-    engine,
+    engine: { evalTimeout: settings.evalTimeout, onPrint },
     verification: verificationBy(settings),
   }
 }

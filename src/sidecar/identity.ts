@@ -1,6 +1,6 @@
 import { DEV_ISSUER, type DevIdentity } from '../identity/dev.js'
 import { KeySet, type KeySource, keySource } from '../identity/key-set.js'
-import type { Revocations } from '../identity/revocations.js'
+import type { RevocationList } from '../identity/revocations.js'
 import { readSigningKey, type SigningKey } from '../identity/signing-key.js'
 import { Tokens } from '../identity/tokens.js'
 import type { Issuer } from '../identity/verify-token.js'
@@ -15,7 +15,7 @@ type Configured = Partial<Omit<Issuer, 'keys'>> & { jwks?: string }
 export async function startTokens(
   settings: Settings,
   dev: DevIdentity | undefined,
-  revocations: Revocations,
+  revocations: RevocationList,
   log: Logger,
 ): Promise<Tokens> {
   const { issuer, jwks, audience, rolesClaim, groupsClaim } = settings

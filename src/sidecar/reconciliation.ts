@@ -1,25 +1,46 @@
-import type { Services } from '../api/server/services.js'
+import type { Revoke } from '../identity/revocations.js'
+import type { Metrics } from '../observe/metrics.js'
 import type { Sample } from '../observe/tally.js'
+import type { Projects } from '../projects/projects.js'
 import type { DriverStatus } from '../reconcile/controller.js'
 import type { Driver } from '../reconcile/drivers/driver.js'
 import { iamApi } from '../reconcile/drivers/iam.js'
 import { keycloakDriver } from '../reconcile/drivers/keycloak/driver.js'
 import { minioApi } from '../reconcile/drivers/minio.js'
 import { objectStoreDriver } from '../reconcile/drivers/object-store.js'
-import { Reconciler } from '../reconcile/reconciler.js'
+import { Reconciler, type ReconcilerParts } from '../reconcile/reconciler.js'
 import type { Sections } from '../settings/sections.js'
+import type { Journal } from '../store/journal.js'
+import type { Store } from '../store/store.js'
+import type { Jobs } from './worker/jobs.js'
 
 type Config = NonNullable<Sections['reconcile']>
 
+interface Parts extends Pick<ReconcilerParts, 'snapshotRef' | 'directory' | 'log'> {
+  store: Store
+  journal: Journal
+  projects: Projects
+  revoke: Revoke
+  jobs: Pick<Jobs, 'buildProvision'>
+  metrics: Metrics
+  closing: AbortSignal
+}
+
 /** Starts a controller for each configured service. None of them is ever waited for. */
-export function startReconciler(config: Config, services: Services): Reconciler {
-  const { catalog, journal, metrics, closing } = services
-  const reconciler = new Reconciler(driversOf(config, services), config, services)
+export function startReconciler(config: Config, parts: Parts): Reconciler {
+  const { store, snapshotRef, directory, journal, jobs, metrics, log, closing } = parts
+  const reconciler = new Reconciler(driversOf(config, parts), config, {
+    snapshotRef,
+    directory,
+    log,
+    buildProvision: jobs.buildProvision,
+    asOnlyOne: (name, work) => store.asOnlyOne(name, work),
+  })
   const { controllers } = reconciler
   const wake = (): void => {
     for (const controller of controllers) controller.wake()
   }
-  catalog.on(
+  snapshotRef.on(
     'swap',
     (next, previous) => next.bundles.get(config.bundle) !== previous.bundles.get(config.bundle) && wake(),
   )
@@ -57,7 +78,7 @@ export function startReconciler(config: Config, services: Services): Reconciler 
 
 function driversOf(
   { keycloak, iam, minio, owner, revoke_on_loss }: Config,
-  { directory, projects, revocations }: Services,
+  { directory, projects, revoke: revokeTokens }: Parts,
 ): Driver[] {
   const onSystemUser = async (name: string, subject: string): Promise<void> => {
     const project = directory.findBySystemUser(name)
@@ -65,7 +86,7 @@ function driversOf(
       await projects.update(project.id, { system_subject: subject }, 'reconcile')
   }
   const revoke = (subjects: string[]): Promise<void> =>
-    revocations.revoke(
+    revokeTokens(
       subjects.map((value) => ({ of: 'subject', value })),
       Date.now() / 1000,
     )

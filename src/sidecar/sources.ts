@@ -1,15 +1,14 @@
 import { fileURLToPath } from 'node:url'
-import type { Services } from '../api/server/services.js'
 import { DEFAULT_BUNDLE } from '../decide/snapshot.js'
 import { UsageError } from '../lib/errors.js'
-import { isHttpUrl } from '../lib/http-client/call.js'
 import { Service } from '../lib/http-client/service.js'
+import type { Logger } from '../lib/logger.js'
+import type { Publisher } from '../publish/publish.js'
 import { type FileSource, PathSource } from '../publish/sources/files.js'
-import { Follower } from '../publish/sources/follower.js'
-import { Puller } from '../publish/sources/puller.js'
-import { Replica } from '../publish/sources/replica.js'
+import { Puller, type PullSettings } from '../publish/sources/puller.js'
 import type { Settings } from '../settings/resolve.js'
 import { sourcedBundles } from '../store/revisions.js'
+import type { Store } from '../store/store.js'
 
 export interface Sources {
   files: FileSource[]
@@ -32,60 +31,61 @@ export function serviceNamed({ sections }: Settings, name: string | undefined, u
   return new Service(found[1])
 }
 
-/** Loads the paths, and starts to pull from the bundle servers. */
-export async function startSources({ files: given, exclusive }: Sources, services: Services): Promise<void> {
-  const { settings, store, publisher, closing, pullers } = services
-  if (settings.follow && (given.length > 0 || settings.sections.bundles || settings.sections.reconcile)) {
-    throw new UsageError('a follower has no paths, `bundles` or `reconcile` of its own')
-  }
-  keepInStep(services)
-  const files = [...given]
-  for (const [bundle, { service, resource = `bundles/${bundle}`, polling, size_limit_bytes }] of Object.entries(
-    settings.sections.bundles ?? {},
-  )) {
-    if (given.some((source) => source.bundle === bundle))
-      throw new UsageError(`the bundle ${bundle} has both a path and a server`)
-    if (resource.startsWith('file://')) files.push({ bundle, paths: [fileURLToPath(resource)], as: 'bundle' })
-    else {
-      const {
-        min_delay_seconds: minDelay = 60,
-        max_delay_seconds = 120,
-        long_polling_timeout_seconds: longPoll,
-      } = polling ?? {}
-      const pace = { minDelay: Math.min(minDelay, max_delay_seconds), maxDelay: max_delay_seconds, longPoll }
-      const from = { service: serviceNamed(settings, service, `the bundle ${bundle}`), resource }
-      pullers.push(
-        new Puller({ bundle, ...from, ...pace, maxBytes: size_limit_bytes ?? settings.maxBundleBytes }, services),
-      )
-    }
-  }
-  const named = [...files, ...pullers].map(({ bundle }) => bundle)
-  for (const bundle of exclusive ? await store.read(sourcedBundles) : []) {
-    if (!named.includes(bundle)) await publisher.deactivate(bundle)
-  }
-  const sources = files.map((source) => new PathSource(source, services))
-  await loadInAnyOrder(sources)
-  if (settings.watch) for (const source of sources) source.watch(closing)
-  for (const puller of pullers) puller.run(closing)
+interface Parts {
+  store: Store
+  publisher: Publisher
+  log: Logger
+  closing: AbortSignal
 }
 
-/** With the Postern that is followed, or with the other replicas. */
-function keepInStep(services: Services): void {
-  const { settings, closing, metrics } = services
-  const { follow: url, followToken: token } = settings
-  if (url && (!isHttpUrl(url) || !token))
-    throw new UsageError('follow needs an http or https URL, and POSTERN_FOLLOW_TOKEN')
-  const peer = url
-    ? new Follower(new Service({ url, credentials: { bearer: { token } } }), services)
-    : new Replica(services)
-  if (peer instanceof Follower) peer.run(closing)
-  else if (!peer.start(settings.statePoll, closing)) return
-  metrics.add(
-    'gauge',
-    'postern_sync_age_seconds',
-    'Time since a replica or a follower last knew that it was in step.',
-    () => (Date.now() - peer.syncedAt) / 1000,
-  )
+/** Loads the paths, and starts to pull from the bundle servers. */
+export async function startSources(sources: Sources, settings: Settings, parts: Parts): Promise<Puller[]> {
+  const { store, publisher, log, closing } = parts
+  const { files, pulls } = listConfiguredSources(sources.files, settings)
+
+  if (sources.exclusive) {
+    const named = [...files, ...pulls].map(({ bundle }) => bundle)
+    const unnamed = (await store.read(sourcedBundles)).filter((bundle) => !named.includes(bundle))
+    for (const bundle of unnamed) await publisher.deactivate(bundle)
+  }
+
+  const pathSources = files.map((source) => new PathSource(source, { store, publisher, log }))
+  await loadInAnyOrder(pathSources)
+  if (settings.watch) for (const source of pathSources) source.watch(closing)
+
+  const pullers = pulls.map((pull) => new Puller(pull, { store, publisher, log }))
+  for (const puller of pullers) puller.run(closing)
+  return pullers
+}
+
+/** Adds the config file's `bundles` to the paths of the command line. The defaults are OPA's. */
+function listConfiguredSources(
+  given: FileSource[],
+  settings: Settings,
+): { files: FileSource[]; pulls: PullSettings[] } {
+  const files = [...given]
+  const pulls: PullSettings[] = []
+  for (const [bundle, config] of Object.entries(settings.sections.bundles ?? {})) {
+    if (given.some((source) => source.bundle === bundle)) {
+      throw new UsageError(`the bundle ${bundle} has both a path and a server`)
+    }
+    const { resource = `bundles/${bundle}`, polling } = config
+    if (resource.startsWith('file://')) {
+      files.push({ bundle, paths: [fileURLToPath(resource)], as: 'bundle' })
+      continue
+    }
+    const maxDelay = polling?.max_delay_seconds ?? 120
+    pulls.push({
+      bundle,
+      service: serviceNamed(settings, config.service, `the bundle ${bundle}`),
+      resource,
+      minDelay: Math.min(polling?.min_delay_seconds ?? 60, maxDelay),
+      maxDelay,
+      longPoll: polling?.long_polling_timeout_seconds,
+      maxBytes: config.size_limit_bytes ?? settings.maxBundleBytes,
+    })
+  }
+  return { files, pulls }
 }
 
 /** One bundle's Rego may call a function in another's, so those that fail are tried again after the rest. */

@@ -1,71 +1,168 @@
-import { setMaxListeners } from 'node:events'
+import { randomUUID } from 'node:crypto'
 import type { RequestListener } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { isReady } from '../api/opa/health.js'
-import { aiiListener, diagnosticListener, mainListener } from '../api/server/dispatch.js'
+import { isReady, type Readiness } from '../api/opa/health.js'
+import { createRouteTables } from '../api/routes.js'
+import { Access } from '../api/server/access.js'
+import { createDispatcher } from '../api/server/dispatch.js'
 import { isLoopback, type Listener, listen } from '../api/server/listener.js'
-import type { Services } from '../api/server/services.js'
 import { type DevIdentity, openDevIdentity } from '../identity/dev.js'
+import { createRevoke } from '../identity/revocations.js'
+import { AuthorizationSigner } from '../identity/signer.js'
 import { UsageError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
+import { VERSION } from '../lib/package-files.js'
+import { Metrics } from '../observe/metrics.js'
+import { addStateMetrics } from '../observe/state-metrics.js'
+import { refuseDroppedRoles } from '../projects/dropped-roles.js'
+import { Projects } from '../projects/projects.js'
+import { Activator } from '../publish/activator.js'
+import { DataWriter } from '../publish/data-writer.js'
+import { Publisher } from '../publish/publish.js'
 import type { Settings } from '../settings/resolve.js'
-import { findStateFolder } from '../store/location.js'
+import { findStateFolder, IN_MEMORY } from '../store/location.js'
+import { SigningKeyRows } from '../store/signing-keys.js'
+import { Store } from '../store/store.js'
+import { startBuildTools } from './build-tools.js'
+import { startTokens, suppliedSigningKeys } from './identity.js'
+import { Lifetime } from './lifetime.js'
 import { startObservers } from './observers.js'
-import { createServices, type OnClose } from './services.js'
 import { type Sources, startSources } from './sources.js'
+import { loadState } from './state.js'
+import { startSync } from './sync.js'
 
 export interface Sidecar {
-  /** The main listeners', then the others'. */
+  /** The main listeners' addresses come first. */
   urls: string[]
-  services: Services
   dev?: DevIdentity
   close(): Promise<void>
 }
 
+const READY_POLL_MS = 20
+
 /** Wires the parts together, loads the policy and listens. If a step fails, the earlier ones are undone. */
 export async function startSidecar(sources: Sources, settings: Settings, log: Logger): Promise<Sidecar> {
-  const undos: (() => unknown)[] = []
-  const onClose: OnClose = (undo) => undos.push(undo)
-  const close = async (): Promise<void> => {
-    for (let undo = undos.pop(); undo; undo = undos.pop()) await undo()
-  }
+  refuseConflictingSettings(sources, settings)
+  for (const warning of settings.warnings) log.warn(warning)
+  const dev = settings.dev ? await openDevIdentity(findStateFolder(settings.state)) : undefined
+  const lifetime = new Lifetime()
   try {
-    const outside = [...settings.addr, ...settings.diagnosticAddr, ...settings.aiiAddr].find(
-      (address) => !isLoopback(address),
-    )
-    if (settings.dev && outside) throw new UsageError(`--dev binds to loopback only, and ${outside} is not`)
-    for (const warning of settings.warnings) log.warn(warning)
-    const dev = settings.dev ? await openDevIdentity(findStateFolder(settings.state)) : undefined
-    const closing = new AbortController()
-    setMaxListeners(0, closing.signal)
-    const withAdmin = { ...settings, adminToken: settings.adminToken ?? dev?.adminToken }
-    const services = await createServices(withAdmin, dev, log, closing.signal, onClose)
-    onClose(() => closing.abort())
-    await startObservers(services, onClose)
-    await startSources(sources, services)
-    for (const end = Date.now() + settings.readyTimeout * 1000; Date.now() < end && !isReady(services); )
-      await sleep(20)
-    const { reconcile } = settings.sections
-    if (reconcile) services.reconciler = (await import('./reconciliation.js')).startReconciler(reconcile, services)
-    const urls = await startListeners(services, onClose)
-    onClose(() => closing.abort())
-    return { urls, services, dev, close }
+    const urls = await startParts(sources, { settings, dev, log, lifetime })
+    return { urls, dev, close: () => lifetime.close() }
   } catch (error) {
-    await close()
+    await lifetime.close()
     throw error
   }
 }
 
-async function startListeners(services: Services, onClose: OnClose): Promise<string[]> {
-  const { settings } = services
+interface Environment {
+  settings: Settings
+  dev?: DevIdentity
+  log: Logger
+  lifetime: Lifetime
+}
+
+async function startParts(sources: Sources, { settings, dev, log, lifetime }: Environment): Promise<string[]> {
+  const { closing } = lifetime
+  const metrics = new Metrics()
+  const labels = { ...settings.sections.labels, id: randomUUID(), version: VERSION }
+
+  // The state, and the policy that it holds.
+  const store = await Store.open(settings.follow ? IN_MEMORY : settings.state)
+  lifetime.onClose(() => store.close())
+  const { journal, snapshotRef, facts, directory, revocations } = await loadState(store, settings)
+  const { tools, jobs } = startBuildTools(settings, log, lifetime)
+  const activator = new Activator({
+    store,
+    journal,
+    snapshotRef,
+    tools,
+    guard: (bundles) => refuseDroppedRoles(directory, bundles),
+  })
+  await activator.sync()
+
+  // The parts that decide.
+  const tokens = await startTokens(settings, dev, revocations, log)
+  for (const { keys } of tokens.issuers) lifetime.onClose(() => keys.stop())
+  addStateMetrics(metrics, snapshotRef, tokens)
+  const checkContext = { facts, authenticator: tokens, allowPreflight: settings.allowPreflight }
+  const observers = await startObservers(settings, { checkContext, metrics, labels, log, lifetime })
+  const signer = new AuthorizationSigner(new SigningKeyRows(store, journal), await suppliedSigningKeys(settings))
+  const access = new Access({ ...settings, adminToken: settings.adminToken ?? dev?.adminToken }, tokens)
+
+  // The parts that change the state.
+  const publisher = new Publisher({ activator, tools, store, metrics, log })
+  const dataWriter = new DataWriter(activator, tools)
+  const projects = new Projects(directory, journal, activator)
+  const revoke = createRevoke(journal, revocations)
+
+  // The work that goes on in the background.
+  startSync(settings, { store, journal, activator, tools, metrics, log, closing })
+  const pullers = await startSources(sources, settings, { store, publisher, log, closing })
+  await waitUntilReady({ snapshotRef, pullers }, settings.readyTimeout)
+  const { reconcile } = settings.sections
+  const reconcilerParts = { store, journal, snapshotRef, directory, projects, revoke, jobs, metrics, log, closing }
+  const reconciler = reconcile && (await import('./reconciliation.js')).startReconciler(reconcile, reconcilerParts)
+
+  // The routes.
+  const tables = createRouteTables({
+    settings,
+    log,
+    metrics,
+    labels,
+    closing,
+    access,
+    store,
+    journal,
+    snapshotRef,
+    directory,
+    activator,
+    tools,
+    jobs,
+    tokens,
+    checkContext,
+    signer,
+    ...observers,
+    publisher,
+    dataWriter,
+    projects,
+    revoke,
+    pullers,
+    reconciler,
+  })
+  const dispatcherParts = { settings, access, log }
+  const countedParts = { ...dispatcherParts, metrics }
+  return startListeners(settings, lifetime, [
+    { addresses: settings.addr, handler: createDispatcher(tables.main, countedParts) },
+    { addresses: settings.diagnosticAddr, handler: createDispatcher(tables.diagnostic, dispatcherParts) },
+    { addresses: settings.aiiAddr, handler: createDispatcher(tables.aii, dispatcherParts) },
+  ])
+}
+
+function refuseConflictingSettings({ files }: Sources, settings: Settings): void {
+  const addresses = [...settings.addr, ...settings.diagnosticAddr, ...settings.aiiAddr]
+  const outside = addresses.find((address) => !isLoopback(address))
+  if (settings.dev && outside) throw new UsageError(`--dev binds to loopback only, and ${outside} is not`)
+
+  const { bundles, reconcile } = settings.sections
+  if (settings.follow && (files.length > 0 || bundles || reconcile)) {
+    throw new UsageError('a follower has no paths, `bundles` or `reconcile` of its own')
+  }
+}
+
+async function waitUntilReady(readiness: Readiness, timeoutSeconds: number): Promise<void> {
+  const deadline = performance.now() + timeoutSeconds * 1000
+  while (performance.now() < deadline && !isReady(readiness)) await sleep(READY_POLL_MS)
+}
+
+async function startListeners(
+  settings: Settings,
+  lifetime: Lifetime,
+  kinds: { addresses: string[]; handler: RequestListener }[],
+): Promise<string[]> {
   const listeners: Listener[] = []
-  onClose(() => Promise.all(listeners.map((listener) => listener.close(settings.shutdownGracePeriod))))
-  const kinds: [addresses: string[], handler: RequestListener][] = [
-    [settings.addr, mainListener(services)],
-    [settings.diagnosticAddr, diagnosticListener(services)],
-    [settings.aiiAddr, aiiListener(services)],
-  ]
-  for (const [addresses, handler] of kinds) {
+  lifetime.onClose(() => Promise.all(listeners.map((listener) => listener.close(settings.shutdownGracePeriod))))
+  for (const { addresses, handler } of kinds) {
     for (const address of addresses) listeners.push(await listen(address, handler, settings))
   }
   return listeners.map(({ url }) => url)

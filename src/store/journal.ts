@@ -4,49 +4,76 @@ import { type Changes, recordsAfter, type StoredRecord, writeRecords } from './r
 import type { Store } from './store.js'
 import type { Database } from './tables.js'
 
-/** Puts one record into memory. It must give the same state in whichever order records of different keys come. */
-type Applier = (key: string[], value: unknown) => void
+/** The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. */
+export const RECORD_KINDS = ['fact', 'project', 'member', 'revocation'] as const
 
-/** Keeps memory in step with the stored records. A record is durable before any decision sees it. */
+/** Each puts one record into memory. It must give the same state in whichever order records of different keys come. */
+export type Appliers = Record<(typeof RECORD_KINDS)[number], (key: string[], value: unknown) => void>
+
+/** A marker is a record whose value changes whenever something in another table does. */
+export type Marker = 'served' | 'signing_keys'
+
+export function toMarkerRecord(marker: Marker, value: string): StoredRecord {
+  return { kind: marker, key: [], value }
+}
+
+/** Keeps memory in sync with the stored records. A record is durable before any decision sees it. */
 export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   /** The number of the last write that memory has. */
   position = 0
   readonly #store: Store
-  readonly #appliers = new Map<string, Applier>()
-  readonly #turn = new Mutex()
+  readonly #appliers: Map<string, Appliers[keyof Appliers]>
+  readonly #markers = new Map<string, unknown>()
+  readonly #mutex = new Mutex()
 
-  constructor(store: Store) {
+  constructor(store: Store, appliers: Appliers) {
     super()
     this.#store = store
-    // Each long poll listens.
+    this.#appliers = new Map(Object.entries(appliers))
+    // Each long poll adds a listener.
     this.setMaxListeners(0)
   }
 
-  handle(kind: string, apply: Applier): void {
-    this.#appliers.set(kind, apply)
+  /** Gives a marker's latest value, or nothing if it has never been written. */
+  readMarker(marker: Marker): unknown {
+    return this.#markers.get(marker)
   }
 
-  /** Reads whatever has been written since, by this process or another. */
+  /** Reads whatever has been written since the last call, by this process or another. */
   catchUp(): Promise<void> {
-    return this.#turn.run(async () => this.#apply(await this.#store.read((db) => recordsAfter(db, this.position))))
+    return this.#mutex.run(async () => this.#apply(await this.#store.read((db) => recordsAfter(db, this.position))))
   }
 
-  /** All or nothing. While `make` runs, memory is up to date and no one else can write, so it may check against memory. */
-  write(make: (db: Database) => StoredRecord[] | Promise<StoredRecord[]>): Promise<void> {
-    return this.#turn.run(async () => {
-      const written = await this.#store.write(async (db) => {
+  /** Writes the records that `make` gives, all or none. See `transact`. */
+  async write(make: (db: Database) => StoredRecord[] | Promise<StoredRecord[]>): Promise<void> {
+    await this.transact(async (db) => ({ records: await make(db) }))
+  }
+
+  /**
+   * Runs `make` in a transaction, writes its `records` in the same one, and gives what it returned. While `make` runs,
+   * memory is up to date and no one else can write, so it may check its change against memory.
+   */
+  transact<T extends { records: StoredRecord[] }>(make: (db: Database) => Promise<T>): Promise<T> {
+    return this.#mutex.run(async () => {
+      const { made, changes } = await this.#store.write(async (db) => {
         this.#apply(await recordsAfter(db, this.position))
-        const changes = { records: await make(db), position: this.position + 1 }
+        const made = await make(db)
+        const changes = { records: made.records, position: this.position + 1 }
         await writeRecords(db, changes)
-        return changes
+        return { made, changes }
       })
-      this.#apply(written)
+      this.#apply(changes)
+      return made
     })
   }
 
   #apply({ position, records }: Changes): void {
     if (records.length === 0) return
-    for (const { kind, key, value } of records) this.#appliers.get(kind)?.(key, value)
+    for (const { kind, key, value } of records) {
+      const apply = this.#appliers.get(kind)
+      if (apply) apply(key, value)
+      else this.#markers.set(kind, value)
+    }
     this.position = position
     this.emit('change', new Set(records.map(({ kind }) => kind)))
   }

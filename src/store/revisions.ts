@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Bundle } from '../compile/bundle/bundle.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
+import type { SourceFile } from '../policy/source/parse.js'
 import { getBlob, putBlob } from './blobs.js'
 import type { Database, Tables } from './tables.js'
 
@@ -91,6 +92,11 @@ export async function readContent(db: Database, { id }: Revision): Promise<Bundl
     data: await getBlob(db, row.data),
     ...(row.wasm && { wasm: await getBlob(db, row.wasm) }),
   }
+}
+
+/** Gives the bytes that were uploaded, under the name that they were uploaded with. */
+export async function readSource(db: Database, revision: Revision): Promise<SourceFile> {
+  return { name: revision.policy_name, bytes: await getBlob(db, revision.sha256) }
 }
 
 /** What a path or a bundle server last gave: a checksum or an ETag. */

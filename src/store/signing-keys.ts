@@ -1,12 +1,10 @@
 import { randomUUID } from 'node:crypto'
-import type { Journal } from './journal.js'
+import { type Journal, toMarkerRecord } from './journal.js'
 import type { Store } from './store.js'
 import type { Database, Tables } from './tables.js'
 
 /** After this many rotations a key no longer verifies. */
 const KEPT_KEYS = 10
-/** The record says only that the keys have changed. They are not in it, so that no follower is ever sent one. */
-const KIND = 'signing_keys'
 
 /** The private keys of signed authorizations, as the text of JWKs. */
 export class SigningKeyRows {
@@ -18,8 +16,9 @@ export class SigningKeyRows {
     this.#journal = journal
   }
 
-  onChange(listener: () => void): void {
-    this.#journal.handle(KIND, listener)
+  /** This changes whenever the keys do. The journal holds only this marker, so that no follower is ever sent a key. */
+  get version(): unknown {
+    return this.#journal.readMarker('signing_keys')
   }
 
   /** Newest first. `generate` makes the first key. */
@@ -38,7 +37,7 @@ export class SigningKeyRows {
         .deleteFrom('signing_keys')
         .where('number', '<=', number - (replaceAll ? 1 : KEPT_KEYS))
         .execute()
-      return [{ kind: KIND, key: [], value: randomUUID() }]
+      return [toMarkerRecord('signing_keys', randomUUID())]
     })
   }
 }

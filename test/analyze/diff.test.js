@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { compileDocuments } from '#dist/compile/compile-upload'
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
+import { readModel } from '#dist/compile/read-model'
 import { compile } from '#dist/index'
 import { DEFAULT_LIMITS as limits } from '#dist/lib/limits'
 import { JOBS } from '#dist/sidecar/worker/jobs'
@@ -16,10 +17,11 @@ const tools = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits }
 async function diff(...texts) {
   const sides = []
   for (const text of texts) {
-    const documents = [{ name: 'policy', bytes: Buffer.from(text) }]
-    sides.push({ documents, content: (await compileDocuments('authz', documents, tools)).content })
+    const document = { name: 'policy', bytes: Buffer.from(text) }
+    const { content } = await compileDocuments('authz', [document], tools)
+    sides.push({ content, model: await readModel(document, tools) })
   }
-  return JOBS.diffAccess(...sides, limits, 1)
+  return JOBS.diffAccess(...sides, 1)
 }
 
 const brief = (changes) => changes.map(({ direction, who, example }) => `${direction}${example ? '' : '?'} ${who}`)

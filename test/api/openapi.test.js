@@ -1,6 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs'
 import { expect } from 'chai'
-import { projectPath } from '../support/processes.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
 const METHODS = ['get', 'put', 'post', 'patch', 'delete']
@@ -18,19 +16,5 @@ describe('/openapi.json', () => {
         if (operations[method]?.security.length > 0) expect(status, `${method} ${path}`).to.equal(401)
       }
     }
-  })
-
-  it('has every path that is dispatched without Express', async () => {
-    const { paths } = (await (await startSidecar()).send('GET', '/openapi.json')).json
-    const files = readdirSync(projectPath('src/http')).filter((name) => /^(?:dispatch|proxy-routes)\./.test(name))
-    const served = files.flatMap((name) =>
-      [...readFileSync(projectPath(`src/http/${name}`), 'utf8').matchAll(/(?:restAfter\(|path === )'(\/[^']*)'/g)].map(
-        ([, path]) => path,
-      ),
-    )
-    expect(served.length).to.be.at.least(9)
-    expect(
-      served.filter((path) => !Object.keys(paths).some((listed) => listed === path || listed.startsWith(`${path}/{`))),
-    ).to.deep.equal([])
   })
 })

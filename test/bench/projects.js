@@ -2,10 +2,11 @@ import { readFileSync } from 'node:fs'
 import { compileDocuments } from '#dist/compile/compile-upload'
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
-import { authorize } from '#dist/decide/authorize'
+import { check } from '#dist/decide/check'
 import { Facts } from '#dist/decide/facts/facts'
 import { loadPolicy } from '#dist/decide/load-policy'
 import { parseRequestLine } from '#dist/decide/routing/request'
+import { SnapshotRef } from '#dist/decide/snapshot'
 import { DEFAULT_LIMITS } from '#dist/lib/limits'
 import { ProjectDirectory } from '#dist/projects/directory'
 import { JOBS } from '#dist/sidecar/worker/jobs'
@@ -18,7 +19,7 @@ export async function projectRows() {
   const bytes = readFileSync(projectPath('examples/imaging/policy.yaml'))
   const policy = await loadPolicy((await compileDocuments('authz', [{ name: 'policy', bytes }], tools)).content, tools)
   const costWith = (projects, memberships) => {
-    const directory = new ProjectDirectory()
+    const directory = new ProjectDirectory(new SnapshotRef())
     for (let n = 0; n < projects; n++)
       directory.setProject({ id: `id-${n}`, name: `p${n}`, description: '', software: ['segment'] })
     for (let n = 0; n < memberships; n++) directory.setMember(`id-${n % projects}`, `user${n}`, 'scientist')
@@ -26,7 +27,8 @@ export async function projectRows() {
     return costOf(async (count) => {
       const n = (count * 7919) % memberships
       const request = parseRequestLine(`POST /projects/p${n % projects}/workflows/segment/runs`)
-      return (await authorize(policy, facts, request, { subject: { id: `user${n}`, roles: ['user'] } })).decision
+      const credentials = { subject: { id: `user${n}`, roles: ['user'] } }
+      return (await check({ kind: 'request', policy, request, credentials }, { facts })).decision
     })
   }
   const rounds = await interleave({ few: costWith(10, 10), many: costWith(10_000, 100_000) })

@@ -1,18 +1,19 @@
 import type { Bundle } from '../../compile/bundle/bundle.js'
+import { checkSync } from '../../decide/check.js'
+import { Facts } from '../../decide/facts/facts.js'
 import { loadPolicy } from '../../decide/load-policy.js'
 import { makeImage } from '../../engine/module.js'
-import type { UploadLimits } from '../../lib/limits.js'
 import { quote } from '../../policy/diagnostics.js'
+import { type PackedModel, unpackModel } from '../../policy/packed-model.js'
 import type { AnyQuestion } from '../../policy/question.js'
-import { readPolicy } from '../../policy/read/document.js'
-import type { SourceFile } from '../../policy/source/parse.js'
 import type { AccessChange, Excess, Side } from './change.js'
 import { comparisons, describeLimits, implication, uncovered } from './grants.js'
 import { routeExcess } from './routes.js'
 import { ATTEMPTS, Witness } from './witness.js'
 
-export interface Compiled {
-  documents: SourceFile[]
+/** One of the two documents that are compared. */
+export interface DiffInput {
+  model: PackedModel
   content: Bundle
 }
 
@@ -23,20 +24,15 @@ const MOST_LISTED = 500
  * Who gains and who loses what between two documents. A grant counts as unchanged only when the other side provably covers
  * it, so an empty list means no change. It takes and gives plain values, so that it can run in a worker thread.
  */
-export async function diffAccess(
-  before: Compiled,
-  after: Compiled,
-  limits: UploadLimits,
-  evalTimeout: number,
-): Promise<AccessChange[]> {
-  const load = async ({ documents, content }: Compiled): Promise<Side> => ({
-    model: (await readPolicy(documents, limits)).policy,
+export async function diffAccess(before: DiffInput, after: DiffInput, evalTimeout: number): Promise<AccessChange[]> {
+  const load = async ({ model, content }: DiffInput): Promise<Side> => ({
+    model: unpackModel(model),
     policy: await loadPolicy(content, { jobs: { makeImage }, engine: { evalTimeout } }),
   })
   const [old, next] = [await load(before), await load(after)]
-  const inDirection = async (direction: AccessChange['direction'], wide: Side, narrow: Side): Promise<AccessChange[]> =>
-    [...grantExcess(wide, narrow), ...(await routeExcess(wide, narrow))].map((excess) => ({ direction, ...excess }))
-  return [...(await inDirection('gain', next, old)), ...(await inDirection('loss', old, next))]
+  const listChanges = (direction: AccessChange['direction'], wide: Side, narrow: Side): AccessChange[] =>
+    [...grantExcess(wide, narrow), ...routeExcess(wide, narrow)].map((excess) => ({ direction, ...excess }))
+  return [...listChanges('gain', next, old), ...listChanges('loss', old, next)]
 }
 
 function grantExcess(wide: Side, narrow: Side): Excess[] {
@@ -60,11 +56,6 @@ function grantExcess(wide: Side, narrow: Side): Excess[] {
   return found
 }
 
-/** An error in the document's own Rego is a denial. */
 function allows({ policy }: Side, question: AnyQuestion): boolean {
-  try {
-    return policy.decide(question).allow
-  } catch {
-    return false
-  }
+  return checkSync({ kind: 'question', policy, question }, { facts: new Facts() }).decision.allow
 }

@@ -1,4 +1,5 @@
-import { authorize, NO_ONE } from '../../decide/authorize.js'
+import { toCaller } from '../../decide/caller.js'
+import { checkSync } from '../../decide/check.js'
 import { Facts } from '../../decide/facts/facts.js'
 import { parseRequestLine } from '../../decide/routing/request.js'
 import { unique } from '../../lib/collections.js'
@@ -40,7 +41,7 @@ function entriesOf(policy: Policy): Map<string, Entry> {
 }
 
 /** The routes on which `wide` may let a request through that `narrow` does not, whatever their permissions. */
-export async function routeExcess(wide: Side, narrow: Side): Promise<Excess[]> {
+export function routeExcess(wide: Side, narrow: Side): Excess[] {
   const [inWide, inNarrow] = [entriesOf(wide.model), entriesOf(narrow.model)]
   const implies = implication(wide.model, narrow.model)
   const suspects: { entry: Entry; neighbours: Entry[]; what: string }[] = []
@@ -65,7 +66,7 @@ export async function routeExcess(wide: Side, narrow: Side): Promise<Excess[]> {
   }
   const found: Excess[] = []
   for (const { entry, neighbours, what } of suspects) {
-    const example = await findExample(wide, narrow, entry.route, neighbours.slice(0, MOST.neighbours))
+    const example = findExample(wide, narrow, entry.route, neighbours.slice(0, MOST.neighbours))
     found.push({ who: `route ${quote(describeRoute(entry.route))}`, what, example, ...entry.route.at })
   }
   return found
@@ -110,20 +111,19 @@ function overlap(a: Route, b: Route): boolean {
   return true
 }
 
-async function findExample(wide: Side, narrow: Side, route: Route, deciders: Entry[]): Promise<Example | undefined> {
-  const allows = async ({ policy }: Side, line: string, subject?: Subject): Promise<boolean> => {
-    const request = parseRequestLine(line)
-    return (
-      request !== undefined &&
-      (await authorize(policy, new Facts(), request, subject ? { subject } : NO_ONE)).decision.allow
-    )
-  }
+function allows({ policy }: Side, line: string, subject: Subject | undefined): boolean {
+  const request = parseRequestLine(line)
+  if (!request) return false
+  return checkSync({ kind: 'request', policy, request, credentials: toCaller(subject) }, { facts: new Facts() })
+    .decision.allow
+}
+
+function findExample(wide: Side, narrow: Side, route: Route, deciders: Entry[]): Example | undefined {
   for (const decider of deciders) {
     for (const { subject, id } of callersOf(wide.model, decider)) {
       for (const method of unique([...(route.methods ?? decider.route.methods ?? METHODS)])) {
         const request = `${method} ${sampleUrl(route, decider.route, id)}`
-        if ((await allows(wide, request, subject)) && !(await allows(narrow, request, subject)))
-          return { request, subject }
+        if (allows(wide, request, subject) && !allows(narrow, request, subject)) return { request, subject }
       }
     }
   }

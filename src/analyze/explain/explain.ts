@@ -1,19 +1,21 @@
 import { translateCondition, translateResourcePattern } from '../../compile/translate/checks.js'
-import type { CheckResult } from '../../decide/authorize.js'
-import type { CompiledPolicy } from '../../decide/compiled-policy.js'
-import type { Evaluator } from '../../engine/evaluator.js'
-import { unique } from '../../lib/collections.js'
+import { checkSync } from '../../decide/check.js'
+import { reuseFacts } from '../../decide/facts/given.js'
+import type { Query, QuestionQuery, RequestQuery } from '../../decide/query.js'
+import type { CheckResult } from '../../decide/result.js'
+import { toList, unique } from '../../lib/collections.js'
 import { stringifyJson, toText } from '../../lib/json.js'
 import type { Check } from '../../policy/conditions/cells.js'
 import { describeCondition, getKind } from '../../policy/conditions/kinds.js'
 import { describeRoute, either, showValue, spell } from '../../policy/describe.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
-import type { Condition, Pattern, Policy } from '../../policy/model.js'
+import type { Condition, Pattern } from '../../policy/model.js'
 import { actionCovers, actionKey, lowerCase } from '../../policy/names.js'
 import { indexInheritance, locateGrantsAndRoutes, selectPolicies } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
 import type { AnyQuestion, Decision, Reason } from '../../policy/question.js'
 import { getResource } from '../../policy/question.js'
+import type { Explainer } from './explainer.js'
 
 /** One sentence of an explanation, and the place in the document that it is about. */
 export interface Step extends Partial<Position> {
@@ -27,13 +29,6 @@ export interface Explanation {
   /** Always the WASM's. */
   decision: Decision
   steps: Step[]
-}
-
-/** A document as its author wrote it, as it decides, and with the module that tries single conditions. */
-export interface Explainer {
-  model: Policy
-  policy: CompiledPolicy
-  probes: Evaluator
 }
 
 interface Candidate {
@@ -54,13 +49,13 @@ const REFUSALS: Partial<Record<Reason, string>> = {
   unsupported_request: 'The s3 preset does not know this kind of request.',
   missing_value: "A ${...} value in the route's resource is missing or empty.",
   no_facts: 'A lookup of facts failed.',
+  preflight: 'The request is a CORS preflight, which `allow-preflight` lets through.',
   evaluation_error: "The document's own Rego failed.",
 }
 
-export function explain(
-  explainer: Explainer,
-  { decision, question, route: matched, detail }: CheckResult,
-): Explanation {
+/** Says in words why `check` gave this result for this query. */
+export function explain(explainer: Explainer, query: RequestQuery | QuestionQuery, result: CheckResult): Explanation {
+  const { decision, question, route: matched, detail } = result
   const { model } = explainer
   const route = model.routes.find(({ id }) => id === matched?.id)
   const steps: Step[] = []
@@ -79,7 +74,7 @@ export function explain(
       ...at,
     })
   }
-  if (decision.allow || !question || decision.reason === 'evaluation_error') return { decision, steps }
+  if (decision.allow || !question || result.error !== undefined) return { decision, steps }
 
   const routeFailures = route
     ? (tryOut(explainer, question, [{ ...route, conditions: route.when }]).failures[0] ?? [])
@@ -98,7 +93,7 @@ export function explain(
     question.action === undefined
       ? { missed: [], enough: route?.gate.kind === 'roles' ? route.gate.roles : [] }
       : nearMisses(explainer, question)
-  return { decision, steps: [...steps, ...missed, ...rolesThatSuffice(explainer, question, enough)] }
+  return { decision, steps: [...steps, ...missed, ...rolesThatSuffice(explainer, query, question, enough)] }
 }
 
 function nearest(what: string, failed: NonNullable<Step['failed']>, at: Position): Step {
@@ -191,18 +186,23 @@ function tryOut(
 }
 
 /** Each is confirmed by asking again with that role added. */
-function rolesThatSuffice({ model, policy }: Explainer, question: AnyQuestion, enough: string[]): Step[] {
+function rolesThatSuffice(
+  { model }: Explainer,
+  query: RequestQuery | QuestionQuery,
+  question: AnyQuestion,
+  enough: string[],
+): Step[] {
   const inherited = indexInheritance(model)
   const heirs = model.roles
     .filter(({ name }) => inherited([name]).some((role) => enough.includes(role.name)))
     .slice(0, MOST.roles)
   return heirs.flatMap(({ name, at }): Step[] => {
-    const withRole = {
-      ...question,
-      authenticated: true,
-      subject: { ...question.subject, roles: [...[question.subject?.roles ?? []].flat(), name] },
-    }
-    const { allow } = question.route ? policy.decideRoute(withRole) : policy.decide(withRole)
+    const subject = { ...question.subject, roles: [...toList(question.subject?.roles), name] }
+    const withRole: Query =
+      query.kind === 'request'
+        ? { ...query, credentials: { subject } }
+        : { ...query, question: { ...question, subject } }
+    const { allow } = checkSync(withRole, { facts: reuseFacts(question) }).decision
     return allow ? [{ kind: 'role', text: `The role ${quote(name)} would be enough.`, ...at }] : []
   })
 }

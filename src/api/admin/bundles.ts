@@ -1,103 +1,176 @@
+import { z } from 'zod'
 import { isArchive } from '../../compile/bundle/archive.js'
 import { listModules } from '../../compile/bundle/bundle.js'
+import type { SnapshotRef } from '../../decide/snapshot.js'
 import { isGzip } from '../../lib/bytes.js'
 import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
 import { quote } from '../../policy/diagnostics.js'
-import type { Upload } from '../../publish/publish.js'
-import { getBlob } from '../../store/blobs.js'
-import { findRevision, listRevisions, type Revision, readContent } from '../../store/revisions.js'
-import { downloadBundle } from '../opa/bundle-download.js'
-import { readBody } from '../server/body.js'
-import { entityTags, paginate, readQuery, readStrictFlag, refuseOtherParameters } from '../server/query.js'
+import type { Publisher, Upload } from '../../publish/publish.js'
+import { findRevision, listRevisions, type Revision, readContent, readSource } from '../../store/revisions.js'
+import type { Store } from '../../store/store.js'
+import { entityTags, type Page, paginate, readQuery, readStrictFlag, refuseOtherParameters } from '../server/query.js'
 import { sendText } from '../server/respond.js'
-import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
-import { dryRun, startShadow } from './candidates.js'
+import { type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
+import { describePage, describeResult, diagnosticSchema } from '../server/schemas.js'
+import type { Candidates } from './candidates.js'
+import { dryRunSchema, revisionSchema, shadowReportSchema } from './schemas.js'
 
-const REVISION = '/v1/bundles/:name/revisions/:id'
+export interface BundleParts {
+  store: Store
+  snapshotRef: SnapshotRef
+  publisher: Publisher
+}
 
-export function bundleRoutes(services: Services): Route[] {
-  const { store, catalog, publisher } = services
-  const revisionAt = async ({ param }: Exchange): Promise<Revision> => {
-    const revision = await store.read((db) => findRevision(db, param('name'), param('id')))
-    if (!revision) throw new NotFoundError(`the bundle ${quote(param('name'))} has no revision ${quote(param('id'))}`)
-    return revision
-  }
-  const admin = routeMaker('admin')
+const BUNDLE = '/v1/bundles/:name'
+const REVISION = `${BUNDLE}/revisions/:id`
+const MAX_POLICY_NAME_LENGTH = 255
+
+const startedShadowSchema = shadowReportSchema.extend({ warnings: z.array(diagnosticSchema) })
+
+export function bundleRoutes({ store, snapshotRef, publisher }: BundleParts, candidates: Candidates): Route[] {
   return [
-    admin('get', '/v1/bundles', 'The active revision of each bundle', () => ({
-      result: [...catalog.current.bundles.values()].map(({ revision }) => revision),
-    })),
-    admin('put', '/v1/bundles/:name', 'Upload a document or an OPA bundle', (exchange) => upload(services, exchange)),
     {
       method: 'get',
-      path: '/v1/bundles/:name',
-      access: 'trusted',
-      summary: "Download the active revision, by OPA's bundle protocol",
-      handle: (exchange) => downloadBundle(services, exchange),
+      path: '/v1/bundles',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'The active revision of each bundle',
+      answer: describeResult(z.array(revisionSchema)),
+      handle: () => ({ result: [...snapshotRef.current.bundles.values()].map(({ revision }) => revision) }),
     },
-    admin('get', '/v1/bundles/:name/revisions', "A bundle's revisions, newest first", async ({ request, param }) => {
-      if ((await store.read((db) => listRevisions(db, param('name'), { limit: 1 }))).length === 0)
-        throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
-      return paginate(
-        request,
-        (page) => store.read((db) => listRevisions(db, param('name'), page)),
-        ({ id }) => id,
-      )
-    }),
-    admin('post', '/v1/bundles/:name/deactivate', 'Stop serving a bundle; its history stays', ({ param }) =>
-      publisher.deactivate(param('name')),
-    ),
-    admin('get', REVISION, 'One revision; the id may be `active`', async (exchange) =>
-      tagged(exchange, await revisionAt(exchange)),
-    ),
-    admin('get', `${REVISION}/source`, 'The bytes that were uploaded', async (exchange) => {
-      const { sha256 } = tagged(exchange, await revisionAt(exchange))
-      const source = await store.read((db) => getBlob(db, sha256))
-      const type = isGzip(source) ? 'application/gzip' : isArchive(source) ? 'application/x-tar' : 'text/plain'
-      sendText(exchange.response.setHeader('X-Content-Type-Options', 'nosniff'), 200, type, source)
-    }),
-    admin('get', `${REVISION}/rego`, "The revision's Rego", async (exchange) => {
-      const revision = await revisionAt(exchange)
-      const { modules } = await store.read((db) => readContent(db, revision))
-      sendText(exchange.response, 200, 'text/plain; charset=utf-8', listModules(modules))
-    }),
-    admin('post', `${REVISION}/rollback`, "Make a new revision with this one's content", async (exchange) => {
-      const { param, request } = exchange
-      refuseOtherParameters(readQuery(request), [])
-      const asked = { bundle: param('name'), creator: nameCaller(exchange), ifMatch: entityTags(request, 'if-match') }
-      return created(exchange, await publisher.rollBack(param('id'), asked))
-    }),
+    {
+      method: 'put',
+      path: BUNDLE,
+      access: 'admin',
+      needs: 'store',
+      summary: 'Upload a document or an OPA bundle; `?dry_run` and `?shadow` only try it',
+      body: 'application/octet-stream',
+      answer: z.union([revisionSchema, dryRunSchema, startedShadowSchema]),
+      handle: (exchange) => handleUpload(exchange, publisher, candidates),
+    },
+    {
+      method: 'get',
+      path: `${BUNDLE}/revisions`,
+      access: 'admin',
+      needs: 'store',
+      summary: "A bundle's revisions, newest first",
+      answer: describePage(revisionSchema),
+      async handle({ request, param }) {
+        const list = (page: Page): Promise<Revision[]> => store.read((db) => listRevisions(db, param('name'), page))
+        const [latest] = await list({ limit: 1 })
+        if (!latest) throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
+        return paginate(request, list, ({ id }) => id)
+      },
+    },
+    {
+      method: 'post',
+      path: `${BUNDLE}/deactivate`,
+      access: 'admin',
+      needs: 'store',
+      summary: 'Stop serving a bundle; its history stays',
+      answer: NO_CONTENT,
+      handle: ({ param }) => publisher.deactivate(param('name')),
+    },
+    {
+      method: 'get',
+      path: REVISION,
+      access: 'admin',
+      needs: 'store',
+      summary: 'One revision; the id may be `active`',
+      answer: revisionSchema,
+      async handle(exchange) {
+        const revision = await requireRevision(exchange, store)
+        setEntityTag(exchange, revision)
+        return revision
+      },
+    },
+    {
+      method: 'get',
+      path: `${REVISION}/source`,
+      access: 'admin',
+      needs: 'store',
+      summary: 'The bytes that were uploaded',
+      answer: '*/*',
+      async handle(exchange) {
+        const revision = await requireRevision(exchange, store)
+        const { bytes } = await store.read((db) => readSource(db, revision))
+        setEntityTag(exchange, revision)
+        exchange.response.setHeader('X-Content-Type-Options', 'nosniff')
+        sendText(exchange.response, 200, detectMediaType(bytes), bytes)
+      },
+    },
+    {
+      method: 'get',
+      path: `${REVISION}/rego`,
+      access: 'admin',
+      needs: 'store',
+      summary: "The revision's Rego",
+      answer: 'text/plain',
+      async handle(exchange) {
+        const revision = await requireRevision(exchange, store)
+        const { modules } = await store.read((db) => readContent(db, revision))
+        sendText(exchange.response, 200, 'text/plain; charset=utf-8', listModules(modules))
+      },
+    },
+    {
+      method: 'post',
+      path: `${REVISION}/rollback`,
+      access: 'admin',
+      needs: 'store',
+      summary: "Make a new revision with this one's content",
+      answer: revisionSchema,
+      async handle(exchange) {
+        const { param, request } = exchange
+        refuseOtherParameters(readQuery(request), [])
+        const asked = { bundle: param('name'), creator: nameCaller(exchange), ifMatch: entityTags(request, 'if-match') }
+        const revision = await publisher.rollBack(param('id'), asked)
+        setEntityTag(exchange, revision)
+        markCreated(exchange, revision)
+        return revision
+      },
+    },
   ]
 }
 
-async function upload(services: Services, exchange: Exchange): Promise<unknown> {
-  const { publisher, settings } = services
+async function handleUpload(exchange: Exchange, publisher: Publisher, candidates: Candidates): Promise<unknown> {
   const { request, param } = exchange
   const query = readQuery(request)
   refuseOtherParameters(query, ['dry_run', 'shadow', 'policy_name'])
   const policyName = query.get('policy_name') || param('name')
-  if (policyName.length > 255 || /\p{Cc}/u.test(policyName))
-    throw new InvalidParameterError('policy_name must be one line of at most 255 characters')
-  const asked: Upload = {
+  if (policyName.length > MAX_POLICY_NAME_LENGTH || /\p{Cc}/u.test(policyName)) {
+    throw new InvalidParameterError(`policy_name must be one line of at most ${MAX_POLICY_NAME_LENGTH} characters`)
+  }
+  const upload: Upload = {
     bundle: param('name'),
-    source: await readBody(request, settings, 'maxBundleBytes'),
+    source: await exchange.readBody('maxBundleBytes'),
     policyName,
     creator: nameCaller(exchange),
     ifMatch: entityTags(request, 'if-match'),
   }
-  if (readStrictFlag(query, 'dry_run')) return dryRun(services, asked)
-  if (readStrictFlag(query, 'shadow')) return startShadow(services, asked)
-  const published = await publisher.publish(asked)
-  return published.created ? created(exchange, published.revision) : tagged(exchange, published.revision)
-}
+  if (readStrictFlag(query, 'dry_run')) return candidates.dryRun(upload)
+  if (readStrictFlag(query, 'shadow')) return candidates.startShadow(upload)
 
-function tagged({ response }: Exchange, revision: Revision): Revision {
-  response.setHeader('ETag', `"${revision.id}"`)
+  const { revision, created } = await publisher.publish(upload)
+  setEntityTag(exchange, revision)
+  if (created) markCreated(exchange, revision)
   return revision
 }
 
-function created(exchange: Exchange, revision: Revision): Revision {
-  exchange.response.status(201).setHeader('Location', `/v1/bundles/${revision.bundle}/revisions/${revision.id}`)
-  return tagged(exchange, revision)
+async function requireRevision({ param }: Exchange, store: Store): Promise<Revision> {
+  const revision = await store.read((db) => findRevision(db, param('name'), param('id')))
+  if (!revision) throw new NotFoundError(`the bundle ${quote(param('name'))} has no revision ${quote(param('id'))}`)
+  return revision
+}
+
+function detectMediaType(source: Uint8Array): string {
+  if (isGzip(source)) return 'application/gzip'
+  return isArchive(source) ? 'application/x-tar' : 'text/plain'
+}
+
+function setEntityTag({ response }: Exchange, { id }: Revision): void {
+  response.setHeader('ETag', `"${id}"`)
+}
+
+function markCreated({ response }: Exchange, { bundle, id }: Revision): void {
+  response.status(201).setHeader('Location', `/v1/bundles/${bundle}/revisions/${id}`)
 }

@@ -1,67 +1,68 @@
 import type { AccessChange } from '../../analyze/diff/change.js'
-import type { Compiled } from '../../analyze/diff/diff.js'
+import type { DiffInput, diffAccess } from '../../analyze/diff/diff.js'
+import type { BuildTools } from '../../compile/build-tools.js'
+import type { Bundle } from '../../compile/bundle/bundle.js'
 import { compileDocuments } from '../../compile/compile-upload.js'
-import { extractDocuments, storedDocuments } from '../../compile/read-model.js'
-import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
-import { redact } from '../../observe/mask.js'
-import type { Upload } from '../../publish/publish.js'
-import { nameCaller, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import { readModel } from '../../compile/read-model.js'
+import type { SnapshotRef } from '../../decide/snapshot.js'
+import { InvalidParameterError, PosternError } from '../../lib/errors.js'
+import type { Publisher, Upload } from '../../publish/publish.js'
+import type { Shadows } from '../../review/shadows.js'
 
-const SHADOW = '/v1/bundles/:name/shadow'
-const NOTHING_ALLOWED = [{ name: 'nothing', bytes: Buffer.from('routes: []') }]
+export interface CandidateParts {
+  snapshotRef: SnapshotRef
+  publisher: Publisher
+  shadows: Shadows
+  tools: BuildTools
+  jobs: { diffAccess: typeof diffAccess }
+}
 
-/** `?dry_run`: whether an upload would be taken, and who would gain or lose what by it. */
-export async function dryRun(services: Services, upload: Upload): Promise<unknown> {
-  const { tools, publisher } = services
-  const { content, warnings } = await publisher.rehearse(upload)
-  const diff = async (): Promise<AccessChange[]> => {
-    const after = {
-      content,
-      documents: await extractDocuments({ name: upload.policyName, bytes: upload.source }, tools),
-    }
-    return tools.jobs.diffAccess(
-      await servedNow(services, upload.bundle),
-      after,
-      tools.limits,
-      tools.engine.evalTimeout,
-    )
+/** A bundle's first upload is compared with this. */
+const NOTHING_ALLOWED = { name: 'nothing', bytes: Buffer.from('routes: []') }
+
+/** The two ways to try an upload without serving it. */
+export class Candidates {
+  readonly #parts: CandidateParts
+
+  constructor(parts: CandidateParts) {
+    this.#parts = parts
   }
-  // With no diff there is no `changes` at all, which no one can take for an empty list.
-  const outcome = await diff().then(
-    (changes) => ({ changes }),
-    (error: unknown) => (error instanceof PosternError ? { no_diff: describeError(error) } : Promise.reject(error)),
-  )
-  return { dry_run: true, bundle: upload.bundle, warnings, ...outcome }
-}
 
-async function servedNow({ catalog, store, tools }: Services, bundle: string): Promise<Compiled> {
-  const active = catalog.current.bundles.get(bundle)
-  if (active) return { content: active.content, documents: await storedDocuments(active.revision, store, tools) }
-  return { content: (await compileDocuments('nothing', NOTHING_ALLOWED, tools)).content, documents: NOTHING_ALLOWED }
-}
+  /** Tells whether an upload would be taken, and who would gain or lose what by it. */
+  async dryRun(upload: Upload): Promise<object> {
+    const { content, warnings } = await this.#parts.publisher.rehearse(upload)
+    const answer = { dry_run: true, bundle: upload.bundle, warnings }
+    try {
+      return { ...answer, changes: await this.#diff(upload, content) }
+    } catch (error) {
+      if (!(error instanceof PosternError)) throw error
+      // The answer then has no `changes` at all, which no one can take for an empty list.
+      return { ...answer, no_diff: error.message }
+    }
+  }
 
-/** `?shadow`: an upload that only watches. */
-export async function startShadow({ publisher, shadows, catalog }: Services, upload: Upload): Promise<unknown> {
-  const { policy, warnings } = await publisher.rehearse(upload)
-  if (!policy || !catalog.current.bundles.get(upload.bundle)?.policy)
-    throw new InvalidParameterError('a shadow is a document beside an active document')
-  return { ...shadows.start({ ...upload, ifMatch: undefined }, policy), warnings }
-}
+  /** Runs an upload beside the active revision, to see where the two disagree. */
+  async startShadow(upload: Upload): Promise<object> {
+    const { publisher, shadows, snapshotRef } = this.#parts
+    const { policy, warnings } = await publisher.rehearse(upload)
+    const active = snapshotRef.current.bundles.get(upload.bundle)
+    if (!policy || !active?.policy) throw new InvalidParameterError('a shadow is a document beside an active document')
+    const report = shadows.start({ ...upload, ifMatch: undefined }, policy)
+    return { ...report, warnings }
+  }
 
-export function shadowRoutes({ shadows, publisher }: Services): Route[] {
-  const admin = routeMaker('admin')
-  return [
-    admin('get', SHADOW, "How a bundle's shadow has disagreed with the active revision", ({ param }) =>
-      redact(JSON.parse(JSON.stringify(shadows.get(param('name')).report))),
-    ),
-    admin('delete', SHADOW, 'Drop the shadow', ({ param }) => shadows.drop(param('name'))),
-    admin('post', `${SHADOW}/promote`, 'Make the shadow the active revision', async (exchange) => {
-      const shadow = shadows.get(exchange.param('name'))
-      const { revision, created } = await publisher.publish({ ...shadow.upload, creator: nameCaller(exchange) })
-      shadows.drop(revision.bundle)
-      exchange.response.status(created ? 201 : 200)
-      return revision
-    }),
-  ]
+  async #diff({ bundle, policyName, source }: Upload, content: Bundle): Promise<AccessChange[]> {
+    const { tools, jobs } = this.#parts
+    const after = { content, model: await readModel({ name: policyName, bytes: source }, tools) }
+    const before = await this.#describeServed(bundle)
+    return jobs.diffAccess(before, after, tools.engine.evalTimeout)
+  }
+
+  async #describeServed(bundle: string): Promise<DiffInput> {
+    const { snapshotRef, tools } = this.#parts
+    const active = snapshotRef.current.bundles.get(bundle)
+    if (active) return { content: active.content, model: await active.readModel() }
+    const { content } = await compileDocuments('nothing', [NOTHING_ALLOWED], tools)
+    return { content, model: await readModel(NOTHING_ALLOWED, tools) }
+  }
 }

@@ -1,35 +1,66 @@
+import { z } from 'zod'
 import { ConflictError, InvalidParameterError } from '../../lib/errors.js'
+import type { Activator } from '../../publish/activator.js'
 import type { Feed } from '../../publish/sources/follower.js'
+import { RECORD_KINDS } from '../../store/journal.js'
 import { recordsAfter } from '../../store/records.js'
-import { longPoll } from '../server/long-poll.js'
+import type { Store } from '../../store/store.js'
+import { type LongPollParts, longPoll } from '../server/long-poll.js'
 import { readQuery } from '../server/query.js'
-import { type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { Exchange, Route } from '../server/route.js'
+import { revisionSchema } from './schemas.js'
 
-/** What decisions need, besides the bundles. */
-const FOLLOWED = ['fact', 'project', 'member', 'revocation']
+export interface ChangeParts extends LongPollParts {
+  store: Store
+  activator: Activator
+}
 
-export function changeRoutes(services: Services): Route[] {
-  const { journal, stage, store, catalog } = services
-  const summary =
-    'For followers: the facts, projects and revocations written `after` a position, and the active revisions'
+const recordSchema = z.object({
+  kind: z.enum(RECORD_KINDS),
+  key: z.array(z.string()),
+  value: z.unknown().optional().describe('A record that has no value is deleted.'),
+})
+
+const feedSchema = z.object({
+  position: z.int(),
+  records: z.array(recordSchema),
+  revisions: z.array(revisionSchema),
+}) satisfies z.ZodType<Feed>
+
+export function changeRoutes(parts: ChangeParts): Route[] {
   return [
-    routeMaker('trusted')('get', '/v1/changes', summary, async (exchange): Promise<Feed> => {
-      const given = readQuery(exchange.request).get('after')
-      if (given !== null && !/^\d{1,15}$/.test(given))
-        throw new InvalidParameterError('after must be the position of an earlier answer')
-      const after = Number(given)
-      // The follower may last have asked a replica that was further on.
-      if (after > journal.position) await journal.catchUp()
-      if (after > journal.position)
-        throw new ConflictError('this state is older than what the follower has seen; restart the follower')
-      await longPoll(services, exchange, () => given !== null && journal.position === after)
-      // The revisions must be at least as new as the position that the follower will ask after next.
-      const { position } = journal
-      if (stage.isBehind) await stage.sync()
-      const { records } = await store.read((db) => recordsAfter(db, after))
-      const revisions = [...catalog.current.bundles.values()].map(({ revision }) => ({ ...revision, warnings: [] }))
-      return { position, records: records.filter(({ kind }) => FOLLOWED.includes(kind)), revisions }
-    }),
+    {
+      method: 'get',
+      path: '/v1/changes',
+      access: 'trusted',
+      needs: 'store',
+      summary:
+        'For followers: the facts, projects and revocations written `after` a position, and the active revisions',
+      answer: feedSchema,
+      handle: (exchange) => readFeed(exchange, parts),
+    },
   ]
+}
+
+async function readFeed(exchange: Exchange, parts: ChangeParts): Promise<Feed> {
+  const { journal, activator, store, snapshotRef } = parts
+  const given = readQuery(exchange.request).get('after')
+  if (given !== null && !/^\d{1,15}$/.test(given)) {
+    throw new InvalidParameterError('after must be the position of an earlier answer')
+  }
+  const after = Number(given)
+  // The follower may last have asked a replica that was further on.
+  if (after > journal.position) await journal.catchUp()
+  if (after > journal.position) {
+    throw new ConflictError('this state is older than what the follower has seen; restart the follower')
+  }
+  await longPoll(parts, exchange, () => given !== null && journal.position === after)
+
+  // The revisions must be at least as new as the position that the follower will ask after next.
+  const { position } = journal
+  if (activator.isBehind) await activator.sync()
+  const { records } = await store.read((db) => recordsAfter(db, after))
+  const followed = records.filter(({ kind }) => RECORD_KINDS.some((followedKind) => followedKind === kind))
+  const revisions = [...snapshotRef.current.bundles.values()].map(({ revision }) => ({ ...revision, warnings: [] }))
+  return { position, records: followed, revisions }
 }

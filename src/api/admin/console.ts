@@ -3,29 +3,52 @@ import { readFile } from 'node:fs/promises'
 import type { Response } from 'express'
 import { packagePath } from '../../lib/package-files.js'
 import { sendText } from '../server/respond.js'
-import { type Route, routeMaker } from '../server/route.js'
+import type { Route } from '../server/route.js'
 
 /** The console's page and its two files. They hold no data: all of that comes from the admin API. */
 export function consoleRoutes(): Route[] {
-  const open = routeMaker('open')
-  const file = (name: string, type: string): Route =>
-    open('get', `/console/${name}`, `The console's ${name}`, async ({ response }) =>
-      send(response, type, await readFile(packagePath(`dist/console/${name}`))),
-    )
   return [
-    open('get', '/console', 'The web console', ({ response }) => {
-      // The editor adds a style sheet of its own, which the nonce lets in.
-      const nonce = randomBytes(16).toString('base64')
-      const sources = `default-src 'none'; script-src 'self'; style-src 'self' 'nonce-${nonce}'; connect-src 'self'; img-src data:`
-      response.setHeader(
-        'Content-Security-Policy',
-        `${sources}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'`,
-      )
-      send(response, 'text/html', page(nonce))
-    }),
-    file('app.js', 'text/javascript'),
-    file('app.css', 'text/css'),
+    {
+      method: 'get',
+      path: '/console',
+      access: 'open',
+      needs: 'memory',
+      summary: 'The web console',
+      answer: 'text/html',
+      handle: ({ response }) => sendPage(response),
+    },
+    serveFile('app.js', 'text/javascript'),
+    serveFile('app.css', 'text/css'),
   ]
+}
+
+function serveFile(name: string, type: `text/${string}`): Route {
+  return {
+    method: 'get',
+    path: `/console/${name}`,
+    access: 'open',
+    needs: 'memory',
+    summary: `The console's ${name}`,
+    answer: type,
+    handle: async ({ response }) => send(response, type, await readFile(packagePath(`dist/console/${name}`))),
+  }
+}
+
+function sendPage(response: Response): void {
+  // The editor adds a style sheet of its own, which the nonce lets in.
+  const nonce = randomBytes(16).toString('base64')
+  const directives = [
+    "default-src 'none'",
+    "script-src 'self'",
+    `style-src 'self' 'nonce-${nonce}'`,
+    "connect-src 'self'",
+    'img-src data:',
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+  ]
+  response.setHeader('Content-Security-Policy', directives.join('; '))
+  send(response, 'text/html', page(nonce))
 }
 
 function send(response: Response, type: string, body: string | Buffer): void {

@@ -1,64 +1,92 @@
-import { type FactEntry, USER } from '../../decide/facts/facts.js'
-import { parseFact, parseFactKey, parseFacts } from '../../decide/facts/schema.js'
+import { z } from 'zod'
+import { type FactEntry, type Facts, USER } from '../../decide/facts/facts.js'
+import type { Fact } from '../../decide/facts/merge.js'
+import { parseFact, parseFactKey, parseFacts, userFact } from '../../decide/facts/schema.js'
 import { ConflictError, NotFoundError } from '../../lib/errors.js'
+import { identifier } from '../../lib/validate.js'
 import { quote } from '../../policy/diagnostics.js'
-import { readJson } from '../server/body.js'
-import type { Exchange, Route } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { Journal } from '../../store/journal.js'
+import { type Exchange, NO_CONTENT, type Route } from '../server/route.js'
+
+interface FactParts {
+  facts: Facts
+  journal: Journal
+}
 
 const FACT = '/v1/facts/:type/*id'
 
-export function factRoutes({ facts, journal, settings }: Services): Route[] {
-  const keyAt = ({ param }: Exchange): FactEntry => parseFactKey(param('type'), param('id'), 'the path')
-  const stored = ({ type, id }: FactEntry): unknown => {
-    const fact = facts.listByType(type).get(id)
-    if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
-    return fact
-  }
-  const write = (entries: FactEntry[]): Promise<void> => {
-    const ignored = entries.find(({ type, fact }) => fact && facts.isLookedUp(type))
-    if (ignored)
-      throw new ConflictError(
-        `facts of type ${quote(ignored.type)} come from an HTTP lookup, so a stored one would not be read`,
-      )
-    return journal.write(() => entries.map(({ type, id, fact }) => ({ kind: 'fact', key: [type, id], value: fact })))
-  }
+const factSchema = userFact.describe('Only a fact of the type `user` may have `roles`, `groups` and `claims`.')
+
+export function factRoutes(parts: FactParts): Route[] {
   return [
     {
       method: 'get',
       path: FACT,
       access: 'admin',
+      needs: 'memory',
       summary: 'A stored fact',
-      handle: (exchange) => stored(keyAt(exchange)),
+      answer: factSchema,
+      handle: (exchange) => requireFact(readKey(exchange), parts.facts),
     },
     {
       method: 'put',
       path: FACT,
       access: 'admin',
+      needs: 'store',
       summary: 'Store what is known about a resource or a user',
+      body: factSchema,
+      answer: NO_CONTENT,
       async handle(exchange) {
-        const key = keyAt(exchange)
-        const fact = parseFact(await readJson(exchange.request, settings), { isUser: key.type === USER })
-        await write([{ ...key, fact }])
+        const key = readKey(exchange)
+        const fact = parseFact(await exchange.readJson(), { isUser: key.type === USER })
+        await writeFacts([{ ...key, fact }], parts)
       },
     },
     {
       method: 'delete',
       path: FACT,
       access: 'admin',
+      needs: 'store',
       summary: 'Delete a fact',
+      answer: NO_CONTENT,
       async handle(exchange) {
-        const key = keyAt(exchange)
-        stored(key)
-        await write([key])
+        const key = readKey(exchange)
+        requireFact(key, parts.facts)
+        await writeFacts([key], parts)
       },
     },
     {
       method: 'post',
       path: '/v1/facts',
       access: 'admin',
+      needs: 'store',
       summary: 'Store many facts in one transaction',
-      handle: async ({ request }) => write(parseFacts(await readJson(request, settings, 'maxDocumentBytes'))),
+      body: z.array(factSchema.extend({ type: identifier, id: identifier })),
+      answer: NO_CONTENT,
+      async handle({ readJson }) {
+        const entries = parseFacts(await readJson('maxDocumentBytes'))
+        await writeFacts(entries, parts)
+      },
     },
   ]
+}
+
+function readKey({ param }: Exchange): FactEntry {
+  return parseFactKey(param('type'), param('id'), 'the path')
+}
+
+function requireFact({ type, id }: FactEntry, facts: Facts): Fact {
+  const fact = facts.listByType(type).get(id)
+  if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
+  return fact
+}
+
+async function writeFacts(entries: FactEntry[], { facts, journal }: FactParts): Promise<void> {
+  const unread = entries.find(({ type, fact }) => fact && facts.isLookedUp(type))
+  if (unread) {
+    throw new ConflictError(
+      `facts of type ${quote(unread.type)} come from an HTTP lookup, so a stored one would not be read`,
+    )
+  }
+  await journal.write(() => entries.map(({ type, id, fact }) => ({ kind: 'fact', key: [type, id], value: fact })))
 }

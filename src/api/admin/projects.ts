@@ -1,146 +1,271 @@
 import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
 import type { JsonObject } from '../../lib/json.js'
-import { identifier, validate } from '../../lib/validate.js'
-import { describeProject, nameSystemUser, PROJECT_ID, PROJECT_NAME, type Project } from '../../projects/project.js'
+import { validate } from '../../lib/validate.js'
+import type { ProjectDirectory } from '../../projects/directory.js'
+import { describeProject, nameSystemUser, type Project } from '../../projects/project.js'
+import type { Projects } from '../../projects/projects.js'
+import type { PlainSettings } from '../../settings/table.js'
 import { listProjectChanges } from '../../store/project-changes.js'
-import { forbidden, type Principal } from '../server/access.js'
-import { readJson } from '../server/body.js'
-import { paginate, paginateSorted } from '../server/query.js'
-import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { Store } from '../../store/store.js'
+import { forbidden } from '../server/access.js'
+import { type Page, paginate, paginateSorted } from '../server/query.js'
+import { type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
+import { describePage, describeResult } from '../server/schemas.js'
+import {
+  memberSchema,
+  newMemberSchema,
+  newProjectSchema,
+  projectChangeSchema,
+  projectRoleSchema,
+  projectSchema,
+  projectUpdateSchema,
+  shortText,
+  softwareSchema,
+} from './project-schemas.js'
+
+export interface ProjectParts {
+  projects: Projects
+  directory: ProjectDirectory
+  store: Store
+  settings: Pick<PlainSettings, 'manageMembersRight' | 'manageSoftwareRight' | 'defaultSoftware'>
+}
+
+/** What a member must be allowed to manage, in order to call a route. */
+type Duty = 'members' | 'software' | 'either'
 
 const PROJECT = '/v1/projects/:project'
-const shortText = identifier.refine((text) => text.length <= 255, 'expected at most 255 characters')
-const editable = { description: z.string().max(1000).optional(), external_id: shortText.optional() }
-const creation = z.strictObject({
-  name: z.string().regex(PROJECT_NAME, 'expected at most 55 lower-case letters, digits and inner hyphens'),
-  id: z.string().regex(PROJECT_ID, 'expected at most 64 letters, digits and hyphens').optional(),
-  ...editable,
-})
-
-const present = (project: Project): JsonObject => ({
-  ...describeProject(project),
-  system_user: nameSystemUser(project),
-})
 
 /** Projects, and their members and software, which a project's own managers may change too. */
-export function projectRoutes(services: Services): Route[] {
-  const { projects, directory, settings, store } = services
-  const [admin, known] = [routeMaker('admin'), routeMaker('known')]
-  const [members, software] = [settings.manageMembersRight, settings.manageSoftwareRight]
-  const manages = (principal: Principal | undefined, project: Project | undefined, rights: string[]): boolean =>
-    principal?.rank === 'admin' ||
-    (project !== undefined &&
-      directory.listRights(project, principal?.subject?.id ?? '').some(({ name }) => rights.includes(name)))
-  /** Someone who does not manage a project does not learn whether it exists. */
-  const managed = (
-    method: Route['method'],
-    path: string,
-    rights: string[],
-    summary: string,
-    handle: (project: Project, exchange: Exchange) => unknown,
-  ): Route =>
-    known(method, PROJECT + path, summary, (exchange) => {
-      if (!manages(exchange.principal, directory.find(exchange.param('project')), rights))
-        throw forbidden("this route is for admins and the project's managers")
-      return handle(projects.get(exchange.param('project')), exchange)
-    })
-  const body = async <T>(schema: z.ZodType<T>, { request }: Exchange): Promise<T> =>
-    validate(schema, await readJson(request, settings), 'the body')
-  const part = ({ param }: Exchange, name: string): string => validate(shortText, param(name), `the ${name}`)
-  const either = [...members, ...software]
+export function projectRoutes(parts: ProjectParts): Route[] {
+  return [...listProjectRoutes(parts), ...listMemberRoutes(parts), ...listSoftwareRoutes(parts)]
+}
 
+function listProjectRoutes(parts: ProjectParts): Route[] {
+  const { projects, directory, store, settings } = parts
   return [
-    known('get', '/v1/projects', 'The projects that the caller manages, by name', async ({ request, principal }) => {
-      const page = await paginateSorted(
-        request,
-        directory.all().filter((project) => manages(principal, project, either)),
-        ({ name }) => name,
-      )
-      return { ...page, result: page.result.map(present) }
-    }),
-    admin('post', '/v1/projects', 'Create a project', async (exchange) => {
-      const { description = '', ...given } = await body(creation, exchange)
-      const project = await projects.create(
-        { ...given, description, software: settings.defaultSoftware },
-        nameCaller(exchange),
-      )
-      exchange.response.status(201).setHeader('Location', `/v1/projects/${project.id}`)
-      return present(project)
-    }),
-    admin('get', '/v1/project-roles', 'The project roles that the documents declare', () => ({
-      result: [...directory.roles.values()].map(({ name, description, rights }) => ({
-        name,
-        description,
-        rights: rights.map((right) => right.name),
-      })),
-    })),
-    managed('get', '', either, 'A project, by its id or name', present),
-    admin('patch', PROJECT, "Change a project's description", async (exchange) => {
-      const { id, name: current } = projects.get(exchange.param('project'))
-      const { name = current, ...fields } = await body(
-        z.strictObject({ ...editable, name: z.string().optional() }),
-        exchange,
-      )
-      if (name !== current)
-        throw new InvalidParameterError(
-          "a project's name cannot change: its bucket and its namespace are named after it",
-        )
-      return present(await projects.update(id, fields, nameCaller(exchange)))
-    }),
-    admin('delete', PROJECT, 'Delete a project', (exchange) =>
-      projects.remove(exchange.param('project'), nameCaller(exchange)),
-    ),
-    known(
-      'get',
-      `${PROJECT}/changes`,
-      'Who changed a project, and how; newest first',
-      ({ request, param, principal }) => {
-        const id = directory.idOf(param('project'))
-        if (!manages(principal, directory.find(id), either))
-          throw forbidden("this route is for admins and the project's managers")
-        // A deleted project's record stays open to admins, by its id.
-        if (!directory.knows(id)) projects.get(id)
-        return paginate(
-          request,
-          (page) => store.read((db) => listProjectChanges(db, id, page)),
-          ({ number }) => String(number),
-        )
+    {
+      method: 'get',
+      path: '/v1/projects',
+      access: 'known',
+      needs: 'memory',
+      summary: 'The projects that the caller manages, by name',
+      answer: describePage(projectSchema),
+      async handle(exchange) {
+        const managed = directory.all().filter((project) => mayManage(exchange, project, 'either', parts))
+        const page = await paginateSorted(exchange.request, managed, ({ name }) => name)
+        return { ...page, result: page.result.map(presentProject) }
       },
-    ),
-    managed('get', '/members', either, "A project's members", async (project, { request }) => {
-      const page = await paginateSorted(request, directory.listMembers(project), String)
-      const describe = (user: string): JsonObject => ({
-        user,
-        role: directory.findRole(project, user) ?? null,
-        system: user === nameSystemUser(project),
-      })
-      return { ...page, result: page.result.map(describe) }
-    }),
-    managed('put', '/members/:user', members, 'Give a user a role in a project', async ({ id }, exchange) =>
-      projects.setMember(
-        id,
-        part(exchange, 'user'),
-        (await body(z.strictObject({ role: identifier }), exchange)).role,
-        nameCaller(exchange),
-      ),
-    ),
-    managed('delete', '/members/:user', members, 'Remove a member', ({ id }, exchange) =>
-      projects.removeMember(id, part(exchange, 'user'), nameCaller(exchange)),
-    ),
-    managed('get', '/software', either, "A project's software", (project, { request }) =>
-      paginateSorted(
-        request,
-        project.software.map((id) => ({ id })),
-        ({ id }) => id,
-      ),
-    ),
-    managed('put', '/software/:id', software, 'Map software to a project', ({ id }, exchange) =>
-      projects.setSoftware(id, part(exchange, 'id'), true, nameCaller(exchange)),
-    ),
-    managed('delete', '/software/:id', software, 'Unmap software', ({ id }, exchange) =>
-      projects.setSoftware(id, part(exchange, 'id'), false, nameCaller(exchange)),
-    ),
+    },
+    {
+      method: 'post',
+      path: '/v1/projects',
+      access: 'admin',
+      needs: 'store',
+      summary: 'Create a project',
+      body: newProjectSchema,
+      answer: projectSchema,
+      async handle(exchange) {
+        const { description = '', ...given } = validate(newProjectSchema, await exchange.readJson(), 'the body')
+        const project = await projects.create(
+          { ...given, description, software: settings.defaultSoftware },
+          nameCaller(exchange),
+        )
+        exchange.response.status(201).setHeader('Location', `/v1/projects/${project.id}`)
+        return presentProject(project)
+      },
+    },
+    {
+      method: 'get',
+      path: '/v1/project-roles',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'The project roles that the documents declare',
+      answer: describeResult(z.array(projectRoleSchema)),
+      handle() {
+        const roles = [...directory.roles.values()]
+        return {
+          result: roles.map(({ name, description, rights }) => ({
+            name,
+            description,
+            rights: rights.map((right) => right.name),
+          })),
+        }
+      },
+    },
+    {
+      method: 'get',
+      path: PROJECT,
+      access: 'known',
+      needs: 'memory',
+      summary: 'A project, by its id or name',
+      answer: projectSchema,
+      handle: (exchange) => presentProject(requireManaged(exchange, 'either', parts)),
+    },
+    {
+      method: 'patch',
+      path: PROJECT,
+      access: 'admin',
+      needs: 'store',
+      summary: "Change a project's description",
+      body: projectUpdateSchema,
+      answer: projectSchema,
+      async handle(exchange) {
+        const project = projects.get(exchange.param('project'))
+        const { name = project.name, ...fields } = validate(projectUpdateSchema, await exchange.readJson(), 'the body')
+        if (name !== project.name) {
+          throw new InvalidParameterError(
+            "a project's name cannot change: its bucket and its namespace are named after it",
+          )
+        }
+        return presentProject(await projects.update(project.id, fields, nameCaller(exchange)))
+      },
+    },
+    {
+      method: 'delete',
+      path: PROJECT,
+      access: 'admin',
+      needs: 'store',
+      summary: 'Delete a project',
+      answer: NO_CONTENT,
+      handle: (exchange) => projects.remove(exchange.param('project'), nameCaller(exchange)),
+    },
+    {
+      method: 'get',
+      path: `${PROJECT}/changes`,
+      access: 'known',
+      needs: 'store',
+      summary: 'Who changed a project, and how; newest first',
+      answer: describePage(projectChangeSchema),
+      handle(exchange) {
+        const reference = exchange.param('project')
+        // A deleted project's history stays open to admins, by its id.
+        const isAdminAskingById = exchange.principal?.rank === 'admin' && directory.knows(reference)
+        const id = isAdminAskingById ? reference : requireManaged(exchange, 'either', parts).id
+        const list = (page: Page) => store.read((db) => listProjectChanges(db, id, page))
+        return paginate(exchange.request, list, ({ number }) => String(number))
+      },
+    },
   ]
+}
+
+function listMemberRoutes(parts: ProjectParts): Route[] {
+  const { projects, directory } = parts
+  return [
+    {
+      method: 'get',
+      path: `${PROJECT}/members`,
+      access: 'known',
+      needs: 'memory',
+      summary: "A project's members",
+      answer: describePage(memberSchema),
+      async handle(exchange) {
+        const project = requireManaged(exchange, 'either', parts)
+        const page = await paginateSorted(exchange.request, directory.listMembers(project), (user) => user)
+        const members = page.result.map((user) => ({
+          user,
+          role: directory.findRole(project, user) ?? null,
+          system: user === nameSystemUser(project),
+        }))
+        return { ...page, result: members }
+      },
+    },
+    {
+      method: 'put',
+      path: `${PROJECT}/members/:user`,
+      access: 'known',
+      needs: 'store',
+      summary: 'Give a user a role in a project',
+      body: newMemberSchema,
+      answer: NO_CONTENT,
+      async handle(exchange) {
+        const { id } = requireManaged(exchange, 'members', parts)
+        const user = readName(exchange, 'user')
+        const { role } = validate(newMemberSchema, await exchange.readJson(), 'the body')
+        await projects.setMember(id, user, role, nameCaller(exchange))
+      },
+    },
+    {
+      method: 'delete',
+      path: `${PROJECT}/members/:user`,
+      access: 'known',
+      needs: 'store',
+      summary: 'Remove a member',
+      answer: NO_CONTENT,
+      async handle(exchange) {
+        const { id } = requireManaged(exchange, 'members', parts)
+        await projects.removeMember(id, readName(exchange, 'user'), nameCaller(exchange))
+      },
+    },
+  ]
+}
+
+function listSoftwareRoutes(parts: ProjectParts): Route[] {
+  const setSoftware = async (exchange: Exchange, isMapped: boolean): Promise<void> => {
+    const { id } = requireManaged(exchange, 'software', parts)
+    await parts.projects.setSoftware(id, readName(exchange, 'id'), isMapped, nameCaller(exchange))
+  }
+  return [
+    {
+      method: 'get',
+      path: `${PROJECT}/software`,
+      access: 'known',
+      needs: 'memory',
+      summary: "A project's software",
+      answer: describePage(softwareSchema),
+      handle(exchange) {
+        const software = requireManaged(exchange, 'either', parts).software.map((id) => ({ id }))
+        return paginateSorted(exchange.request, software, ({ id }) => id)
+      },
+    },
+    {
+      method: 'put',
+      path: `${PROJECT}/software/:id`,
+      access: 'known',
+      needs: 'store',
+      summary: 'Map software to a project',
+      answer: NO_CONTENT,
+      handle: (exchange) => setSoftware(exchange, true),
+    },
+    {
+      method: 'delete',
+      path: `${PROJECT}/software/:id`,
+      access: 'known',
+      needs: 'store',
+      summary: 'Unmap software',
+      answer: NO_CONTENT,
+      handle: (exchange) => setSoftware(exchange, false),
+    },
+  ]
+}
+
+/** Gives the project that the path names. Someone who does not manage it does not learn whether it exists. */
+function requireManaged(exchange: Exchange, duty: Duty, parts: ProjectParts): Project {
+  const reference = exchange.param('project')
+  if (!mayManage(exchange, parts.directory.find(reference), duty, parts)) {
+    throw forbidden("this route is for admins and the project's managers")
+  }
+  return parts.projects.get(reference)
+}
+
+function mayManage(
+  { principal }: Exchange,
+  project: Project | undefined,
+  duty: Duty,
+  { directory, settings }: ProjectParts,
+): boolean {
+  if (principal?.rank === 'admin') return true
+  const user = principal?.subject?.id
+  if (!project || !user) return false
+  const { manageMembersRight: members, manageSoftwareRight: software } = settings
+  const sufficient = { members, software, either: [...members, ...software] }[duty]
+  return directory.listRights(project, user).some(({ name }) => sufficient.includes(name))
+}
+
+function readName({ param }: Exchange, parameter: string): string {
+  return validate(shortText, param(parameter), `the ${parameter}`)
+}
+
+function presentProject(project: Project): JsonObject {
+  return { ...describeProject(project), system_user: nameSystemUser(project) }
 }

@@ -1,118 +1,149 @@
 import { z } from 'zod'
 import { describeLimits, grantsOfRoles } from '../../analyze/diff/grants.js'
 import { explain } from '../../analyze/explain/explain.js'
-import { Inspector } from '../../analyze/explain/inspector.js'
-import { storedDocuments } from '../../compile/read-model.js'
-import { authorize, type CheckResult, NO_ONE } from '../../decide/authorize.js'
+import { createExplainer, type Explainer } from '../../analyze/explain/explainer.js'
+import type { BuildTools } from '../../compile/build-tools.js'
+import { toCaller } from '../../decide/caller.js'
+import { type CheckContext, check } from '../../decide/check.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { optional, subjectFields } from '../../decide/facts/schema.js'
+import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
+import { throwIfFailed } from '../../decide/result.js'
 import { parseRequestLine } from '../../decide/routing/request.js'
-import type { ActiveBundle } from '../../decide/snapshot.js'
+import type { ActiveBundle, SnapshotRef } from '../../decide/snapshot.js'
 import { getOrInsert } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { member } from '../../lib/json.js'
+import { onceSuccessful } from '../../lib/once.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
-import { redact } from '../../observe/mask.js'
+import type { RecentDecisions } from '../../observe/recent.js'
+import type { Policy } from '../../policy/model.js'
+import { unpackModel } from '../../policy/packed-model.js'
 import { indexInheritance, locateGrantsAndRoutes } from '../../policy/parts.js'
-import { type AskedDocument, askedDocument } from '../server/asked-document.js'
-import { readJson } from '../server/body.js'
-import { paginate, readQuery, refuseOtherParameters } from '../server/query.js'
-import { type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import { type AskedDocument, findAskedDocument } from '../server/asked-document.js'
+import type { Exchange, Route } from '../server/route.js'
+import { decisionSchema, describeResult, positionSchema } from '../server/schemas.js'
+
+export interface ReviewParts {
+  snapshotRef: SnapshotRef
+  checkContext: CheckContext
+  recent: RecentDecisions
+  tools: BuildTools
+}
 
 const requestSchema = z.strictObject({
-  request: z.string(),
+  request: z.string().describe('Such as `GET /orders/7`.'),
   subject: z.strictObject({ id: optional(identifier), ...subjectFields }).optional(),
   token: z.string().optional(),
   headers: z.record(z.string(), z.string()).optional(),
 })
 
-/** Why a request is decided as it is, who may do what, and what has been decided. */
-export function reviewRoutes(services: Services): Route[] {
-  const { store, tools, recent, settings } = services
-  const admin = routeMaker('admin')
-  const inspectors = new WeakMap<ActiveBundle, Inspector>()
-  const inspectorOf = ({ active, policy }: AskedDocument): Inspector =>
-    getOrInsert(
-      inspectors,
-      active,
-      () => new Inspector(active.content, policy, () => storedDocuments(active.revision, store, tools), tools),
-    )
+const questionSchema = z.looseObject({ action: z.string() }).describe('A question.')
+
+const stepSchema = positionSchema.partial().extend({
+  kind: z.enum(['route', 'refusal', 'granted', 'nearest', 'role']),
+  text: z.string(),
+  failed: z.array(z.object({ expected: z.string(), actual: z.string() })).optional(),
+})
+
+const matrixRowSchema = z.object({
+  role: z.string(),
+  grants: z.array(positionSchema.extend({ action: z.string(), on: z.string() })),
+})
+
+const grantCountSchema = positionSchema.extend({ id: z.string(), count: z.int() })
+
+/** Each active revision gets its explainer once, at its first explanation. */
+const explainers = new WeakMap<ActiveBundle, () => Promise<Explainer>>()
+
+/** Why a request is decided as it is, and who may do what. */
+export function reviewRoutes(parts: ReviewParts): Route[] {
+  const { snapshotRef, recent } = parts
   return [
-    admin('post', '/v1/explain', 'Why a question or a request is decided as it is', async ({ request }) => {
-      const asked = askedDocument(services, request)
-      const verdict = await verdictOn(services, asked.policy, await readJson(request, settings))
-      return { revision: asked.active.revision.id, ...explain(await inspectorOf(asked).explainer(), verdict) }
-    }),
-    admin('get', '/v1/matrix', "Each role's actions, after aliases and inheritance", async ({ request }) => {
-      const model = await inspectorOf(askedDocument(services, request)).model()
-      const inherited = indexInheritance(model)
-      const listGrants = (role: string): object[] =>
-        grantsOfRoles(inherited([role])).map((grant) => ({
-          action: grant.action.spelled,
-          on: describeLimits(grant),
-          ...grant.at,
-        }))
-      return { result: model.roles.map(({ name }) => ({ role: name, grants: listGrants(name) })) }
-    }),
-    admin(
-      'get',
-      '/v1/grants',
-      'How often each permission has granted since this revision was loaded',
-      async ({ request }) => {
-        const asked = askedDocument(services, request)
-        const [model, counts] = [await inspectorOf(asked).model(), recent.listGrants(asked.active)]
-        const asking = new Set(
-          model.routes.filter(({ gate }) => gate.kind === 'action' || gate.kind === 's3').map(({ id }) => id),
-        )
-        return {
-          revision: asked.active.revision.id,
-          result: locateGrantsAndRoutes(model)
-            .filter(({ id }) => !asking.has(id))
-            .map(({ id, at }) => ({ id, count: counts.get(id) ?? 0, ...at })),
-        }
+    {
+      method: 'post',
+      path: '/v1/explain',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'Why a question or a request is decided as it is',
+      body: z.union([requestSchema, questionSchema, z.object({ input: questionSchema })]),
+      answer: z.object({ revision: z.string(), decision: decisionSchema, steps: z.array(stepSchema) }),
+      handle: (exchange) => handleExplain(exchange, parts),
+    },
+    {
+      method: 'get',
+      path: '/v1/matrix',
+      access: 'admin',
+      needs: 'memory',
+      summary: "Each role's actions, after aliases and inheritance",
+      answer: describeResult(z.array(matrixRowSchema)),
+      async handle({ request }) {
+        const { active } = findAskedDocument(snapshotRef, request)
+        return { result: buildMatrix(unpackModel(await active.readModel())) }
       },
-    ),
-    admin(
-      'get',
-      '/v1/decisions',
-      'Recent decisions, newest first, by `subject`, `outcome` or `id`',
-      async ({ request }) => {
-        const query = readQuery(request)
-        refuseOtherParameters(query, ['subject', 'outcome', 'id', 'limit', 'after'])
-        const [subject, id, outcome] = ['subject', 'id', 'outcome'].map((name) => query.get(name) || undefined)
-        if (outcome && outcome !== 'allow' && outcome !== 'deny')
-          throw new InvalidParameterError('outcome must be allow or deny')
-        const found = recent
-          .list()
-          .filter(
-            (one) =>
-              one.subject === (subject ?? one.subject) &&
-              one.id === (id ?? one.id) &&
-              (!outcome || one.allow === (outcome === 'allow')),
-          )
-        const page = await paginate(
-          request,
-          ({ limit, after }) =>
-            found.slice(after ? found.findIndex((one) => one.id === after) + 1 || found.length : 0).slice(0, limit),
-          (one) => one.id,
-        )
-        return redact(JSON.parse(JSON.stringify(page)))
+    },
+    {
+      method: 'get',
+      path: '/v1/grants',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'How often each permission has granted since this revision was loaded',
+      answer: z.object({ revision: z.string(), result: z.array(grantCountSchema) }),
+      async handle({ request }) {
+        const { active } = findAskedDocument(snapshotRef, request)
+        const model = unpackModel(await active.readModel())
+        return { revision: active.revision.id, result: listGrantCounts(model, recent.getGrantCounts(active)) }
       },
-    ),
+    },
   ]
 }
 
+/** No one acts on the decision of an explanation, so it is not recorded. */
+async function handleExplain(
+  { request, readJson }: Exchange,
+  { snapshotRef, checkContext, tools }: ReviewParts,
+): Promise<object> {
+  const asked = findAskedDocument(snapshotRef, request)
+  const query = buildQuery(await readJson(), asked.policy)
+  const result = await check(query, checkContext)
+  if (query.kind === 'question') throwIfFailed(result)
+  const explainer = await loadExplainer(asked, tools)
+  return { revision: asked.active.revision.id, ...explain(explainer, query, result) }
+}
+
 /** The body is a question, alone or under `input`, or else `{request, subject or token, headers}`. */
-async function verdictOn({ facts, tokens }: Services, policy: CompiledPolicy, body: unknown): Promise<CheckResult> {
+function buildQuery(body: unknown, policy: CompiledPolicy): RequestQuery | QuestionQuery {
   if (member(body, 'request') === undefined) {
     const question = validate(jsonObject, member(body, 'input') ?? body, 'the question')
     if (typeof question.action !== 'string')
       throw new InvalidParameterError('the body needs an `action` or a `request`')
-    return facts.answer(policy, { ...question, route: undefined }, (full) => policy.decide(full))
+    return { kind: 'question', policy, question }
   }
   const { request: line, subject, token, headers } = validate(requestSchema, body, 'the body')
   const request = parseRequestLine(line, headers)
   if (!request) throw new InvalidParameterError('`request` must look like `GET /orders/7`')
-  return authorize(policy, facts, request, token ? await tokens.identify(token) : subject ? { subject } : NO_ONE)
+  return { kind: 'request', policy, request, credentials: token ? { token } : toCaller(subject) }
+}
+
+function loadExplainer({ active, policy }: AskedDocument, tools: BuildTools): Promise<Explainer> {
+  const create = async (): Promise<Explainer> =>
+    createExplainer({ content: active.content, policy }, unpackModel(await active.readModel()), tools)
+  return getOrInsert(explainers, active, () => onceSuccessful(create))()
+}
+
+function buildMatrix(model: Policy): z.output<typeof matrixRowSchema>[] {
+  const inherit = indexInheritance(model)
+  return model.roles.map(({ name }) => {
+    const held = grantsOfRoles(inherit([name]))
+    const grants = held.map((grant) => ({ action: grant.action.spelled, on: describeLimits(grant), ...grant.at }))
+    return { role: name, grants }
+  })
+}
+
+/** A route that asks for a permission never grants by itself, so it is not listed. */
+function listGrantCounts(model: Policy, counts: ReadonlyMap<string, number>): z.output<typeof grantCountSchema>[] {
+  const askingRoutes = model.routes.filter(({ gate }) => gate.kind === 'action' || gate.kind === 's3')
+  const askingIds = new Set(askingRoutes.map(({ id }) => id))
+  const grants = locateGrantsAndRoutes(model).filter(({ id }) => !askingIds.has(id))
+  return grants.map(({ id, at }) => ({ id, count: counts.get(id) ?? 0, ...at }))
 }

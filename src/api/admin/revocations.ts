@@ -1,12 +1,21 @@
 import { z } from 'zod'
-import type { Revoked } from '../../identity/revocations.js'
+import type { Revoke, Revoked } from '../../identity/revocations.js'
+import type { Tokens } from '../../identity/tokens.js'
 import { TokenRejectedError, verifySigned } from '../../identity/verify-token.js'
 import { InvalidParameterError } from '../../lib/errors.js'
-import { ExactNumber, member, toText } from '../../lib/json.js'
+import { ExactNumber, type JsonObject, member, toText } from '../../lib/json.js'
+import type { Logger } from '../../lib/logger.js'
 import { identifier, validate } from '../../lib/validate.js'
-import { readBody, readJson } from '../server/body.js'
-import { type Exchange, nameCaller, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { PlainSettings } from '../../settings/table.js'
+import { type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
+import { emptySchema } from '../server/schemas.js'
+
+export interface RevocationParts {
+  tokens: Pick<Tokens, 'issuers'>
+  revoke: Revoke
+  settings: Pick<PlainSettings, 'logoutAudience' | 'clockTolerance'>
+  log: Logger
+}
 
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout'
 const moment = z.union(
@@ -29,59 +38,75 @@ const requestSchema = z
     'expected one of `subject`, `sid` and `all`',
   )
 
-export function revocationRoutes(services: Services): Route[] {
-  const { revocations, settings, log } = services
+/** The furthest ahead that `before` may be, in seconds. */
+const MAX_AHEAD = 3600
+
+export function revocationRoutes(parts: RevocationParts): Route[] {
   return [
-    routeMaker('admin')(
-      'post',
-      '/v1/revocations',
-      'Refuse the tokens that were issued before a moment',
-      async (exchange) => {
-        const now = Date.now() / 1000
-        const {
-          subject,
-          sid,
-          before = now,
-        } = validate(requestSchema, await readJson(exchange.request, settings), 'the body')
-        // It could not be taken back, and milliseconds given for seconds would lock everyone out for good.
-        if (before > now + 3600)
-          throw new InvalidParameterError('`before` is more than an hour ahead; it is in seconds')
-        const target: Revoked = subject
-          ? { of: 'subject', value: subject }
-          : sid
-            ? { of: 'sid', value: sid }
-            : { of: 'all', value: '' }
-        await revocations.revoke([target], before)
-        log.info({ of: target.of, subject, before, by: nameCaller(exchange) }, 'tokens revoked')
-      },
-    ),
-    routeMaker('open')('post', '/v1/backchannel-logout', "OpenID Connect's back-channel logout", (exchange) =>
-      logOut(services, exchange),
-    ),
+    {
+      method: 'post',
+      path: '/v1/revocations',
+      access: 'admin',
+      needs: 'store',
+      summary: 'Refuse the tokens that were issued before a moment',
+      body: requestSchema,
+      answer: NO_CONTENT,
+      handle: (exchange) => revokeTokens(exchange, parts),
+    },
+    {
+      method: 'post',
+      path: '/v1/backchannel-logout',
+      access: 'open',
+      needs: 'store',
+      summary: "OpenID Connect's back-channel logout, with the form field `logout_token`",
+      body: 'application/x-www-form-urlencoded',
+      answer: emptySchema,
+      handle: (exchange) => logOut(exchange, parts),
+    },
   ]
 }
 
-async function logOut({ tokens, revocations, settings }: Services, { request, response }: Exchange): Promise<unknown> {
+async function revokeTokens(exchange: Exchange, { revoke, log }: RevocationParts): Promise<void> {
+  const now = Date.now() / 1000
+  const { subject, sid, before = now } = validate(requestSchema, await exchange.readJson(), 'the body')
+  // A revocation cannot be taken back, and milliseconds given for seconds would lock everyone out for good.
+  if (before > now + MAX_AHEAD) throw new InvalidParameterError('`before` is more than an hour ahead; it is in seconds')
+  const target = toTarget(subject, sid) ?? { of: 'all', value: '' }
+  await revoke([target], before)
+  log.info({ of: target.of, subject, before, by: nameCaller(exchange) }, 'tokens revoked')
+}
+
+async function logOut({ response, readBody }: Exchange, parts: RevocationParts): Promise<object> {
   response.setHeader('Cache-Control', 'no-store')
-  const token =
-    new URLSearchParams((await readBody(request, settings, 'maxBodyBytes')).toString()).get('logout_token') ?? ''
-  const audience = settings.logoutAudience.length > 0 ? { audience: settings.logoutAudience } : {}
-  const { claims } = await verifySigned(token, tokens.issuers, {
-    ...audience,
-    clockTolerance: settings.clockTolerance,
-    requiredClaims: ['iss', 'iat'],
-  }).catch((error: unknown) => {
-    throw error instanceof TokenRejectedError
-      ? new InvalidParameterError(`the logout token was not accepted: ${error.message}`)
-      : error
-  })
-  const [sid, subject] = [toText(claims.sid), toText(claims.sub)]
-  if (member(claims.events, LOGOUT_EVENT) === undefined || 'nonce' in claims || !(sid ?? subject))
-    throw new InvalidParameterError('it is not a logout token')
-  // By the provider's clock, so that sending the token again later does not reach newer logins.
-  await revocations.revoke(
-    [sid ? { of: 'sid', value: sid } : { of: 'subject', value: subject ?? '' }],
-    Number(toText(claims.iat)) + 1,
-  )
+  const form = new URLSearchParams((await readBody('maxBodyBytes')).toString())
+  const claims = await verifyLogoutToken(form.get('logout_token') ?? '', parts)
+
+  const target = toTarget(toText(claims.sub), toText(claims.sid))
+  const isLogoutToken = member(claims.events, LOGOUT_EVENT) !== undefined && !('nonce' in claims)
+  if (!isLogoutToken || !target) throw new InvalidParameterError('it is not a logout token')
+  // The cutoff is by the provider's clock, so that sending the token again later does not reach newer logins.
+  await parts.revoke([target], Number(toText(claims.iat)) + 1)
   return {}
+}
+
+async function verifyLogoutToken(token: string, { tokens, settings }: RevocationParts): Promise<JsonObject> {
+  const { logoutAudience, clockTolerance } = settings
+  const audience = logoutAudience.length > 0 ? logoutAudience : undefined
+  try {
+    const { claims } = await verifySigned(token, tokens.issuers, {
+      audience,
+      clockTolerance,
+      requiredClaims: ['iss', 'iat'],
+    })
+    return claims
+  } catch (error) {
+    if (!(error instanceof TokenRejectedError)) throw error
+    throw new InvalidParameterError(`the logout token was not accepted: ${error.message}`)
+  }
+}
+
+/** A session is the narrower target, so it wins over its subject. */
+function toTarget(subject: string | undefined, sid: string | undefined): Revoked | undefined {
+  if (sid) return { of: 'sid', value: sid }
+  return subject ? { of: 'subject', value: subject } : undefined
 }

@@ -1,8 +1,8 @@
 import { z } from 'zod'
-import { authorize, type CheckResult } from '../../decide/authorize.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
-import type { Facts } from '../../decide/facts/facts.js'
 import { resourceFields, subjectFields } from '../../decide/facts/schema.js'
+import type { Query, QuestionQuery, RequestQuery } from '../../decide/query.js'
+import { type CheckResult, throwIfFailed } from '../../decide/result.js'
 import { identifier, jsonObject } from '../../lib/validate.js'
 import type { Resource, Subject } from '../../policy/question.js'
 
@@ -29,29 +29,34 @@ export type Evaluation = z.output<typeof evaluationSchema>
 
 export const ROUTE = 'route'
 
-/** Decides an AuthZEN evaluation. A resource of type `route` goes through the routes, with the action as its method. */
-export async function evaluateAccess(
-  policy: CompiledPolicy,
-  facts: Facts,
-  evaluation: Evaluation,
-): Promise<CheckResult> {
-  const { subject: who, action, resource: what } = evaluation
-  const subject: Subject = { id: who.id, ...who.properties.known, claims: who.properties.all }
-  if (what.type === ROUTE) {
-    const { host } = what.properties.all
-    const uri = Buffer.from(what.id).toString('latin1')
+/** A resource of the type `route` goes through the routes, with the action as its method. Any other is a question. */
+export function buildQuery(evaluation: Evaluation, policy: CompiledPolicy): RequestQuery | QuestionQuery {
+  const { action, context } = evaluation
+  const { id: subjectId, properties: subjectProperties } = evaluation.subject
+  const subject: Subject = { id: subjectId, ...subjectProperties.known, claims: subjectProperties.all }
+
+  const { type, id, properties } = evaluation.resource
+  if (type === ROUTE) {
+    const { host } = properties.all
     const request = {
       method: action.name.toUpperCase(),
-      uri,
+      // A proxy reports a URI with one character for each byte.
+      uri: Buffer.from(id).toString('latin1'),
       host: typeof host === 'string' ? host : undefined,
       rawHeaders: [],
     }
-    return authorize(policy, facts, request, { subject })
+    return { kind: 'request', policy, request, credentials: { subject } }
   }
-  const resource: Resource = { type: what.type, id: what.id, ...what.properties.known, attributes: what.properties.all }
-  return facts.answer(
-    policy,
-    { subject, action: action.name, resource, project: evaluation.context?.project },
-    (question) => policy.decide(question),
-  )
+  const resource: Resource = { type, id, ...properties.known, attributes: properties.all }
+  return { kind: 'question', policy, question: { subject, action: action.name, resource, project: context?.project } }
 }
+
+/** Gives AuthZEN's `decision`, or throws the error that answers in its place. */
+export function readDecision(query: Query, result: CheckResult): boolean {
+  // For a request, as for a proxy's, a failure of the document's own Rego is a plain denial.
+  if (query.kind !== 'request' || result.decision.reason === 'no_facts') throwIfFailed(result)
+  return result.decision.allow
+}
+
+/** A batch or a search lets other requests run after this many decisions. */
+export const DECISIONS_PER_TURN = 200

@@ -1,149 +1,132 @@
-import { randomUUID } from 'node:crypto'
-import { setImmediate as breathe } from 'node:timers/promises'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Request } from 'express'
 import { z } from 'zod'
-import { USER } from '../../decide/facts/facts.js'
-import { PosternError, UnavailableError } from '../../lib/errors.js'
-import { type JsonObject, member } from '../../lib/json.js'
+import type { CheckContext } from '../../decide/check.js'
+import type { SnapshotRef } from '../../decide/snapshot.js'
+import { PosternError } from '../../lib/errors.js'
+import type { JsonObject } from '../../lib/json.js'
 import { jsonObject, validate } from '../../lib/validate.js'
-import { lowerCase } from '../../policy/names.js'
-import { type AskedDocument, askedDocument } from '../server/asked-document.js'
-import { readJson } from '../server/body.js'
-import { publicError, sendJson } from '../server/respond.js'
-import { type Exchange, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
-import { type Evaluation, evaluateAccess, evaluationSchema, ROUTE } from './evaluation.js'
+import type { Recorder } from '../../observe/recorder.js'
+import { type AskedDocument, findAskedDocument } from '../server/asked-document.js'
+import { sendJson } from '../server/respond.js'
+import type { Route } from '../server/route.js'
+import { buildQuery, DECISIONS_PER_TURN, evaluationSchema, readDecision } from './evaluation.js'
+import { describeSearch, type SearchedPart, search } from './search.js'
 
-const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
-/** Other requests get their turn after so many decisions. */
-const DECISIONS_PER_TURN = 200
+export interface AuthzenParts {
+  snapshotRef: SnapshotRef
+  recorder: Recorder
+  checkContext: Pick<CheckContext, 'facts'>
+}
 
+const SEARCHED_PARTS: SearchedPart[] = ['subject', 'resource', 'action']
+
+/** The decision after which each semantic stops a batch. */
+const STOPS_AT = { execute_all: undefined, deny_on_first_deny: false, permit_on_first_permit: true }
+
+const semanticSchema = z.enum(['execute_all', 'deny_on_first_deny', 'permit_on_first_permit'])
 const batchSchema = z.object({
   evaluations: z.array(jsonObject).default([]),
-  options: z
-    .object({
-      evaluations_semantic: z.enum(['execute_all', 'deny_on_first_deny', 'permit_on_first_permit']).optional(),
-    })
-    .optional(),
-})
-const pageSchema = z.object({
-  page: z.object({ token: z.string().optional(), limit: z.int().positive().optional() }).optional(),
+  options: z.object({ evaluations_semantic: semanticSchema.optional() }).optional(),
 })
 
-type Handler = (services: Services, asked: AskedDocument, body: JsonObject) => Promise<unknown>
+const answerSchema = z.object({
+  decision: z.boolean(),
+  context: z.object({ error: z.object({ status: z.int(), message: z.string() }) }).optional(),
+})
 
-/** AuthZEN 1.0. */
-export function authzenRoutes(services: Services): Route[] {
-  const post = (path: string, summary: string, handler: Handler): Route => ({
-    ...routeMaker('client')('post', `/access/v1/${path}`, `AuthZEN: ${summary}`, (exchange) =>
-      serve(services, exchange, handler),
-    ),
-    sendError(response, thrown) {
-      const { status, message } = publicError(thrown, services.log)
-      sendJson(response, status, message)
-    },
-  })
+type Answer = z.output<typeof answerSchema>
+
+/** AuthZEN 1.0. Its errors are a JSON string. */
+const AUTHZEN_ROUTE = {
+  method: 'post',
+  access: 'client',
+  needs: 'memory',
+  sendError: (response, { status, message }) => sendJson(response, status, message),
+} satisfies Partial<Route>
+
+export function authzenRoutes({ snapshotRef, recorder, checkContext: { facts } }: AuthzenParts): Route[] {
+  const createHandler =
+    (answer: (body: JsonObject, asked: AskedDocument) => Promise<unknown>): Route['handle'] =>
+    async ({ request, response, readJson }) => {
+      const requestId = request.headers['x-request-id']
+      if (requestId) response.setHeader('X-Request-ID', requestId)
+      const body = validate(jsonObject, await readJson(), 'the request')
+      return answer(body, findAskedDocument(snapshotRef, request))
+    }
+  const partialEvaluation = evaluationSchema.partial()
+
   return [
-    post('evaluation', 'one decision', evaluateOne),
-    post('evaluations', 'several decisions', evaluateMany),
-    ...(['subject', 'resource', 'action'] as const).map((part) =>
-      post(`search/${part}`, `each ${part} for which the decision is true`, (...args) => search(part, ...args)),
-    ),
-    routeMaker('open')(
-      'get',
-      '/.well-known/authzen-configuration',
-      "AuthZEN: this decision point's endpoints",
-      ({ request }) => {
-        const base = `${request.protocol}://${request.headers.host}`
-        const searches = ['subject', 'resource', 'action'].map((part) => [
-          `search_${part}_endpoint`,
-          `${base}/access/v1/search/${part}`,
-        ])
-        const evaluations = ['evaluation', 'evaluations'].map((name) => [
-          `access_${name}_endpoint`,
-          `${base}/access/v1/${name}`,
-        ])
-        return { policy_decision_point: base, ...Object.fromEntries([...evaluations, ...searches]) }
-      },
-    ),
+    {
+      ...AUTHZEN_ROUTE,
+      path: '/access/v1/evaluation',
+      summary: 'AuthZEN: one decision',
+      body: evaluationSchema,
+      answer: answerSchema,
+      handle: createHandler((body, asked) => evaluateOne(body, asked, recorder)),
+    },
+    {
+      ...AUTHZEN_ROUTE,
+      path: '/access/v1/evaluations',
+      summary: 'AuthZEN: several decisions',
+      body: partialEvaluation.extend({ ...batchSchema.shape, evaluations: z.array(partialEvaluation).optional() }),
+      answer: z.union([z.object({ evaluations: z.array(answerSchema) }), answerSchema]),
+      handle: createHandler((body, asked) => evaluateBatch(body, asked, recorder)),
+    },
+    ...SEARCHED_PARTS.map((part) => ({
+      ...AUTHZEN_ROUTE,
+      path: `/access/v1/search/${part}`,
+      summary: `AuthZEN: each ${part} for which the decision is true`,
+      ...describeSearch(part),
+      handle: createHandler((body, asked) => search(part, body, asked, { recorder, facts })),
+    })),
+    {
+      method: 'get',
+      path: '/.well-known/authzen-configuration',
+      access: 'open',
+      needs: 'memory',
+      summary: "AuthZEN: this decision point's endpoints",
+      answer: z.object({ policy_decision_point: z.string() }).catchall(z.string()),
+      handle: ({ request }) => describeEndpoints(request),
+    },
   ]
 }
 
-async function serve(services: Services, { request, response }: Exchange, handler: Handler): Promise<unknown> {
-  const id = request.headers['x-request-id']
-  if (id) response.setHeader('X-Request-ID', id)
-  const body = validate(jsonObject, await readJson(request, services.settings), 'the request')
-  return handler(services, askedDocument(services, request), body)
+async function evaluateOne(body: JsonObject, asked: AskedDocument, recorder: Recorder): Promise<Answer> {
+  const query = buildQuery(validate(evaluationSchema, body, 'the request'), asked.policy)
+  const { result } = await recorder.check(query, asked)
+  return { decision: readDecision(query, result) }
 }
 
-async function decide(
-  { facts, recorder }: Services,
-  asked: AskedDocument,
-  evaluation: Evaluation,
-  isRecorded: boolean,
-): Promise<boolean> {
-  const started = performance.now()
-  const verdict = await evaluateAccess(asked.policy, facts, evaluation)
-  if (isRecorded) recorder.record({ id: randomUUID(), started, ...asked, ...verdict })
-  if (verdict.decision.reason === 'no_facts')
-    throw new UnavailableError('facts_unavailable', 'a lookup of facts failed')
-  return verdict.decision.allow
-}
-
-async function evaluateOne(services: Services, asked: AskedDocument, body: JsonObject): Promise<{ decision: boolean }> {
-  return { decision: await decide(services, asked, validate(evaluationSchema, body, 'the request'), true) }
-}
-
-async function evaluateMany(services: Services, asked: AskedDocument, body: JsonObject): Promise<unknown> {
+/** What the body has besides `evaluations` is the default for each of them. */
+async function evaluateBatch(body: JsonObject, asked: AskedDocument, recorder: Recorder): Promise<unknown> {
   const { evaluations: items, options } = validate(batchSchema, body, 'the request')
-  if (items.length === 0) return evaluateOne(services, asked, body)
-  const stopsAt = { execute_all: undefined, deny_on_first_deny: false, permit_on_first_permit: true }[
-    options?.evaluations_semantic ?? 'execute_all'
-  ]
-  const evaluations = []
+  if (items.length === 0) return evaluateOne(body, asked, recorder)
+
+  const stopsAt = STOPS_AT[options?.evaluations_semantic ?? 'execute_all']
+  const evaluations: Answer[] = []
   for (const item of items) {
-    const answer = await evaluateOne(services, asked, { ...body, ...item }).catch((error: unknown) => {
-      if (!(error instanceof PosternError)) throw error
-      return { decision: false, context: { error: { status: error.status, message: error.message } } }
-    })
-    if (evaluations.push(answer) % DECISIONS_PER_TURN === 0) await breathe()
+    const answer = await evaluateOne({ ...body, ...item }, asked, recorder).catch(toFailedAnswer)
+    evaluations.push(answer)
     if (answer.decision === stopsAt) break
+    if (evaluations.length % DECISIONS_PER_TURN === 0) await nextTurn()
   }
   return { evaluations }
 }
 
-/** Tries each stored user, each stored resource of the type, or each action that the document names. */
-async function search(
-  part: 'subject' | 'resource' | 'action',
-  services: Services,
-  asked: AskedDocument,
-  body: JsonObject,
-): Promise<unknown> {
-  const { token = '', limit = 1000 } = validate(pageSchema, body, 'the request').page ?? {}
-  const open = part === 'action' ? { name: '?' } : { type: member(body[part], 'type'), id: '?' }
-  const template = validate(evaluationSchema, { ...body, [part]: open }, 'the request')
-  const { resource } = template
-  const stored = (type: string): string[] => [...services.facts.listByType(lowerCase(type)).keys()]
-  const all =
-    part === 'action'
-      ? resource.type === ROUTE
-        ? METHODS
-        : asked.policy.outline.actions
-      : stored(part === 'subject' ? USER : resource.type)
-  const after = Buffer.from(token, 'base64url').toString()
-  const results = []
-  for (const [index, name] of all
-    .filter((one) => one > after)
-    .sort()
-    .entries()) {
-    const found = part === 'action' ? { name } : { type: template[part].type, id: name }
-    if (index % DECISIONS_PER_TURN === DECISIONS_PER_TURN - 1) await breathe()
-    if (!(await decide(services, asked, { ...template, [part]: { ...template[part], ...found } }, false))) continue
-    if (results.length === limit)
-      return {
-        results: results.map(([one]) => one),
-        page: { next_token: Buffer.from(results.at(-1)?.[1] ?? '').toString('base64url') },
-      }
-    results.push([found, name] as const)
+function toFailedAnswer(error: unknown): Answer {
+  if (!(error instanceof PosternError)) throw error
+  return { decision: false, context: { error: { status: error.status, message: error.message } } }
+}
+
+function describeEndpoints({ protocol, headers }: Request): Record<string, string> {
+  const base = `${protocol}://${headers.host}`
+  return {
+    policy_decision_point: base,
+    access_evaluation_endpoint: `${base}/access/v1/evaluation`,
+    access_evaluations_endpoint: `${base}/access/v1/evaluations`,
+    search_subject_endpoint: `${base}/access/v1/search/subject`,
+    search_resource_endpoint: `${base}/access/v1/search/resource`,
+    search_action_endpoint: `${base}/access/v1/search/action`,
   }
-  return { results: results.map(([one]) => one), page: { next_token: '' } }
 }

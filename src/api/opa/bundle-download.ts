@@ -1,43 +1,68 @@
+import type { BuildTools } from '../../compile/build-tools.js'
 import { packBundle } from '../../compile/bundle/bundle.js'
+import { findDocuments } from '../../compile/read-model.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
 import { isGzip } from '../../lib/bytes.js'
 import { getOrInsert } from '../../lib/collections.js'
 import { NotFoundError } from '../../lib/errors.js'
+import { onceSuccessful } from '../../lib/once.js'
 import { quote } from '../../policy/diagnostics.js'
 import { LONG_POLL_TYPE } from '../../publish/sources/puller.js'
-import { getBlob } from '../../store/blobs.js'
+import { readSource } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
-import { longPoll } from '../server/long-poll.js'
+import { type LongPollParts, longPoll } from '../server/long-poll.js'
 import { entityTags } from '../server/query.js'
 import { sendText } from '../server/respond.js'
-import type { Exchange } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { Exchange, Route } from '../server/route.js'
 
-const packed = new WeakMap<ActiveBundle, Promise<Buffer>>()
+export interface DownloadParts extends LongPollParts {
+  store: Store
+  tools: BuildTools
+}
 
-/** OPA's bundle protocol: the ETag is the revision's id, and `Prefer: wait=N` holds the request until it changes. */
-export async function downloadBundle(services: Services, exchange: Exchange): Promise<void> {
+/** Each active revision is packed once, however many sidecars download it. */
+const packers = new WeakMap<ActiveBundle, () => Promise<Uint8Array>>()
+
+export function downloadRoutes(parts: DownloadParts): Route[] {
+  return [
+    {
+      method: 'get',
+      path: '/v1/bundles/:name',
+      access: 'trusted',
+      needs: 'store',
+      summary: "Download the active revision, by OPA's bundle protocol",
+      answer: 'application/gzip',
+      handle: (exchange) => download(exchange, parts),
+    },
+  ]
+}
+
+/** The ETag is the revision's id, and `Prefer: wait=N` holds the request until that changes. */
+async function download(exchange: Exchange, parts: DownloadParts): Promise<void> {
   const { request, response, param } = exchange
-  const current = (): ActiveBundle | undefined => services.catalog.current.bundles.get(param('name'))
-  const isKnown = (): boolean => entityTags(request, 'if-none-match')?.includes(current()?.revision.id ?? '') ?? false
-  const waits = await longPoll(services, exchange, isKnown)
-  const active = current()
+  const knownIds = entityTags(request, 'if-none-match') ?? []
+  const findActive = (): ActiveBundle | undefined => parts.snapshotRef.current.bundles.get(param('name'))
+  const isKnown = (): boolean => knownIds.includes(findActive()?.revision.id ?? '')
+  const isLongPoll = await longPoll(parts, exchange, isKnown)
+
+  const active = findActive()
   if (!active) throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
-  const type = waits ? LONG_POLL_TYPE : 'application/gzip'
+  const type = isLongPoll ? LONG_POLL_TYPE : 'application/gzip'
   response.setHeader('ETag', `"${active.revision.id}"`)
   if (isKnown()) {
     response.writeHead(304, { 'Content-Type': type }).end()
     return
   }
-  const bytes = getOrInsert(packed, active, () => pack(active, services.store))
-  bytes.catch(() => packed.delete(active))
-  sendText(response, 200, type, await bytes)
+  const packOnce = getOrInsert(packers, active, () => onceSuccessful(() => pack(active, parts)))
+  sendText(response, 200, type, await packOnce())
 }
 
 /** A bundle that came as one goes out as it came, with its signature. */
-async function pack({ content, revision }: ActiveBundle, store: Store): Promise<Buffer> {
-  const source = await store.read((db) => getBlob(db, revision.sha256))
-  return isGzip(source) && content.manifest.revision !== undefined
-    ? source
-    : packBundle(content, { revision: content.manifest.revision || revision.id })
+async function pack({ content, policy, revision }: ActiveBundle, { store, tools }: DownloadParts): Promise<Uint8Array> {
+  const source = await store.read((db) => readSource(db, revision))
+  const cameAsBundle = isGzip(source.bytes) && content.manifest.revision !== undefined
+  if (cameAsBundle) return source.bytes
+  // The documents travel along, so that a follower has the model too.
+  const documents = policy && (await findDocuments(source, tools))
+  return packBundle(content, { revision: content.manifest.revision || revision.id, documents })
 }

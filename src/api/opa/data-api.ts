@@ -1,39 +1,104 @@
-import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { splitPath } from '../../compile/bundle/data-tree.js'
-import { toDecision } from '../../decide/rego/request.js'
-import { findOwner, listOpaRevisions } from '../../decide/snapshot.js'
+import { findOwner, listOpaRevisions, type Snapshot, type SnapshotRef } from '../../decide/snapshot.js'
 import { EvaluationError } from '../../engine/evaluator.js'
-import { fromJson, toJson } from '../../engine/values.js'
-import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
-import { isObject, member, stringifyJson } from '../../lib/json.js'
+import { toJson } from '../../engine/values.js'
+import { InvalidParameterError, PosternError } from '../../lib/errors.js'
+import { isObject, member } from '../../lib/json.js'
 import { VERSION } from '../../lib/package-files.js'
-import type { DecisionEvent } from '../../observe/recorder.js'
-import type { AnyQuestion } from '../../policy/question.js'
-import { parseBody, readJsonOrYaml } from '../server/body.js'
+import type { DecisionEvent } from '../../observe/event.js'
+import type { Recorder } from '../../observe/recorder.js'
+import type { PlainSettings } from '../../settings/table.js'
+import { type BodyLimits, parseBody, readJsonOrYaml } from '../server/body.js'
 import { readFlag, readQuery } from '../server/query.js'
 import { sendOpaJson } from '../server/respond.js'
-import type { Services } from '../server/services.js'
+import type { DirectRoute } from '../server/route.js'
 import { evaluationFailure } from './errors.js'
 
-const NO_INPUT = `"warning":{"code":"api_usage_warning","message":"'input' key missing from the request"}`
+export interface DataApiParts {
+  snapshotRef: SnapshotRef
+  recorder: Recorder
+  /** As in OPA, an answer has a `decision_id` only when there is a decision log to find it in. */
+  logsDecisions: boolean
+  settings: BodyLimits & Pick<PlainSettings, 'defaultDecision'>
+}
 
-/** The segments of a path under `/v1/data`. */
-export function dataPath(raw: string): string[] {
+const NO_INPUT_WARNING = `"warning":{"code":"api_usage_warning","message":"'input' key missing from the request"}`
+
+const INPUT = { description: "Any JSON value. A document's rules take a question." }
+const RESULT = { description: 'The value at the path.' }
+const V1_ANSWER = {
+  type: 'object',
+  properties: {
+    result: RESULT,
+    decision_id: { type: 'string' },
+    warning: { type: 'object' },
+    metrics: { type: 'object' },
+    provenance: { type: 'object' },
+  },
+}
+
+/** The queries of OPA's Data API. A denial is a 200 here, and so is an undefined result under `/v1`. */
+export function dataApiRoutes(parts: DataApiParts): DirectRoute[] {
+  const defaultPath = splitPath(parts.settings.defaultDecision)
+  return [
+    {
+      method: 'post',
+      path: '/v1/data{/*path}',
+      access: 'client',
+      needs: 'memory',
+      summary: "OPA's Data API: `{input}` gives `{result}`",
+      body: { type: 'object', properties: { input: INPUT } },
+      answer: V1_ANSWER,
+      handle: (request, response, rest) => answerV1(rest, request, response, parts),
+    },
+    {
+      method: 'get',
+      path: '/v1/data{/*path}',
+      access: 'client',
+      needs: 'memory',
+      summary: "OPA's Data API, with `?input`",
+      answer: V1_ANSWER,
+      handle: (request, response, rest) => answerV1(rest, request, response, parts),
+    },
+    {
+      method: 'post',
+      path: '/v0/data{/*path}',
+      access: 'client',
+      needs: 'memory',
+      summary: "OPA's Data API: the input gives the result",
+      body: INPUT,
+      answer: RESULT,
+      handle: (request, response, rest) => answerV0(parseDataPath(rest), request, response, parts),
+    },
+    {
+      method: 'post',
+      path: '/',
+      access: 'client',
+      needs: 'memory',
+      summary: 'The default decision',
+      body: INPUT,
+      answer: RESULT,
+      handle: (request, response) => answerV0(defaultPath, request, response, parts),
+    },
+  ]
+}
+
+/** Splits and decodes what follows `/v1/data` in a URL. */
+export function parseDataPath(raw: string): string[] {
   const path = splitPath(raw).map((segment) => (segment.includes('%') ? decodeURIComponent(segment) : segment))
-  if (path.some((segment) => segment.includes('"') || segment.includes('\0')))
+  if (path.some((segment) => segment.includes('"') || segment.includes('\0'))) {
     throw new InvalidParameterError('invalid path: a segment holds a quote or NUL')
+  }
   return path
 }
 
-/** `GET` and `POST /v1/data/...`. A denial, and an undefined result, are still 200. */
-export async function answerV1(
-  services: Services,
+async function answerV1(
   rawPath: string,
   request: IncomingMessage,
   response: ServerResponse,
+  parts: DataApiParts,
 ): Promise<void> {
-  if (!services.access.isOpenToClients) await services.access.requireClient(request)
   const query = readQuery(request)
   if ((query.get('explain') ?? 'off') !== 'off' || readFlag(query, 'strict-builtin-errors')) {
     throw new InvalidParameterError(
@@ -41,110 +106,78 @@ export async function answerV1(
     )
   }
   const isPost = request.method === 'POST'
-  const body = isPost
-    ? await readJsonOrYaml(request, services.settings)
-    : { input: parseBody(query.getAll('input').at(-1) ?? '', services.settings) }
-  if (body !== undefined && body !== null && !isObject(body))
-    throw new InvalidParameterError('the body must be an object with an `input`')
-  const input = isPost ? (member(body, 'input') ?? undefined) : member(body, 'input')
-  await evaluate(services, dataPath(rawPath), input, request, (result, event) => {
-    const fields = result === undefined ? [] : [`"result":${result}`]
-    if (services.recorder.logsDecisions) fields.unshift(`"decision_id":"${event.id}"`)
-    if (isPost && input === undefined) fields.push(NO_INPUT)
-    if (query.size > 0) fields.push(...extras(query, event))
-    return sendOpaJson(request, response, `{${fields.join(',')}}`, query)
-  })
+  const input = isPost
+    ? unwrapInput(await readJsonOrYaml(request, parts.settings))
+    : parseBody(query.getAll('input').at(-1) ?? '', parts.settings)
+
+  const event = await evaluate(parseDataPath(rawPath), input, request, parts)
+
+  // The answer is joined from text, which keeps large numbers exact and is faster.
+  const { value } = event.result
+  const fields: string[] = []
+  if (parts.logsDecisions) fields.push(`"decision_id":"${event.id}"`)
+  if (value !== undefined) fields.push(`"result":${toJson(value)}`)
+  if (isPost && input === undefined) fields.push(NO_INPUT_WARNING)
+  if (readFlag(query, 'metrics') || readFlag(query, 'instrument')) fields.push(`"metrics":${formatMetrics(event)}`)
+  if (readFlag(query, 'provenance')) fields.push(`"provenance":${formatProvenance(event.snapshot)}`)
+  return sendOpaJson(request, response, `{${fields.join(',')}}`, query)
 }
 
-/** `POST /v0/data/...` and `POST /`: the body is the input, and the answer is the result. */
-export async function answerV0(
-  services: Services,
+/** The body is the input, and the answer is the result. */
+async function answerV0(
   path: string[],
   request: IncomingMessage,
   response: ServerResponse,
+  parts: DataApiParts,
 ): Promise<void> {
-  await services.access.requireClient(request)
-  await evaluate(services, path, await readJsonOrYaml(request, services.settings), request, (result, { snapshot }) => {
-    if (result !== undefined) return sendOpaJson(request, response, result, readQuery(request))
-    const name = ['data', ...path].map((key, index) =>
-      index === 0 ? key : /^[a-z_]\w*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`,
-    )
-    throw new PosternError(
-      'undefined_document',
-      404,
-      `document ${snapshot.space.hasRuleAt(path) ? 'undefined' : 'missing'}: ${name.join('')}`,
-    )
-  })
+  const input = await readJsonOrYaml(request, parts.settings)
+  const { result, snapshot } = await evaluate(path, input, request, parts)
+  if (result.value !== undefined) return sendOpaJson(request, response, toJson(result.value), readQuery(request))
+  const state = snapshot.data.hasRuleAt(path) ? 'undefined' : 'missing'
+  throw new PosternError('undefined_document', 404, `document ${state}: ${formatReference(path)}`)
 }
 
-/** Evaluates a path, has `answer` send the result's JSON, and then records the decision. */
+/** As in OPA, an input of `null` counts as none. */
+function unwrapInput(body: unknown): unknown {
+  if (body === undefined || body === null) return undefined
+  if (!isObject(body)) throw new InvalidParameterError('the body must be an object with an `input`')
+  return member(body, 'input') ?? undefined
+}
+
 async function evaluate(
-  { catalog, facts, recorder }: Services,
   given: string[],
   input: unknown,
-  { socket, headers }: IncomingMessage,
-  answer: (result: string | undefined, event: DecisionEvent) => void | Promise<void>,
-): Promise<void> {
-  const snapshot = catalog.current
-  // A document named `my-app` owns `data.my_app`, and answers under both.
-  const root = snapshot.bundles.get(given[0] ?? '')?.policy?.root
-  const path = root && root !== given[0] ? [root, ...given.slice(1)] : given
-  const active = findOwner(snapshot, path)
-  const event: DecisionEvent = {
-    id: randomUUID(),
-    started: performance.now(),
-    snapshot,
-    active,
-    input,
-    socket,
-    headers,
-    query: { path },
-  }
-  try {
-    const policy = active?.policy
-    const asked: AnyQuestion | undefined = policy && isObject(input) ? withoutRoute(input) : undefined
-    if (policy && asked && path.length === 2 && (path[1] === 'allow' || path[1] === 'decision')) {
-      const { decision, question } = await facts.answer(policy, asked, (full) => policy.decide(full))
-      Object.assign(event, {
-        decision,
-        question,
-        input: question,
-        query: { path, result: path[1] === 'allow' ? decision.allow : fromJson(decision) },
-      })
-    } else {
-      const full = policy && asked ? await facts.complete(policy, asked) : input
-      const result = snapshot.space.query(path, full === undefined ? undefined : stringifyJson(full))
-      Object.assign(event, { decision: toDecision(result), query: { path, result } })
-    }
-  } catch (error) {
-    recorder.record({ ...event, error: describeError(error) })
-    throw error instanceof EvaluationError ? evaluationFailure(error) : error
-  }
-  try {
-    const result = event.query?.result
-    await answer(result === undefined ? undefined : toJson(result), event)
-  } finally {
-    recorder.record(event)
-  }
+  request: IncomingMessage,
+  { snapshotRef, recorder }: DataApiParts,
+): Promise<DecisionEvent> {
+  const snapshot = snapshotRef.current
+  const path = resolveBundleName(given, snapshot)
+  const origin = { snapshot, active: findOwner(snapshot, path), via: request }
+  const event = await recorder.check({ kind: 'data', data: snapshot.data, path, input }, origin)
+  const { error } = event.result
+  if (error === undefined) return event
+  throw error instanceof EvaluationError ? evaluationFailure(error) : error
 }
 
-/** Only Postern itself asks through a route. */
-function withoutRoute(input: AnyQuestion): AnyQuestion {
-  return input.route === undefined ? input : { ...input, route: undefined }
+/** A document named `my-app` owns `data.my_app`, and answers under both names. */
+function resolveBundleName(path: string[], { bundles }: Snapshot): string[] {
+  const [first = ''] = path
+  const root = bundles.get(first)?.policy?.root
+  return root === undefined || root === first ? path : path.with(0, root)
 }
 
-function extras(query: URLSearchParams, { started, snapshot }: DecisionEvent): string[] {
+/** Spells a path as Rego does, such as `data.a["b-c"]`. */
+function formatReference(path: string[]): string {
+  const steps = path.map((key) => (/^[a-z_]\w*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`))
+  return `data${steps.join('')}`
+}
+
+function formatMetrics({ started }: DecisionEvent): string {
   const elapsed = Math.round((performance.now() - started) * 1e6)
-  const metrics = { timer_rego_query_eval_ns: elapsed, timer_server_handler_ns: elapsed }
-  const provenance = {
-    version: VERSION,
-    build_commit: '',
-    build_timestamp: '',
-    build_hostname: '',
-    bundles: listOpaRevisions(snapshot),
-  }
-  return [
-    ...(readFlag(query, 'metrics') || readFlag(query, 'instrument') ? [`"metrics":${JSON.stringify(metrics)}`] : []),
-    ...(readFlag(query, 'provenance') ? [`"provenance":${JSON.stringify(provenance)}`] : []),
-  ]
+  return JSON.stringify({ timer_rego_query_eval_ns: elapsed, timer_server_handler_ns: elapsed })
+}
+
+function formatProvenance(snapshot: Snapshot): string {
+  const build = { build_commit: '', build_timestamp: '', build_hostname: '' }
+  return JSON.stringify({ version: VERSION, ...build, bundles: listOpaRevisions(snapshot) })
 }

@@ -3,13 +3,13 @@ import { splitPath } from '../../compile/bundle/data-tree.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { validate } from '../../lib/validate.js'
 import type { Patch } from '../../publish/data-patch.js'
-import { readJson } from '../server/body.js'
+import type { DataWriter } from '../../publish/data-writer.js'
 import { readFlag, readQuery } from '../server/query.js'
-import { type Exchange, type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
-import { dataPath } from './data-api.js'
+import { type Exchange, NO_CONTENT, type Route } from '../server/route.js'
+import { parseDataPath } from './data-api.js'
 
-const DATA = '/v1/data{/*path}'
+const DATA_WRITE = { path: '/v1/data{/*path}', access: 'admin', needs: 'store', answer: NO_CONTENT } as const
+
 const patchesSchema = z.array(
   z.object({
     op: z.enum(['add', 'remove', 'replace']),
@@ -19,41 +19,57 @@ const patchesSchema = z.array(
 )
 
 /** The writes of OPA's Data API. */
-export function dataWriteRoutes({ dataWriter, settings }: Services): Route[] {
-  const admin = routeMaker('admin')
-  const write = async (
-    { request, response }: Exchange,
-    patchesAt: (path: string[], body: unknown) => Patch[],
-  ): Promise<unknown> => {
-    const started = performance.now()
-    const patches = patchesAt(
-      dataPath(request.path.slice('/v1/data'.length)),
-      await readJson(request, settings, 'maxBundleBytes'),
-    )
-    const onlyIfAbsent = request.method === 'PUT' && request.headers['if-none-match'] === '*'
-    if (!(await dataWriter.patch(patches, { onlyIfAbsent }))) response.writeHead(304).end()
-    const metrics = { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) }
-    return readFlag(readQuery(request), 'metrics') ? { metrics } : undefined
-  }
+export function dataWriteRoutes(dataWriter: DataWriter): Route[] {
   return [
-    admin('put', DATA, 'Write data', (exchange) =>
-      write(exchange, (path, value) => {
-        if (value === undefined) throw new InvalidParameterError('the body is empty')
-        return [{ op: 'put', path, value }]
-      }),
-    ),
-    admin('patch', DATA, 'Change data by a JSON Patch', (exchange) =>
-      write(exchange, (base, body) =>
-        validate(patchesSchema, body, 'the patch').map((patch) => ({
-          ...patch,
-          path: [...base, ...pointerKeys(patch.path)],
-        })),
-      ),
-    ),
-    admin('delete', DATA, 'Delete data', (exchange) => write(exchange, (path) => [{ op: 'remove', path }])),
+    {
+      ...DATA_WRITE,
+      method: 'put',
+      summary: 'Write data',
+      body: z.unknown().describe('Any JSON value.'),
+      handle: (exchange) => write(exchange, toPut, dataWriter),
+    },
+    {
+      ...DATA_WRITE,
+      method: 'patch',
+      summary: 'Change data by a JSON Patch',
+      body: patchesSchema,
+      handle: (exchange) => write(exchange, toPatches, dataWriter),
+    },
+    {
+      ...DATA_WRITE,
+      method: 'delete',
+      summary: 'Delete data',
+      handle: (exchange) => write(exchange, (path) => [{ op: 'remove', path }], dataWriter),
+    },
   ]
 }
 
-function pointerKeys(pointer: string): string[] {
+async function write(
+  { request, response, readJson }: Exchange,
+  buildPatches: (path: string[], body: unknown) => Patch[],
+  dataWriter: DataWriter,
+): Promise<unknown> {
+  const started = performance.now()
+  const path = parseDataPath(request.path.slice('/v1/data'.length))
+  const patches = buildPatches(path, await readJson('maxBundleBytes'))
+  const onlyIfAbsent = request.method === 'PUT' && request.headers['if-none-match'] === '*'
+  const isWritten = await dataWriter.patch(patches, { onlyIfAbsent })
+  if (!isWritten) response.writeHead(304).end()
+
+  if (!readFlag(readQuery(request), 'metrics')) return undefined
+  return { metrics: { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) } }
+}
+
+function toPut(path: string[], value: unknown): Patch[] {
+  if (value === undefined) throw new InvalidParameterError('the body is empty')
+  return [{ op: 'put', path, value }]
+}
+
+function toPatches(base: string[], body: unknown): Patch[] {
+  const patches = validate(patchesSchema, body, 'the patch')
+  return patches.map((patch) => ({ ...patch, path: [...base, ...parsePointer(patch.path)] }))
+}
+
+function parsePointer(pointer: string): string[] {
   return splitPath(pointer).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }

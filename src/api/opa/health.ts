@@ -1,46 +1,79 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
 import { splitPath } from '../../compile/bundle/data-tree.js'
+import { ADD_NO_FACTS } from '../../decide/rego/data-document.js'
+import type { SnapshotRef } from '../../decide/snapshot.js'
+import type { Metrics } from '../../observe/metrics.js'
+import type { Puller } from '../../publish/sources/puller.js'
 import { readFlag, readQuery } from '../server/query.js'
 import { sendJson, sendText } from '../server/respond.js'
-import type { Services } from '../server/services.js'
+import type { DirectRoute } from '../server/route.js'
 
-/** Whether there is something to decide with, and every bundle that is pulled has come at least once. */
-export function isReady({ catalog, pullers }: Pick<Services, 'catalog' | 'pullers'>): boolean {
-  const { bundles, shared } = catalog.current
-  return (bundles.size > 0 || shared.program !== undefined) && pullers.every(({ bundle }) => bundles.has(bundle))
+export interface Readiness {
+  snapshotRef: SnapshotRef
+  pullers: readonly Puller[]
 }
 
-/** Liveness, and with `?bundles` readiness. `/health/NAME` asks the rule `data.system.health.NAME`. */
-export function answerHealth(
-  services: Services,
-  path: string,
-  request: IncomingMessage,
-  response: ServerResponse,
-): void {
-  const error = healthProblem(services, splitPath(path).slice(1), readQuery(request))
-  sendJson(response, error ? 500 : 200, { error })
+export interface HealthParts extends Readiness {
+  metrics: Pick<Metrics, 'render'>
 }
 
-function healthProblem(services: Services, names: string[], query: URLSearchParams): string | undefined {
-  const ready = isReady(services)
-  const pluginsReady = ready || services.pullers.length === 0
-  if (names.length > 0) {
-    const rule = ['system', 'health', ...names]
-    const input = JSON.stringify({
-      plugins_ready: pluginsReady,
-      plugin_state: { bundle: pluginsReady ? 'OK' : 'NOT_READY' },
-    })
-    const result = services.catalog.current.space.query(rule, input)
-    if (result === true) return undefined
-    return `health check (data.${rule.join('.')}) ${result === undefined ? 'was undefined' : 'returned unexpected value'}`
-  }
-  if (!ready && (readFlag(query, 'bundles') || readFlag(query, 'bundle')))
-    return 'one or more bundles are not activated'
-  const needsPlugin = readFlag(query, 'plugins') && !query.getAll('exclude-plugin').includes('bundle')
-  return needsPlugin && !pluginsReady ? 'one or more plugins are not up' : undefined
+export function healthRoutes({ metrics, ...readiness }: HealthParts): DirectRoute[] {
+  return [
+    {
+      method: 'get',
+      alsoTakes: 'HEAD',
+      path: '/health{/:rule}',
+      access: 'open',
+      needs: 'memory',
+      summary: 'Liveness; with `?bundles`, readiness. A rule is one of `data.system.health`',
+      answer: { type: 'object', properties: {} },
+      handle(request, response, rest) {
+        const rule = splitPath(rest)
+        const error = rule.length > 0 ? askHealthRule(rule, readiness) : findProblem(readQuery(request), readiness)
+        sendJson(response, error ? 500 : 200, { error })
+      },
+    },
+    {
+      method: 'get',
+      alsoTakes: 'HEAD',
+      path: '/metrics',
+      access: 'open',
+      needs: 'memory',
+      summary: 'Metrics for Prometheus',
+      answer: 'text/plain',
+      async handle(_, response) {
+        const { contentType, text } = await metrics.render()
+        sendText(response, 200, contentType, text)
+      },
+    },
+  ]
 }
 
-export async function answerMetrics({ metrics }: Services, response: ServerResponse): Promise<void> {
-  const { contentType, text } = await metrics.render()
-  sendText(response, 200, contentType, text)
+/** Tells whether there is something to decide with, and every bundle that is pulled has come at least once. */
+export function isReady({ snapshotRef, pullers }: Readiness): boolean {
+  const { bundles, plainRego } = snapshotRef.current
+  const hasPolicy = bundles.size > 0 || plainRego.program !== undefined
+  return hasPolicy && pullers.every(({ bundle }) => bundles.has(bundle))
+}
+
+/** In OPA, pulling bundles is the work of a plugin, which exists only if something is pulled. */
+function arePluginsReady(readiness: Readiness): boolean {
+  return readiness.pullers.length === 0 || isReady(readiness)
+}
+
+/** The messages here and below are OPA's. */
+function findProblem(query: URLSearchParams, readiness: Readiness): string | undefined {
+  const asksForBundles = readFlag(query, 'bundles') || readFlag(query, 'bundle')
+  if (asksForBundles && !isReady(readiness)) return 'one or more bundles are not activated'
+  const asksForPlugins = readFlag(query, 'plugins') && !query.getAll('exclude-plugin').includes('bundle')
+  if (asksForPlugins && !arePluginsReady(readiness)) return 'one or more plugins are not up'
+  return undefined
+}
+
+function askHealthRule(names: string[], readiness: Readiness): string | undefined {
+  const path = ['system', 'health', ...names]
+  const pluginsReady = arePluginsReady(readiness)
+  const input = { plugins_ready: pluginsReady, plugin_state: { bundle: pluginsReady ? 'OK' : 'NOT_READY' } }
+  const value = readiness.snapshotRef.current.data.query(path, input, ADD_NO_FACTS)
+  if (value === true) return undefined
+  return `health check (data.${path.join('.')}) ${value === undefined ? 'was undefined' : 'returned unexpected value'}`
 }

@@ -1,49 +1,98 @@
+import { z } from 'zod'
+import type { BuildTools } from '../../compile/build-tools.js'
+import type { Snapshot, SnapshotRef } from '../../decide/snapshot.js'
 import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { modulesById } from '../../publish/assemble.js'
-import { readBody } from '../server/body.js'
-import { type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
+import type { DataWriter } from '../../publish/data-writer.js'
+import type { Route } from '../server/route.js'
+import { describeResult, emptySchema } from '../server/schemas.js'
 import { compileFailure } from './errors.js'
 
+export interface PolicyApiParts {
+  snapshotRef: SnapshotRef
+  dataWriter: DataWriter
+  tools: Pick<BuildTools, 'compiler'>
+}
+
 const POLICY = '/v1/policies/*id'
+const MAX_ID_LENGTH = 512
+
+const moduleSchema = z.object({ id: z.string(), raw: z.string(), ast: z.looseObject({}) })
 
 /** OPA's Policy API. */
-export function policyRoutes({ catalog, dataWriter, tools, settings }: Services): Route[] {
-  const admin = routeMaker('admin')
-  const modules = (): Map<string, string> => {
-    const { bundles, written } = catalog.current
-    const all = [written.policies, ...[...bundles].map(([name, { content }]) => modulesById(name, content))]
-    return new Map(all.flatMap((one) => Object.entries(one)))
-  }
-  const describe = async (id: string, raw: string): Promise<unknown> => ({
-    id,
-    raw,
-    ast: (await tools.compiler.parser.parse(id, raw)).ast,
-  })
-  const change = async (id: string, text: string | undefined): Promise<unknown> => {
-    if (/\p{Cc}/u.test(id) || id.length > 512)
-      throw new InvalidParameterError("a policy's id is one line of at most 512 characters")
-    await dataWriter.setPolicy(id, text).catch((error: unknown) => {
-      if (!(error instanceof InvalidPolicyError)) throw error
-      throw compileFailure(text === undefined ? 'invalid_operation' : 'invalid_parameter', error.diagnostics)
-    })
-    return {}
+export function policyRoutes({ snapshotRef, dataWriter, tools }: PolicyApiParts): Route[] {
+  const describeModule = async (id: string, raw: string): Promise<object> => {
+    const { ast } = await tools.compiler.parser.parse(id, raw)
+    return { id, raw, ast }
   }
   return [
-    admin('get', '/v1/policies', 'Every Rego module', async () => {
-      const result = []
-      for (const [id, raw] of modules()) result.push(await describe(id, raw))
-      return { result }
-    }),
-    admin('get', POLICY, 'One Rego module', async ({ param }) => {
-      const raw = modules().get(param('id'))
-      if (raw === undefined) throw new NotFoundError(`storage_not_found_error: policy id "${param('id')}"`)
-      return { result: await describe(param('id'), raw) }
-    }),
-    admin('put', POLICY, 'Add or replace a Rego module', async ({ param, request }) =>
-      change(param('id'), (await readBody(request, settings, 'maxDocumentBytes')).toString()),
-    ),
-    admin('delete', POLICY, 'Delete a Rego module', ({ param }) => change(param('id'), undefined)),
+    {
+      method: 'get',
+      path: '/v1/policies',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'Every Rego module',
+      answer: describeResult(z.array(moduleSchema)),
+      async handle() {
+        const result = []
+        for (const [id, raw] of listModules(snapshotRef.current)) result.push(await describeModule(id, raw))
+        return { result }
+      },
+    },
+    {
+      method: 'get',
+      path: POLICY,
+      access: 'admin',
+      needs: 'memory',
+      summary: 'One Rego module',
+      answer: describeResult(moduleSchema),
+      async handle({ param }) {
+        const raw = listModules(snapshotRef.current).get(param('id'))
+        if (raw === undefined) throw new NotFoundError(`storage_not_found_error: policy id "${param('id')}"`)
+        return { result: await describeModule(param('id'), raw) }
+      },
+    },
+    {
+      method: 'put',
+      path: POLICY,
+      access: 'admin',
+      needs: 'store',
+      summary: 'Add or replace a Rego module',
+      body: 'text/plain',
+      answer: emptySchema,
+      async handle({ param, readBody }) {
+        const rego = (await readBody('maxDocumentBytes')).toString()
+        return setPolicy(param('id'), rego, dataWriter)
+      },
+    },
+    {
+      method: 'delete',
+      path: POLICY,
+      access: 'admin',
+      needs: 'store',
+      summary: 'Delete a Rego module',
+      answer: emptySchema,
+      handle: ({ param }) => setPolicy(param('id'), undefined, dataWriter),
+    },
   ]
+}
+
+function listModules({ bundles, apiWrites }: Snapshot): Map<string, string> {
+  const ofBundles = [...bundles].map(([name, { content }]) => modulesById(name, content))
+  return new Map([apiWrites.policies, ...ofBundles].flatMap((modules) => Object.entries(modules)))
+}
+
+/** With no `rego`, this deletes the module. */
+async function setPolicy(id: string, rego: string | undefined, dataWriter: DataWriter): Promise<object> {
+  if (/\p{Cc}/u.test(id) || id.length > MAX_ID_LENGTH) {
+    throw new InvalidParameterError(`a policy's id is one line of at most ${MAX_ID_LENGTH} characters`)
+  }
+  try {
+    await dataWriter.setPolicy(id, rego)
+    return {}
+  } catch (error) {
+    if (!(error instanceof InvalidPolicyError)) throw error
+    throw compileFailure(rego === undefined ? 'invalid_operation' : 'invalid_parameter', error.diagnostics)
+  }
 }

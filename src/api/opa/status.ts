@@ -1,60 +1,134 @@
+import { z } from 'zod'
 import { opaRevision } from '../../decide/snapshot.js'
+import { unique } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
 import { withoutCredentials } from '../../lib/http-client/call.js'
-import { type Route, routeMaker } from '../server/route.js'
-import type { Services } from '../server/services.js'
-import { isReady } from './health.js'
+import type { Settings } from '../../settings/resolve.js'
+import { NO_CONTENT, type Route } from '../server/route.js'
+import { describeResult, diagnosticSchema } from '../server/schemas.js'
+import { isReady, type Readiness } from './health.js'
+
+export interface StatusParts extends Readiness {
+  /** OPA's `labels`, with `id` and `version`. */
+  labels: Record<string, string>
+  logsDecisions: boolean
+  settings: Pick<Settings, 'sections' | 'defaultDecision'>
+}
+
+const labelsSchema = z.record(z.string(), z.string())
+
+const bundleStatusSchema = z
+  .object({
+    name: z.string(),
+    type: z.string(),
+    active_revision: z.string(),
+    last_successful_activation: z.string(),
+    last_request: z.string(),
+    last_successful_request: z.string(),
+    last_successful_download: z.string(),
+    code: z.string(),
+    message: z.string(),
+    errors: z.array(diagnosticSchema),
+    http_code: z.int(),
+  })
+  .partial()
+
+const statusSchema = z.object({
+  labels: labelsSchema,
+  bundles: z.record(z.string(), bundleStatusSchema),
+  plugins: z.record(z.string(), z.object({ state: z.enum(['OK', 'NOT_READY']) })),
+})
+
+const sectionSchema = z.looseObject({}).optional()
+const configSchema = z.object({
+  labels: labelsSchema,
+  default_decision: z.string(),
+  services: sectionSchema,
+  bundles: sectionSchema,
+  keys: sectionSchema,
+  decision_logs: sectionSchema,
+})
 
 /** OPA's Status and Config APIs, and a clear answer for the ones that Postern leaves out. */
-export function statusRoutes(services: Services): Route[] {
-  const [admin, open] = [routeMaker('admin'), routeMaker('open')]
-  const leftOut = (method: Route['method'], path: string, what: string): Route =>
-    open(method, path, `Not supported: ${what}`, () => {
-      throw new PosternError('not_implemented', 501, `Postern evaluates compiled WASM, and so has no ${what}`)
-    })
+export function statusRoutes(parts: StatusParts): Route[] {
   return [
-    admin('get', '/v1/status', 'The state of each bundle', () => ({ result: statusOf(services) })),
-    admin('get', '/v1/config', "The configuration in OPA's terms, without credentials", () => ({
-      result: configOf(services),
-    })),
-    leftOut('post', '/v1/compile{/*path}', 'partial evaluation'),
-    leftOut('get', '/v1/query', 'ad hoc queries'),
-    leftOut('post', '/v1/query', 'ad hoc queries'),
+    {
+      method: 'get',
+      path: '/v1/status',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'The state of each bundle',
+      answer: describeResult(statusSchema),
+      handle: () => ({ result: describeStatus(parts) }),
+    },
+    {
+      method: 'get',
+      path: '/v1/config',
+      access: 'admin',
+      needs: 'memory',
+      summary: "The configuration in OPA's terms, without credentials",
+      answer: describeResult(configSchema),
+      handle: () => ({ result: describeConfig(parts) }),
+    },
+    refuseUnsupported('post', '/v1/compile{/*path}', 'partial evaluation'),
+    refuseUnsupported('get', '/v1/query', 'ad hoc queries'),
+    refuseUnsupported('post', '/v1/query', 'ad hoc queries'),
   ]
 }
 
-function statusOf(services: Services): unknown {
-  const { catalog, pullers, labels, recorder } = services
-  const { bundles } = catalog.current
-  const entries = [...new Set([...bundles.keys(), ...pullers.map(({ bundle }) => bundle)])].map((name) => {
-    const active = bundles.get(name)
-    const served = active && {
-      active_revision: opaRevision(active),
-      last_successful_activation: active.revision.created_at,
-      type: 'snapshot',
-    }
-    return [name, { name, ...served, ...pullers.find(({ bundle }) => bundle === name)?.status }]
-  })
-  const plugins = {
-    bundle: { state: isReady(services) ? 'OK' : 'NOT_READY' },
-    ...(recorder.logsDecisions && { decision_logs: { state: 'OK' } }),
+function refuseUnsupported(method: Route['method'], path: string, feature: string): Route {
+  return {
+    method,
+    path,
+    access: 'open',
+    needs: 'memory',
+    summary: `Not supported: ${feature}`,
+    answer: NO_CONTENT,
+    handle() {
+      throw new PosternError('not_implemented', 501, `Postern evaluates compiled WASM, and so has no ${feature}`)
+    },
   }
-  return { labels, bundles: Object.fromEntries(entries), plugins }
 }
 
-function configOf({ settings, labels }: Services): unknown {
+function describeStatus(parts: StatusParts): z.output<typeof statusSchema> {
+  const { snapshotRef, pullers, labels, logsDecisions } = parts
+  const names = unique([...snapshotRef.current.bundles.keys(), ...pullers.map(({ bundle }) => bundle)])
+  return {
+    labels,
+    bundles: Object.fromEntries(names.map((name) => [name, describeBundle(name, parts)])),
+    plugins: {
+      bundle: { state: isReady(parts) ? 'OK' : 'NOT_READY' },
+      ...(logsDecisions && { decision_logs: { state: 'OK' } }),
+    },
+  }
+}
+
+function describeBundle(name: string, { snapshotRef, pullers }: Readiness): z.output<typeof bundleStatusSchema> {
+  const active = snapshotRef.current.bundles.get(name)
+  const served = active && {
+    active_revision: opaRevision(active),
+    last_successful_activation: active.revision.created_at,
+    type: 'snapshot',
+  }
+  const puller = pullers.find(({ bundle }) => bundle === name)
+  return { name, ...served, ...puller?.status }
+}
+
+function describeConfig({ settings, labels }: StatusParts): object {
   const { services, bundles, keys, decision_logs } = settings.sections
-  const mapped = <T>(record: Record<string, T> | undefined, keep: (entry: T) => object): object | undefined =>
-    record && Object.fromEntries(Object.entries(record).map(([name, entry]) => [name, keep(entry)]))
   return {
     labels,
     default_decision: settings.defaultDecision,
-    services: mapped(services, ({ url }) => ({ url: withoutCredentials(url) })),
-    bundles: mapped(bundles, (bundle) => ({
+    services: mapValues(services, ({ url }) => ({ url: withoutCredentials(url) })),
+    bundles: mapValues(bundles, (bundle) => ({
       ...bundle,
       resource: bundle.resource && withoutCredentials(bundle.resource),
     })),
-    keys: mapped(keys, ({ algorithm, scope }) => ({ algorithm, scope })),
+    keys: mapValues(keys, ({ algorithm, scope }) => ({ algorithm, scope })),
     decision_logs,
   }
+}
+
+function mapValues<T>(record: Record<string, T> | undefined, map: (value: T) => object): object | undefined {
+  return record && Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value)]))
 }

@@ -1,6 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import type { CheckResult } from '../../decide/authorize.js'
-import type { DecisionEvent } from '../../observe/recorder.js'
+import type { DecisionEvent } from '../../observe/event.js'
 import type { Reason } from '../../policy/question.js'
 
 interface Refusal {
@@ -35,15 +34,15 @@ const REFUSALS: Partial<Record<Reason, Refusal>> = {
   no_facts: UNAVAILABLE,
 }
 
-/** Tells a proxy the decision. `granted` are the headers that an allowed request carries on, names and values by turns. */
+/** Tells a proxy the decision. `passedOn` are the headers that it adds to an allowed request, names and values by turns. */
 export function answerProxy(
-  { id, active, decision }: Pick<DecisionEvent, 'id' | 'active'> & CheckResult,
-  granted: string[],
+  { id, active, result: { decision } }: DecisionEvent,
+  passedOn: string[],
   response: ServerResponse,
 ): void {
   const headers = active ? ['X-Decision-Id', id, 'X-Policy-Revision', active.revision.id] : ['X-Decision-Id', id]
   if (decision.allow) {
-    response.writeHead(200, headers.concat(granted, 'Content-Length', '0')).end()
+    response.writeHead(200, headers.concat(passedOn, 'Content-Length', '0')).end()
     return
   }
   const refused = REFUSALS[decision.reason] ?? FORBIDDEN

@@ -21,6 +21,9 @@ export const AUTH_REQUEST: Dialect = {
   host: 'X-Original-Host',
 }
 
+/** Where a request carries its token. */
+export type TokenPlace = Pick<PlainSettings, 'tokenHeader' | 'tokenCookie'>
+
 export interface Forwarded {
   request: HttpRequest
   token?: string
@@ -43,11 +46,7 @@ export class DialectReader {
   readonly #needsScheme: boolean
   readonly #cookie?: string
 
-  constructor(
-    dialect: Dialect,
-    { tokenHeader, tokenCookie }: Pick<PlainSettings, 'tokenHeader' | 'tokenCookie'>,
-    identityHeaders: string[],
-  ) {
+  constructor(dialect: Dialect, { tokenHeader, tokenCookie }: TokenPlace, identityHeaders: string[]) {
     this.#dialect = dialect
     for (const name of identityHeaders) this.#slots.set(name, 'identity')
     for (const [part, name] of Object.entries(dialect)) this.#slots.set(name.toLowerCase(), part as Part)

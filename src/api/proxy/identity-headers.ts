@@ -1,3 +1,4 @@
+import { memoizeByToken } from '../../decide/caller.js'
 import { UsageError } from '../../lib/errors.js'
 import { lookup, stringifyJson, toText } from '../../lib/json.js'
 import type { Subject } from '../../policy/question.js'
@@ -11,8 +12,8 @@ export class IdentityHeaders {
   /** In lower case. */
   readonly names: string[]
   readonly #claims: [header: string, claim: string][]
-  readonly #known = new WeakMap<Subject, string[]>()
-  readonly #noOne: string[]
+  readonly #buildOnce = memoizeByToken((subject) => this.#build(subject))
+  readonly #anonymous: string[]
 
   constructor(claimHeaders: Record<string, string> = {}) {
     this.#claims = Object.entries(claimHeaders)
@@ -20,18 +21,12 @@ export class IdentityHeaders {
     const taken = mapped.find((name) => RESERVED.test(name))
     if (taken) throw new UsageError(`claim_headers cannot set ${taken}`)
     this.names = [...FIXED, ...mapped].map((name) => name.toLowerCase())
-    this.#noOne = this.#build({})
+    this.#anonymous = this.#build({})
   }
 
   /** Names and values by turns. */
-  of(subject: Subject | undefined): string[] {
-    if (!subject) return this.#noOne
-    let headers = this.#known.get(subject)
-    if (!headers) {
-      headers = this.#build(subject)
-      if (Object.isFrozen(subject)) this.#known.set(subject, headers)
-    }
-    return headers
+  list(subject: Subject | undefined): string[] {
+    return subject ? this.#buildOnce(subject) : this.#anonymous
   }
 
   #build({ id, roles, groups, claims }: Subject): string[] {

@@ -15,6 +15,12 @@ export interface Principal {
   subject?: Subject
 }
 
+/**
+ * Who may call a route. `client` is open until a client token is set. `trusted` always needs that token or an admin.
+ * `known` takes any credentials that Postern accepts, and the route decides what they may do.
+ */
+export type AccessLevel = 'open' | 'client' | 'known' | 'trusted' | 'admin'
+
 type AccessSettings = Pick<PlainSettings, 'adminToken' | 'clientToken' | 'adminRole' | 'adminClaim'>
 
 const NO_ADMIN = 'admin routes are off: set POSTERN_ADMIN_TOKEN, --admin-role or --admin-claim'
@@ -56,6 +62,19 @@ export class Access {
     })
   }
 
+  /** Tells whether a route of this level needs no credentials. */
+  isOpen(level: AccessLevel): boolean {
+    return level === 'open' || (level === 'client' && this.isOpenToClients)
+  }
+
+  /** Throws 401 or 403 unless the request may call a route of this level. Gives no one for a route that is open. */
+  async admit(level: AccessLevel, request: IncomingMessage): Promise<Principal | undefined> {
+    if (this.isOpen(level)) return undefined
+    if (level === 'admin') return this.#requireAdmin(request)
+    if (level === 'known') return this.identify(request)
+    return this.#requireTrusted(request)
+  }
+
   /** Throws 401 unless the request carries credentials that Postern knows. */
   async identify({ headers }: IncomingMessage): Promise<Principal> {
     const token = bearerToken(headers.authorization)
@@ -78,7 +97,7 @@ export class Access {
     return { rank: isAdmin ? 'admin' : 'user', name: subject.id ?? 'unknown', subject }
   }
 
-  async requireAdmin(request: IncomingMessage): Promise<Principal> {
+  async #requireAdmin(request: IncomingMessage): Promise<Principal> {
     if (!this.#adminDigest && this.#adminRoles.length === 0 && this.#adminClaims.length === 0) throw forbidden(NO_ADMIN)
     const principal = await this.identify(request)
     if (principal.rank !== 'admin') throw forbidden('this route is for admins')
@@ -86,14 +105,10 @@ export class Access {
   }
 
   /** The client token or an admin, even when client routes are open. */
-  async requireTrusted(request: IncomingMessage): Promise<Principal> {
+  async #requireTrusted(request: IncomingMessage): Promise<Principal> {
     const principal = await this.identify(request)
     if (principal.rank === 'user') throw forbidden('this route needs the client token, or an admin')
     return principal
-  }
-
-  async requireClient(request: IncomingMessage): Promise<void> {
-    if (!this.isOpenToClients) await this.requireTrusted(request)
   }
 }
 

@@ -2,31 +2,36 @@ import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response } from 'express'
 import { getOrInsert } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
-import type { Access, Principal } from './access.js'
+import type { Logger } from '../../lib/logger.js'
+import type { Access } from './access.js'
+import { type BodyLimits, readBody, readJson } from './body.js'
 import { readFlag, readQuery } from './query.js'
-import { sendError, sendJson, sendText } from './respond.js'
-import type { Route } from './route.js'
-import type { Services } from './services.js'
+import { publicError, sendError, sendJson, sendText } from './respond.js'
+import type { Exchange, Route } from './route.js'
 
-export function createApp(routes: Route[], services: Services): RequestListener {
+export interface AppParts {
+  access: Access
+  settings: BodyLimits
+  log: Logger
+}
+
+/** OPA answers a wrong method on these paths with an empty 405, and its clients expect that. */
+const OPA_PATHS = ['/v1/data{/*path}', '/v0/data{/*path}', '/v1/policies{/*id}', '/']
+
+export function createApp(routes: Route[], parts: AppParts): RequestListener {
   const app = express()
     .disable('x-powered-by')
     .disable('etag')
     .enable('case sensitive routing')
     .set('query parser', false)
+
   const methodsByPath = new Map<string, string[]>()
   for (const route of routes) {
     getOrInsert(methodsByPath, route.path, () => []).push(route.method.toUpperCase())
-    app[route.method](route.path, (request, response) =>
-      serve(route, services.access, request, response).catch((error: unknown) =>
-        route.sendError ? route.sendError(response, error) : Promise.reject(error),
-      ),
-    )
+    app[route.method](route.path, (request, response) => serve(route, request, response, parts))
   }
-  // OPA's clients know these two answers by their form.
-  app.all(['/v1/data{/*path}', '/v0/data{/*path}', '/v1/policies{/*id}', '/'], (_, response) =>
-    response.writeHead(405).end(),
-  )
+
+  app.all(OPA_PATHS, (_, response) => response.writeHead(405).end())
   for (const [path, methods] of methodsByPath) {
     app.all(path, (request, response) => {
       response.setHeader('Allow', methods.join(', '))
@@ -34,25 +39,36 @@ export function createApp(routes: Route[], services: Services): RequestListener 
     })
   }
   app.use((_, response) => sendText(response, 404, 'text/plain; charset=utf-8', '404 page not found\n'))
-  app.use((error: unknown, _: Request, response: Response, __: NextFunction) =>
-    sendError(response, error, services.log),
-  )
+  // Express knows an error handler by its four parameters.
+  app.use((error: unknown, _: Request, response: Response, __: NextFunction) => sendError(response, error, parts.log))
   return app
 }
 
-async function serve(route: Route, access: Access, request: Request, response: Response): Promise<void> {
-  const principal = await admit(route, access, request)
-  const param = (name: string): string => [request.params[name] ?? ''].flat().join('/')
-  const result = await route.handle({ request, response, param, principal })
-  if (response.headersSent) return
-  if (result === undefined) response.writeHead(204).end()
-  else sendJson(response, response.statusCode, result, readFlag(readQuery(request), 'pretty') ? 2 : undefined)
+async function serve(route: Route, request: Request, response: Response, parts: AppParts): Promise<void> {
+  const { access, settings, log } = parts
+  try {
+    const exchange: Exchange = {
+      request,
+      response,
+      principal: await access.admit(route.access, request),
+      // Express gives a wildcard parameter as a list of segments.
+      param: (name) => [request.params[name] ?? ''].flat().join('/'),
+      readBody: (limit) => readBody(request, settings, limit),
+      readJson: (limit) => readJson(request, settings, limit),
+    }
+    sendAnswer(exchange, await route.handle(exchange))
+  } catch (error) {
+    if (!route.sendError) throw error
+    route.sendError(response, publicError(error, log))
+  }
 }
 
-async function admit(route: Route, access: Access, request: Request): Promise<Principal | undefined> {
-  if (route.access === 'admin') return access.requireAdmin(request)
-  if (route.access === 'trusted') return access.requireTrusted(request)
-  if (route.access === 'known') return access.identify(request)
-  if (route.access === 'client') await access.requireClient(request)
-  return undefined
+function sendAnswer({ request, response }: Exchange, answer: unknown): void {
+  if (response.headersSent) return
+  if (answer === undefined) {
+    response.writeHead(204).end()
+    return
+  }
+  const indent = readFlag(readQuery(request), 'pretty') ? 2 : undefined
+  sendJson(response, response.statusCode, answer, indent)
 }

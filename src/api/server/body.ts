@@ -6,13 +6,15 @@ import { nestsDeeperThan, parseJson } from '../../lib/json.js'
 import { KIB } from '../../lib/limits.js'
 import { type PlainSettings, spellings } from '../../settings/table.js'
 
-type BodyLimit = 'maxBodyBytes' | 'maxDocumentBytes' | 'maxBundleBytes'
+export type BodyLimit = 'maxBodyBytes' | 'maxDocumentBytes' | 'maxBundleBytes'
+
+export type BodyLimits = Pick<PlainSettings, BodyLimit | 'maxNesting'>
 
 /** YAML takes a hundred times as long to parse as JSON, and every other request would wait. */
 const MAX_YAML_BYTES = 64 * KIB
 
 /** Reads a whole body, and undoes its `Content-Encoding`. `limit` is the setting that bounds it. */
-export async function readBody(request: IncomingMessage, settings: PlainSettings, limit: BodyLimit): Promise<Buffer> {
+export async function readBody(request: IncomingMessage, settings: BodyLimits, limit: BodyLimit): Promise<Buffer> {
   const maxBytes = settings[limit]
   const tooLarge = (): Error =>
     new InvalidParameterError(`the body is larger than ${spellings(limit).flag.slice(2)} (${maxBytes})`)
@@ -31,14 +33,14 @@ export async function readBody(request: IncomingMessage, settings: PlainSettings
 /** Reads a body as JSON, whatever its `Content-Type`. An empty one is `undefined`. */
 export async function readJson(
   request: IncomingMessage,
-  settings: PlainSettings,
+  settings: BodyLimits,
   limit: BodyLimit = 'maxBodyBytes',
 ): Promise<unknown> {
   return parseBody((await readBody(request, settings, limit)).toString(), settings)
 }
 
 /** As OPA reads a query's body: as YAML if its `Content-Type` says so. */
-export async function readJsonOrYaml(request: IncomingMessage, settings: PlainSettings): Promise<unknown> {
+export async function readJsonOrYaml(request: IncomingMessage, settings: BodyLimits): Promise<unknown> {
   const body = await readBody(request, settings, 'maxBodyBytes')
   if (!request.headers['content-type']?.includes('yaml')) return parseBody(body.toString(), settings)
   if (body.length > MAX_YAML_BYTES)
@@ -46,7 +48,7 @@ export async function readJsonOrYaml(request: IncomingMessage, settings: PlainSe
   return (await import('../../compile/bundle/data-file.js')).parseDataFile('body.yaml', body, settings)
 }
 
-export function parseBody(text: string, { maxNesting }: PlainSettings): unknown {
+export function parseBody(text: string, { maxNesting }: BodyLimits): unknown {
   if (text.trim() === '') return undefined
   if (nestsDeeperThan(text, maxNesting))
     throw new InvalidParameterError(`the body nests deeper than max-nesting (${maxNesting})`)

@@ -1,11 +1,19 @@
+import type { SnapshotRef } from '../../decide/snapshot.js'
+import type { Journal } from '../../store/journal.js'
 import type { Exchange } from './route.js'
-import type { Services } from './services.js'
+
+/** What can end a long poll, besides its time and its client. */
+export interface LongPollParts {
+  snapshotRef: SnapshotRef
+  journal: Journal
+  closing: AbortSignal
+}
 
 const LONGEST_WAIT = 300
 
 /** Holds a request with `Prefer: wait=SECONDS` while `isUnchanged`. Tells whether the client asked to wait. */
 export async function longPoll(
-  { catalog, journal, closing }: Services,
+  { snapshotRef, journal, closing }: LongPollParts,
   { request, response }: Exchange,
   isUnchanged: () => boolean,
 ): Promise<boolean> {
@@ -14,14 +22,14 @@ export async function longPoll(
   await new Promise<void>((resolve) => {
     const finish = (): void => {
       clearTimeout(timer)
-      catalog.off('swap', check)
+      snapshotRef.off('swap', check)
       journal.off('change', check)
       closing.removeEventListener('abort', finish)
       resolve()
     }
     const check = (): void => (isUnchanged() ? undefined : finish())
     const timer = setTimeout(finish, seconds * 1000)
-    catalog.on('swap', check)
+    snapshotRef.on('swap', check)
     journal.on('change', check)
     closing.addEventListener('abort', finish)
     response.once('close', finish)

@@ -67,9 +67,3 @@ export function paginateSorted<T>(
 export function entityTags({ headers }: IncomingMessage, name: 'if-match' | 'if-none-match'): string[] | undefined {
   return headers[name]?.split(',').map((tag) => tag.trim().replace(/^(?:W\/)?"(.*)"$/, '$1'))
 }
-
-/** What follows `prefix` in a path, if the path is that or lies below it. */
-export function restAfter(prefix: string, path: string): string | undefined {
-  if (!path.startsWith(prefix)) return undefined
-  return path.length === prefix.length || path[prefix.length] === '/' ? path.slice(prefix.length) : undefined
-}

@@ -1,43 +1,74 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Request, Response } from 'express'
-import type { Principal } from './access.js'
+import type { z } from 'zod'
+import type { PosternError } from '../../lib/errors.js'
+import type { JsonObject } from '../../lib/json.js'
+import type { AccessLevel, Principal } from './access.js'
+import type { BodyLimit } from './body.js'
+
+/**
+ * What a body holds. JSON is described by a zod schema, or by a JSON Schema where zod would slow the start. Anything else
+ * is described by its media type.
+ */
+export type Content = z.ZodType | JsonObject | `${string}/${string}`
+
+/** The `answer` of a route whose success has no body. */
+export const NO_CONTENT = null
+
+/** One row of the route table. The same row mounts a route, guards it, and documents it at `/openapi.json`. */
+export interface RouteDescription {
+  method: 'get' | 'put' | 'post' | 'patch' | 'delete'
+  /** The path, as Express spells it. */
+  path: string
+  access: AccessLevel
+  /**
+   * What the handler needs. Every sidecar has `memory`. A follower has no `store`, and it has a `signing_key` only if one
+   * is supplied to it. It refuses a route whose need it cannot meet.
+   */
+  needs: 'memory' | 'store' | 'signing_key'
+  summary: string
+  /** The request's body, if the route reads one. */
+  body?: Content
+  /** The body of a successful answer. */
+  answer: Content | typeof NO_CONTENT
+}
+
+/** A route that Express serves. */
+export interface Route extends RouteDescription {
+  /** Gives the JSON of a 200, or nothing for a 204, unless it has answered by itself. */
+  handle(exchange: Exchange): unknown
+  /** This is for a protocol whose errors do not have OPA's shape. */
+  sendError?(response: Response, error: PosternError): void
+}
+
+/** A route that is served straight from `node:http`. Express would triple the cost of a decision. */
+export interface DirectRoute extends RouteDescription {
+  needs: 'memory'
+  alsoTakes?: 'HEAD' | 'any method'
+  /** `rest` is what follows the fixed start of the path. It is not decoded. */
+  handle(request: IncomingMessage, response: ServerResponse, rest: string): void | Promise<void>
+}
+
+/** The routes of one listener. */
+export interface RouteTable {
+  direct: DirectRoute[]
+  /** The other routes, and Express with them, are loaded by the first request that is for no direct route. */
+  loadOthers?(): Promise<Route[]>
+}
 
 export interface Exchange {
   request: Request
   response: Response
-  /** The path's parameters, decoded. */
-  param(name: string): string
   /** Who is calling. A route that is open, or open to clients, knows no one. */
   principal?: Principal
-}
-
-/** One route of the API. The same description mounts it, guards it and documents it. */
-export interface Route {
-  method: 'get' | 'put' | 'post' | 'patch' | 'delete'
-  /** As Express spells it. */
-  path: string
-  /**
-   * `client` is open until a client token is set; `trusted` always needs that token or an admin;
-   * `known` takes any credentials that Postern accepts, and the route decides what they may do.
-   */
-  access: 'open' | 'client' | 'known' | 'trusted' | 'admin'
-  summary: string
-  /** Gives the JSON of a 200, or nothing for a 204, unless it has answered by itself. */
-  handle(exchange: Exchange): unknown
-  /** For a protocol whose errors do not have OPA's shape. */
-  sendError?(response: Response, thrown: unknown): void
+  /** Gives one of the path's parameters, decoded. */
+  param(name: string): string
+  /** `limit` is the setting that bounds the body. */
+  readBody(limit: BodyLimit): Promise<Buffer>
+  /** Reads the body as JSON, whatever its `Content-Type`. An empty one is `undefined`. */
+  readJson(limit?: BodyLimit): Promise<unknown>
 }
 
 export function nameCaller({ principal }: Exchange): string {
   return principal?.name ?? 'unknown'
-}
-
-/** Makes routes that have one kind of access. */
-export function routeMaker(access: Route['access']) {
-  return (method: Route['method'], path: string, summary: string, handle: Route['handle']): Route => ({
-    method,
-    path,
-    access,
-    summary,
-    handle,
-  })
 }

@@ -2,8 +2,8 @@ import { writeFile } from 'node:fs/promises'
 import type { Files } from '../../compile/bundle/archive.js'
 import { listModules, packBundle } from '../../compile/bundle/bundle.js'
 import { signFiles } from '../../compile/bundle/signatures.js'
-import { prepare } from '../../compile/compile-upload.js'
-import { extractDocuments } from '../../compile/read-model.js'
+import { compileUpload } from '../../compile/compile-upload.js'
+import { extractDocuments, readModel } from '../../compile/read-model.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { DEFAULT_OWNER } from '../../settings/reconcile-section.js'
 import { resolveSettings } from '../../settings/resolve.js'
@@ -17,18 +17,16 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const settings = await resolveSettings({ ...flags, signingKey: undefined })
   const tools = createBuildTools({ ...settings, skipVerify: true })
   const source = await readPaths(paths)
-  const prepared = await prepare(flags.bundle, source, tools)
-  const { content, warnings } = prepared
-  await checkLoads(flags.bundle, prepared, tools)
+  const compiled = await compileUpload(flags.bundle, source, tools)
+  const { content, warnings } = compiled
+  await checkLoads(flags.bundle, compiled, tools)
   printWarnings(warnings)
-  const documents = content.manifest.metadata?.postern || flags.s3 ? await extractDocuments(source, tools) : []
+  const documents = content.manifest.metadata?.postern ? await extractDocuments(source, tools) : []
   if (flags.rego) console.log(listModules(content.modules))
   if (flags.s3) {
-    const { roles, leftOut } = await tools.jobs.buildProvision(
-      documents,
-      settings.sections.reconcile?.owner ?? DEFAULT_OWNER,
-      tools.limits,
-    )
+    const { buildProvision } = await import('../../reconcile/provision.js')
+    const owner = settings.sections.reconcile?.owner ?? DEFAULT_OWNER
+    const { roles, leftOut } = buildProvision(await readModel(source, tools), owner)
     printWarnings(leftOut)
     console.log(JSON.stringify(Object.assign({}, ...roles.map(({ policies }) => policies)), null, 2))
   }

@@ -1,5 +1,7 @@
-import { type BuildTools, openUpload, prepare } from '../../compile/compile-upload.js'
+import type { BuildTools } from '../../compile/build-tools.js'
+import { compileUpload, openUpload } from '../../compile/compile-upload.js'
 import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
+import { readPolicy } from '../../policy/read/document.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
@@ -23,11 +25,11 @@ async function problemsOf(path: string, bundle: string, tools: BuildTools): Prom
   try {
     const source = await readPaths([path])
     const opened = await openUpload(bundle, source, tools)
-    const model = opened.bundle ? undefined : await tools.jobs.readPolicy(opened.documents, tools.limits)
+    const model = opened.bundle ? undefined : await readPolicy(opened.documents, tools.limits)
     if (model && !model.policy.custom && model.policy.tests.length === 0) return model.warnings
-    const prepared = await prepare(bundle, source, tools)
-    await checkLoads(bundle, prepared, tools)
-    return prepared.warnings
+    const compiled = await compileUpload(bundle, source, tools)
+    await checkLoads(bundle, compiled, tools)
+    return compiled.warnings
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics
     throw error

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
-import type { Compiled } from '../../analyze/diff/diff.js'
+import { type DiffInput, diffAccess } from '../../analyze/diff/diff.js'
 import { diffAsMarkdown, diffAsText } from '../../analyze/diff/format.js'
 import { compileDocuments } from '../../compile/compile-upload.js'
-import { extractDocuments } from '../../compile/read-model.js'
+import { extractDocuments, readModel } from '../../compile/read-model.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
@@ -15,16 +15,12 @@ const REVISION = /^(?:active|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/
 
 export async function run(before: string, after: string, flags: Flags): Promise<number> {
   const tools = createBuildTools(await resolveSettings(flags))
-  const compile = async (name: string): Promise<Compiled> => {
-    const documents = await extractDocuments(await sourceOf(name, flags), tools)
-    return { documents, content: (await compileDocuments(flags.bundle, documents, tools)).content }
+  const compile = async (name: string): Promise<DiffInput> => {
+    const source = await sourceOf(name, flags)
+    const { content } = await compileDocuments(flags.bundle, await extractDocuments(source, tools), tools)
+    return { content, model: await readModel(source, tools) }
   }
-  const changes = await tools.jobs.diffAccess(
-    await compile(before),
-    await compile(after),
-    tools.limits,
-    tools.engine.evalTimeout,
-  )
+  const changes = await diffAccess(await compile(before), await compile(after), tools.engine.evalTimeout)
   const format = flags.json ? 'json' : flags.format
   console.log(
     format === 'json'

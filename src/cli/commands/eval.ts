@@ -1,12 +1,15 @@
-import { explain } from '../../analyze/explain/explain.js'
-import { authorize, type CheckResult, NO_ONE } from '../../decide/authorize.js'
+import type { Step } from '../../analyze/explain/explain.js'
+import { toCaller } from '../../decide/caller.js'
+import { check } from '../../decide/check.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { Facts } from '../../decide/facts/facts.js'
 import { parseFacts } from '../../decide/facts/schema.js'
+import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
+import { type CheckResult, throwIfFailed } from '../../decide/result.js'
 import { type HttpRequest, parseRequestLine } from '../../decide/routing/request.js'
 import { UsageError } from '../../lib/errors.js'
 import { isObject, member, stringifyJson } from '../../lib/json.js'
-import type { Subject } from '../../policy/question.js'
+import type { AnyQuestion, Subject } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { readJsonFile } from '../json-file.js'
@@ -25,45 +28,63 @@ type Flags = SubjectFlags & {
 }
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
-  if ((flags.input === undefined) === (flags.request === undefined))
+  if ((flags.input === undefined) === (flags.request === undefined)) {
     throw new UsageError('give one of --input and --request')
-  const request = flags.request === undefined ? undefined : requestOf(flags.request, flags.header ?? [])
+  }
+  const request = flags.request === undefined ? undefined : parseRequestFlags(flags.request, flags.header ?? [])
   const tools = createBuildTools(await resolveSettings(flags))
-  const facts = new Facts()
-  for (const { type, id, fact } of flags.facts ? parseFacts(await readJsonFile(flags.facts)) : [])
-    facts.set(type, id, fact)
-  const { policy, inspector } = await openFiles(paths, flags.bundle, tools)
-  const subject = subjectOf(flags)
-  const verdict = request
-    ? await authorize(policy, facts, request, subject ? { subject } : NO_ONE)
-    : await answerFile(policy, facts, flags.input ?? '', subject)
-  const { decision, detail } = verdict
-  const explanation = flags.explain ? explain(await inspector.explainer(), verdict).steps : undefined
-  const lines = explanation?.map(({ text, file, line }) => `  ${text}${line ? ` (${file}:${line})` : ''}`)
-  console.log(
-    lines && !flags.json
-      ? [decision.allow ? 'allow' : 'deny', ...lines].join('\n')
-      : stringifyJson({ ...decision, detail, steps: explanation }, 2),
-  )
+  const facts = await readFacts(flags.facts)
+  const document = await openFiles(paths, flags.bundle, tools)
+
+  const query = await buildQuery(document.policy, request, flags)
+  const result = await check(query, { facts })
+  if (query.kind === 'question') throwIfFailed(result)
+
+  let steps: Step[] | undefined
+  if (flags.explain) {
+    const { explain } = await import('../../analyze/explain/explain.js')
+    const { createExplainer } = await import('../../analyze/explain/explainer.js')
+    const explainer = await createExplainer(document, await document.readModel(), tools)
+    steps = explain(explainer, query, result).steps
+  }
+  const { decision, detail } = result
+  console.log(steps && !flags.json ? formatSteps(result, steps) : stringifyJson({ ...decision, detail, steps }, 2))
   return flags.fail && !decision.allow ? 1 : 0
 }
 
-async function answerFile(policy: CompiledPolicy, facts: Facts, path: string, subject?: Subject): Promise<CheckResult> {
-  const content = await readJsonFile(path)
-  // The body of a Data API request will do too.
-  const question = member(content, 'action') === undefined ? (member(content, 'input') ?? content) : content
-  if (!isObject(question)) throw new UsageError(`${path} must hold a question: an object with an \`action\``)
-  return facts.answer(policy, { ...question, route: undefined, ...(subject && { subject }) }, (full) =>
-    policy.decide(full),
-  )
+async function buildQuery(
+  policy: CompiledPolicy,
+  request: HttpRequest | undefined,
+  flags: Flags,
+): Promise<RequestQuery | QuestionQuery> {
+  const subject = parseSubjectFlags(flags)
+  if (request) return { kind: 'request', policy, request, credentials: toCaller(subject) }
+  const question = await readQuestion(flags.input ?? '')
+  return { kind: 'question', policy, question: subject ? { ...question, subject } : question }
 }
 
-function subjectOf(flags: SubjectFlags): Subject | undefined {
+async function readFacts(path: string | undefined): Promise<Facts> {
+  const facts = new Facts()
+  const entries = path ? parseFacts(await readJsonFile(path)) : []
+  for (const { type, id, fact } of entries) facts.set(type, id, fact)
+  return facts
+}
+
+/** The file holds a question, or the body of a Data API request. */
+async function readQuestion(path: string): Promise<AnyQuestion> {
+  const content = await readJsonFile(path)
+  const isBare = member(content, 'action') !== undefined
+  const question = isBare ? content : (member(content, 'input') ?? content)
+  if (!isObject(question)) throw new UsageError(`${path} must hold a question: an object with an \`action\``)
+  return question
+}
+
+function parseSubjectFlags(flags: SubjectFlags): Subject | undefined {
   if (!(flags.subject ?? flags.role ?? flags.group ?? flags.claim)) return undefined
   return { id: flags.subject, roles: flags.role, groups: flags.group, claims: parseClaimFlags(flags) }
 }
 
-function requestOf(line: string, headers: string[]): HttpRequest {
+function parseRequestFlags(line: string, headers: string[]): HttpRequest {
   const request = parseRequestLine(line)
   if (!request) throw new UsageError(`--request must look like 'GET /orders/7', not ${JSON.stringify(line)}`)
   const rawHeaders = headers.flatMap((header) => {
@@ -72,4 +93,9 @@ function requestOf(line: string, headers: string[]): HttpRequest {
     return [name, value]
   })
   return { ...request, rawHeaders }
+}
+
+function formatSteps({ decision }: CheckResult, steps: Step[]): string {
+  const lines = steps.map(({ text, file, line }) => (line ? `  ${text} (${file}:${line})` : `  ${text}`))
+  return [decision.allow ? 'allow' : 'deny', ...lines].join('\n')
 }

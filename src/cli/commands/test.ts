@@ -6,10 +6,10 @@ import { createBuildTools } from '../../sidecar/build-tools.js'
 import { openFiles } from '../local.js'
 
 export async function run(paths: string[], flags: { bundle: string; junit?: string | true }): Promise<number> {
-  const { policy, inspector } = await openFiles(paths, flags.bundle, createBuildTools(await resolveSettings(flags)))
-  const model = await inspector.model()
-  const results = await runTests(policy, model.tests)
-  const covered = new Set(results.flatMap(({ verdict }) => [...verdict.decision.granted_by, verdict.route?.id]))
+  const document = await openFiles(paths, flags.bundle, createBuildTools(await resolveSettings(flags)))
+  const model = await document.readModel()
+  const results = runTests(document.policy, model.tests)
+  const covered = new Set(results.flatMap(({ result }) => [...result.decision.granted_by, result.route?.id]))
   const uncovered = locateGrantsAndRoutes(model).filter(({ id }) => !covered.has(id))
   const failed = results.filter(({ failure }) => failure).length
   const lines = [

@@ -74,8 +74,11 @@ export async function packBundle(
   { revision, documents = [], sign }: PackOptions = {},
 ): Promise<Buffer> {
   const files = filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } })
-  for (const { name, bytes } of documents)
-    files.set(`${SOURCE_FOLDER}${documents.length > 1 ? name : basename(name)}.txt`, bytes)
+  for (const { name, bytes } of documents) {
+    // A lone document is named by whoever uploaded it, perhaps with a path, and an archive cannot hold a backslash.
+    const path = documents.length > 1 ? name : basename(name.replaceAll('\\', '/'))
+    files.set(`${SOURCE_FOLDER}${path}.txt`, bytes)
+  }
   if (sign) files.set('.signatures.json', await sign(files))
   // Named as `opa build` names them. OPA compares a manifest's `/policy.wasm` with the entry, slash included.
   return writeTarGz(new Map([...files].map(([name, content]) => [`/${name}`, content])))

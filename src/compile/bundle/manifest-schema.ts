@@ -32,7 +32,7 @@ const route = z.strictObject({
 })
 
 /** Strict, so that a bundle from a newer Postern is refused and not half understood. */
-const outline: z.ZodType<PolicyMetadata> = z.strictObject({
+const metadata: z.ZodType<PolicyMetadata> = z.strictObject({
   format: z.literal(1),
   routes: z.array(route),
   actions: names,
@@ -49,5 +49,5 @@ export const manifestSchema = z.object({
   revision: text.optional(),
   roots: z.array(trimmed).nullish(),
   wasm: z.array(z.object({ entrypoint: trimmed, module: text })).nullish(),
-  metadata: jsonObject.pipe(z.looseObject({ postern: outline.optional() })).nullish(),
+  metadata: jsonObject.pipe(z.looseObject({ postern: metadata.optional() })).nullish(),
 })

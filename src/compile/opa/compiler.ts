@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises'
+import { readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { LRUCache } from 'lru-cache'
 import { sha256 } from '../../lib/digest.js'
@@ -11,6 +11,18 @@ import { compilerFailure, readDiagnostics } from './errors.js'
 import { keepPrintCalls } from './print-calls.js'
 import type { OpaProcess } from './process.js'
 import { RegoParser } from './rego-parser.js'
+
+/** A builtin that OPA does not have, and that the host supplies. It takes and gives values of any type. */
+export interface CustomBuiltin {
+  name: string
+  arity: number
+}
+
+export interface CompilerOptions {
+  /** The names of the modules that are in Rego v0. */
+  v0?: string[]
+  builtins?: CustomBuiltin[]
+}
 
 /** Modules are compiled under numbers, so that a user's file name is never a path or an argument. */
 const fileName = (index: number): string => `m${index}.rego`
@@ -36,15 +48,15 @@ export class Compiler {
     this.#compiled.set(keyOf(modules, entrypoints), wasm)
   }
 
-  /** Throws `InvalidPolicyError`, located in the modules, for Rego that does not compile. `v0` names the modules in that syntax. */
-  async compile(modules: Modules, entrypoints: string[], v0: string[] = []): Promise<Uint8Array> {
+  /** Throws `InvalidPolicyError`, located in the modules, for Rego that does not compile. */
+  async compile(modules: Modules, entrypoints: string[], options: CompilerOptions = {}): Promise<Uint8Array> {
     const key = keyOf(modules, entrypoints)
-    const wasm = this.#compiled.get(key) ?? (await this.#build(modules, entrypoints, v0))
+    const wasm = this.#compiled.get(key) ?? (await this.#build(modules, entrypoints, options))
     this.#compiled.set(key, wasm)
     return wasm
   }
 
-  #build(modules: Modules, entrypoints: string[], v0: string[]): Promise<Uint8Array> {
+  #build(modules: Modules, entrypoints: string[], { v0 = [], builtins = [] }: CompilerOptions): Promise<Uint8Array> {
     const names = Object.keys(modules)
     const versions = Object.fromEntries(v0.map((name) => [`/${fileName(names.indexOf(name))}`, 0]))
     const files = {
@@ -52,25 +64,41 @@ export class Compiler {
       '.manifest': JSON.stringify({ rego_version: 1, file_rego_versions: versions }),
     }
     const targets = entrypoints.map((entrypoint) => `--entrypoint=${entrypoint}`)
-    const args = ['build', '--target=wasm', '--output=out.tar.gz', '--bundle', ...targets, '.']
+    const buildArgs = ['build', '--target=wasm', '--output=out.tar.gz', ...targets]
     const rename = (text: string): string => withModuleNames(text, names)
-    const build = (folder: string): Promise<Uint8Array> => this.#runBuild(args, folder, rename)
-    return this.#opa.cached([args, files], () => this.#opa.inFolder(files, build))
-  }
 
-  async #runBuild(args: string[], folder: string, rename: (text: string) => string): Promise<Uint8Array> {
-    const built = await this.#opa.run(args, folder)
-    if (!built.ok) {
+    const build = async (folder: string): Promise<Uint8Array> => {
+      const sourceArgs = [...(await this.#declareBuiltins(builtins, folder)), '--bundle', '.']
+      const built = await this.#opa.run([...buildArgs, ...sourceArgs], folder)
+      if (built.ok) return readWasm(join(folder, 'out.tar.gz'))
       // `opa build` prints no columns, so `opa check` is asked for the same errors.
-      const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', '--bundle', '.'], folder)
+      const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', ...sourceArgs], folder)
       const diagnostics = readDiagnostics(checked, rename)
       throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : compilerFailure(built, rename)
     }
-    const archive = await readArchive(await readFile(join(folder, 'out.tar.gz')), DEFAULT_LIMITS.maxUnpackedBytes)
-    const wasm = archive.get('policy.wasm')
-    if (!wasm) throw new UnavailableError('compiler_unavailable', 'the compiler wrote no policy.wasm')
-    return wasm
+    return this.#opa.cached([buildArgs, files, builtins], () => this.#opa.inFolder(files, build))
   }
+
+  /** Writes the compiler's own capabilities, with the builtins added, and gives the arguments that name that file. */
+  async #declareBuiltins(builtins: CustomBuiltin[], folder: string): Promise<string[]> {
+    if (builtins.length === 0) return []
+    const printed = await this.#opa.run(['capabilities', '--current'], folder)
+    if (!printed.ok) throw compilerFailure(printed, (text) => text)
+    const capabilities: { builtins: unknown[] } = JSON.parse(printed.stdout)
+    for (const { name, arity } of builtins) {
+      const args = Array.from({ length: arity }, () => ({ type: 'any' }))
+      capabilities.builtins.push({ name, decl: { type: 'function', args, result: { type: 'any' } } })
+    }
+    await writeFile(join(folder, 'capabilities.json'), JSON.stringify(capabilities))
+    return ['--capabilities=capabilities.json']
+  }
+}
+
+async function readWasm(bundlePath: string): Promise<Uint8Array> {
+  const archive = await readArchive(await readFile(bundlePath), DEFAULT_LIMITS.maxUnpackedBytes)
+  const wasm = archive.get('policy.wasm')
+  if (!wasm) throw new UnavailableError('compiler_unavailable', 'the compiler wrote no policy.wasm')
+  return wasm
 }
 
 function keyOf(modules: Modules, entrypoints: string[]): string {

@@ -13,7 +13,7 @@ export interface Translation {
   modules: Modules
   /** The text of `data.json`. */
   data: string
-  outline: PolicyMetadata
+  metadata: PolicyMetadata
 }
 
 /** Turns a policy into Rego and tables under `data.<root>`. `library` is the hand-written Rego, in package `postern`. */
@@ -25,5 +25,5 @@ export function translate(policy: Policy, root: string, library: Modules): Trans
     modules[`${root}/${name}`] = text.replace(/^(package |import data\.)postern\b/gm, `$1${root}`)
   }
   if (policy.custom) modules[`${root}/custom.rego`] = customModule(policy.custom.text, root)
-  return { modules, data: stringifyJson({ [root]: { tables: tables.data } }), outline: buildMetadata(policy) }
+  return { modules, data: stringifyJson({ [root]: { tables: tables.data } }), metadata: buildMetadata(policy) }
 }

@@ -1,8 +1,9 @@
 import { getOrInsert } from '../../lib/collections.js'
 import { isObject, toText } from '../../lib/json.js'
+import { type Steps, wait } from '../../lib/steps.js'
 import type { Need } from '../../policy/conditions/kind.js'
 import { lowerCase } from '../../policy/names.js'
-import type { AnyQuestion, Decision, Resource, Subject } from '../../policy/question.js'
+import { type AnyQuestion, type Decision, getResource, type Resource, type Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
 import { type Fact, resourceWithFact, subjectWithFact } from './merge.js'
 
@@ -21,23 +22,24 @@ export interface FactEntry {
 
 /** What is stored about projects. */
 export interface ProjectFacts {
-  /** The id of the project that a request names by its id or its name. */
-  idOf(reference: string): string
+  /** Gives the id of the project that a request names by its id or its name, if it names one. */
+  resolveId(reference: string | undefined): string | undefined
   /** The question with the subject's role in its project, and that project's software and bucket. */
   complete(question: AnyQuestion): AnyQuestion
 }
 
-const NO_PROJECTS: ProjectFacts = { idOf: (reference) => reference, complete: (question) => question }
+const NO_PROJECTS: ProjectFacts = { resolveId: (reference) => reference, complete: (question) => question }
 
-export interface Answered {
-  decision: Decision
-  /** With its facts. */
+export interface CompletedQuestion {
   question: AnyQuestion
+  /** This is set if the question had to be evaluated, to learn that it needed no lookup. */
+  decision?: Decision
 }
 
 /** The facts that complete a question: stored ones from memory, and looked-up ones when they could matter. */
 export class Facts {
   readonly projects: ProjectFacts
+  readonly looksUpUsers: boolean
   readonly #stored = new Map<string, Map<string, Fact>>()
   readonly #lookups: ReadonlyMap<string, Lookup>
 
@@ -45,6 +47,7 @@ export class Facts {
   constructor(lookups: ReadonlyMap<string, Lookup> = new Map(), projects = NO_PROJECTS) {
     this.projects = projects
     this.#lookups = lookups
+    this.looksUpUsers = lookups.has(USER)
   }
 
   isLookedUp(type: string): boolean {
@@ -63,52 +66,74 @@ export class Facts {
     if (facts.size === 0) this.#stored.delete(type)
   }
 
-  /** Answers with `decide`, and waits for a lookup only if a fact could change that answer. */
-  answer(
-    policy: CompiledPolicy,
+  /**
+   * Adds the facts that the policy could read for a question. Given `evaluate`, it skips the lookups for a question that
+   * is allowed without them.
+   */
+  *complete(
     asked: AnyQuestion,
-    decide: (question: AnyQuestion) => Decision,
-  ): Answered | Promise<Answered> {
-    const question = this.withStored(asked)
-    if (!this.#hasLookupFor(question)) return { decision: decide(question), question }
-    const needs = policy.needs(question)
+    policy: CompiledPolicy,
+    evaluate?: (question: AnyQuestion) => Decision,
+  ): Steps<CompletedQuestion> {
+    const question = this.#addStored(asked)
+    if (!this.#hasLookupFor(question)) return { question }
+
+    const needs = policy.listNeeds(question)
+    if (needs.length === 0) return { question }
+
     // Permissions only add, so no fact takes an allow back, unless custom Rego reads it.
-    const decision = needs.includes('custom') ? undefined : decide(question)
-    if (decision && (decision.allow || needs.length === 0)) return { decision, question }
-    return this.#withLookups(policy, question, needs).then((full) => ({ decision: decide(full), question: full }))
+    const decision = needs.includes('custom') ? undefined : evaluate?.(question)
+    if (decision?.allow) return { question, decision }
+    return { question: yield* this.#addLookedUp(question, policy, needs) }
   }
 
-  /** The question with every fact that the policy could read. */
-  async complete(policy: CompiledPolicy, asked: AnyQuestion): Promise<AnyQuestion> {
-    const question = this.withStored(asked)
-    return this.#hasLookupFor(question) ? this.#withLookups(policy, question, policy.needs(question)) : question
+  /** Adds all that is known of a subject, whatever a policy would read. */
+  *completeSubject(subject: Subject): Steps<Subject> {
+    const key = subjectKey({ subject })
+    const fact = this.looksUpUsers ? yield* this.#lookUp(key) : this.#findStored(key)
+    return fact ? subjectWithFact(subject, fact) : subject
   }
 
-  withStored(asked: AnyQuestion): AnyQuestion {
+  #addStored(asked: AnyQuestion): AnyQuestion {
     const question = this.projects.complete(asked)
     if (this.#stored.size === 0) return question
-    const stored = (key?: FactKey): Fact | undefined =>
-      key && !this.#lookups.has(key.type) ? this.#stored.get(key.type)?.get(key.id) : undefined
-    return withFacts(question, stored(subjectKey(question)), stored(resourceKey(question)))
+    return withFacts(question, this.#findStored(subjectKey(question)), this.#findStored(resourceKey(question)))
+  }
+
+  *#addLookedUp(asked: AnyQuestion, policy: CompiledPolicy, firstNeeds: Need[]): Steps<AnyQuestion> {
+    const needsUser = firstNeeds.includes('subject') || firstNeeds.includes('custom')
+    const userFact = needsUser ? yield* this.#lookUp(subjectKey(asked)) : undefined
+    const question = withFacts(asked, userFact, undefined)
+
+    // The subject's facts may have given it roles that read more.
+    const needs = userFact ? policy.listNeeds(question) : firstNeeds
+    const needsResource = needs.some((need) => isMissingFromResource(need, question))
+    const resourceFact = needsResource ? yield* this.#lookUp(resourceKey(question)) : undefined
+    return withFacts(question, undefined, resourceFact)
+  }
+
+  /** A stored fact does not count for a type that is looked up. */
+  #findStored(key: FactKey | undefined): Fact | undefined {
+    if (!key || this.#lookups.has(key.type)) return undefined
+    return this.#stored.get(key.type)?.get(key.id)
+  }
+
+  #lookUp(key: FactKey | undefined): Steps<Fact | undefined> {
+    return wait(key && this.#lookups.get(key.type)?.(key.id))
   }
 
   #hasLookupFor(question: AnyQuestion): boolean {
     if (this.#lookups.size === 0) return false
     return [subjectKey(question), resourceKey(question)].some((key) => key && this.#lookups.has(key.type))
   }
+}
 
-  async #withLookups(policy: CompiledPolicy, asked: AnyQuestion, firstNeeds: Need[]): Promise<AnyQuestion> {
-    const lookUp = (key?: FactKey): Promise<Fact | undefined> | undefined =>
-      key && this.#lookups.get(key.type)?.(key.id)
-    const wantsUser = firstNeeds.includes('subject') || firstNeeds.includes('custom')
-    const question = wantsUser ? withFacts(asked, await lookUp(subjectKey(asked)), undefined) : asked
-    // The subject's facts may have given it roles that read more.
-    const needs = question === asked ? firstNeeds : policy.needs(question)
-    const resource = question.resource as Resource | undefined
-    const isMissing = (need: Need): boolean =>
-      need === 'owner' || need === 'memberships' ? (resource?.[need] ?? null) === null : need !== 'subject'
-    return needs.some(isMissing) ? withFacts(question, undefined, await lookUp(resourceKey(question))) : question
-  }
+/** Attributes are merged key by key, so a question that has some may still lack the one that matters. */
+function isMissingFromResource(need: Need, question: AnyQuestion): boolean {
+  if (need === 'subject') return false
+  if (need === 'attributes' || need === 'custom') return true
+  const given = getResource(question)[need]
+  return given === undefined || given === null
 }
 
 interface FactKey {

@@ -1,15 +1,32 @@
-import { isObject } from '../../lib/json.js'
+import { isObject, member, toText } from '../../lib/json.js'
 import type { AnyQuestion, Resource } from '../../policy/question.js'
-import { Facts } from './facts.js'
+import { Facts, type ProjectFacts } from './facts.js'
 import { resourceWithFact } from './merge.js'
 
-/** Facts for one request that come with it, from a test or from a log: what is known of its resource and its project. */
-export function givenFacts({ resource, project }: Pick<AnyQuestion, 'resource' | 'project'>): Facts {
-  const complete = (question: AnyQuestion): AnyQuestion => ({
-    ...question,
-    ...(isObject(resource) &&
-      isObject(question.resource) && { resource: resourceWithFact(question.resource, resource as Resource) }),
-    ...(project && { project: { ...question.project, ...project } }),
-  })
-  return new Facts(new Map(), { idOf: (reference) => reference, complete })
+type Known = Pick<AnyQuestion, 'resource' | 'project'>
+
+/** The facts that a test gives for its request: what is known of the resource and of the project that it names. */
+export function useGivenFacts(known: Known): Facts {
+  return createFacts(known, (reference) => reference)
+}
+
+/**
+ * The facts of a question that was decided before, for deciding its request again. The project is the same as then,
+ * even if the request named it by its name, or in a header that the log does not have.
+ */
+export function reuseFacts(decided: Known): Facts {
+  const projectId = toText(member(decided.project, 'id'))
+  return createFacts(decided, (reference) => projectId ?? reference)
+}
+
+function createFacts({ resource, project }: Known, resolveId: ProjectFacts['resolveId']): Facts {
+  const complete = (asked: AnyQuestion): AnyQuestion => {
+    const question = { ...asked }
+    if (isObject(resource) && isObject(asked.resource)) {
+      question.resource = resourceWithFact(asked.resource, resource as Resource)
+    }
+    if (project) question.project = { ...asked.project, ...project }
+    return question
+  }
+  return new Facts(new Map(), { resolveId, complete })
 }

@@ -33,7 +33,7 @@ export const subjectFields = {
 }
 
 const resourceFact = z.strictObject(resourceFields)
-const userFact = z.strictObject({ ...resourceFields, ...subjectFields })
+export const userFact = z.strictObject({ ...resourceFields, ...subjectFields })
 
 export function parseFact(value: unknown, { isUser, what = 'the fact' }: { isUser: boolean; what?: string }): Fact {
   return validate<Fact>(isUser ? userFact : resourceFact, value, what)

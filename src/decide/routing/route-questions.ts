@@ -4,6 +4,7 @@ import { lookup, toText } from '../../lib/json.js'
 import type { Template, Variable } from '../../policy/model.js'
 import type { HostReason, Resource, RouteQuestion, Subject } from '../../policy/question.js'
 import type { ProjectFacts } from '../facts/facts.js'
+import type { RequestQuery } from '../query.js'
 import { cookieValues, type HttpRequest, headerValues, projectReference, soleValue } from './request.js'
 import { s3Requirements } from './s3-preset.js'
 import type { Target } from './target.js'
@@ -19,9 +20,9 @@ interface Values {
 }
 
 /** Turns a request into the questions that its route asks. */
-export function routeQuestions(
+export function buildQuestions(
   route: CompiledRoute,
-  request: HttpRequest,
+  { request, s3Requirements: knownRequirements }: RequestQuery,
   target: Target,
   subject: Subject | undefined,
   projects: ProjectFacts,
@@ -30,14 +31,12 @@ export function routeQuestions(
   const values: Values = { request, params, subject }
   const question: RouteQuestion = { route: route.id, authenticated: subject !== undefined, subject, params }
   // With no project, the conditions that need one are false, and a global role may still let the request in.
-  const named = route.project && projectReference(fill(route.project, values))
-  if (named) {
-    values.project = projects.idOf(named)
-    question.project = { id: values.project }
-  }
+  values.project = route.project && projects.resolveId(projectReference(fill(route.project, values)))
+  if (values.project) question.project = { id: values.project }
   const { gate } = route
   if (gate.kind === 's3') {
-    const requirements = s3Requirements(request, target, target.segments.slice(route.segments.length - 1))
+    const requirements =
+      knownRequirements ?? s3Requirements(request, target, target.segments.slice(route.segments.length - 1))
     const ask = (action: string, id: string): RouteQuestion => ({ ...question, action, resource: id })
     return requirements?.map(({ action, anyOf }) => anyOf.map((id) => ask(action, id))) ?? 'unsupported_request'
   }

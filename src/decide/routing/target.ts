@@ -40,3 +40,7 @@ export function parseTarget(uri: string): Target | undefined {
   }
   return { path, segments, trailingSlash, query }
 }
+
+export function hasEncodedSlash({ segments }: Target): boolean {
+  return segments.some((segment) => segment.includes('/'))
+}

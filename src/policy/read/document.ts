@@ -1,5 +1,6 @@
 import { DEFAULT_LIMITS, type UploadLimits } from '../../lib/limits.js'
 import { type Diagnostic, InvalidPolicyError, Problems } from '../diagnostics.js'
+import { formatGrantId } from '../grant-id.js'
 import type { Policy } from '../model.js'
 import { documentSchema } from '../schema.js'
 import { parseSource, type SourceFile } from '../source/parse.js'
@@ -43,7 +44,9 @@ export async function readPolicy(
   const hasRoutes = sections('routes').length > 0
   const policy: Policy = {
     roles: readRoles(items('roles'), context),
-    typePolicies: items('policies').map((node, index) => readTypePolicy(node, `policies[${index}]`, context)),
+    typePolicies: items('policies').map((node, index) =>
+      readTypePolicy(node, formatGrantId({ source: 'policy', index }), context),
+    ),
     routes: hasRoutes ? readRoutes(items('routes'), context) : [defaultRoute(first.at)],
     rights: readRights(items('rights'), context),
     projectRoles: readProjectRoles(items('project_roles'), context),

@@ -1,5 +1,6 @@
 import { unique } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
+import { formatGrantId } from '../grant-id.js'
 import type { ProjectRole, Right } from '../model.js'
 import { projectRoleSchema, rightSchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
@@ -15,7 +16,7 @@ export function readRights(nodes: Node[], { problems, aliases }: Context): Right
     if (stray)
       problems.error(node.get('s3')?.at ?? node.at, 'bad_value', `${quote(stray.spelled)} is not an \`s3:\` action`)
     return {
-      id: `rights[${index}]`,
+      id: formatGrantId({ source: 'right', index }),
       name,
       description,
       claimKey,

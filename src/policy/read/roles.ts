@@ -1,5 +1,6 @@
 import { toList, unique } from '../../lib/collections.js'
 import { describePlace, quote } from '../diagnostics.js'
+import { formatGrantId } from '../grant-id.js'
 import type { Permission, Role } from '../model.js'
 import { groupName } from '../names.js'
 import { parseResourcePattern } from '../pattern.js'
@@ -39,7 +40,9 @@ function readRole(node: Node, context: Context): Role {
     name,
     groups: unique(toList(groups).map(groupName)),
     inherits: unique(readRoleNames(node.get('inherits'), context)),
-    permissions: readList(node, 'permissions').map((item, index) => readPermission(item, `${name}[${index}]`, context)),
+    permissions: readList(node, 'permissions').map((item, index) =>
+      readPermission(item, formatGrantId({ source: 'role', role: name, index }), context),
+    ),
     at: (node.get('name') ?? node).at,
   }
 }

@@ -1,5 +1,6 @@
 import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
+import { formatGrantId } from '../grant-id.js'
 import type { Gate, HostPattern, Route, Segment, Template } from '../model.js'
 import { withoutStoragePrefix } from '../pattern.js'
 import { parseHost, parseMatch } from '../route-pattern.js'
@@ -14,7 +15,9 @@ import { parseText, readFields, readList } from './fields.js'
 const GATE_KEYS = ['allow', 'roles', 'action', 'preset']
 
 export function readRoutes(nodes: Node[], context: Context): Route[] {
-  const routes = nodes.flatMap((node, index) => readRoute(node, `routes[${index}]`, context) ?? [])
+  const routes = nodes.flatMap(
+    (node, index) => readRoute(node, formatGrantId({ source: 'route', index }), context) ?? [],
+  )
   reportTies(routes, context.problems)
   return routes
 }
@@ -22,7 +25,15 @@ export function readRoutes(nodes: Node[], context: Context): Route[] {
 /** The route of a document that has no `routes`. */
 export function defaultRoute(at: Position): Route {
   const segments = withRest([])
-  return { id: 'routes[0]', segments, gate: { kind: 's3' }, when: [], anonymous: false, encodedSlashes: false, at }
+  return {
+    id: formatGrantId({ source: 'route', index: 0 }),
+    segments,
+    gate: { kind: 's3' },
+    when: [],
+    anonymous: false,
+    encodedSlashes: false,
+    at,
+  }
 }
 
 function readRoute(node: Node, id: string, context: Context): Route | undefined {

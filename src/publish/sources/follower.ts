@@ -1,12 +1,17 @@
-import { type BuildTools, prepare } from '../../compile/compile-upload.js'
+import type { BuildTools } from '../../compile/build-tools.js'
+import { compileUpload } from '../../compile/compile-upload.js'
+import { findDocuments } from '../../compile/read-model.js'
 import { loadBundle } from '../../decide/load-policy.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
 import { backoff, pause } from '../../lib/backoff.js'
-import { describeError } from '../../lib/errors.js'
+import { ConflictError, describeError } from '../../lib/errors.js'
 import { readJsonAnswer } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
 import { MIB } from '../../lib/limits.js'
 import type { Logger } from '../../lib/logger.js'
+import { onceSuccessful } from '../../lib/once.js'
+import type { PackedModel } from '../../policy/packed-model.js'
+import type { SourceFile } from '../../policy/source/parse.js'
 import type { Journal } from '../../store/journal.js'
 import type { Changes } from '../../store/records.js'
 import type { Revision } from '../../store/revisions.js'
@@ -19,7 +24,7 @@ export interface Feed extends Changes {
 
 interface Parts {
   journal: Journal
-  stage: Activator
+  activator: Activator
   tools: BuildTools
   log: Logger
 }
@@ -77,8 +82,8 @@ export class Follower {
 
   /** They are kept in memory alone, under the leader's ids. */
   #mirror(revisions: Revision[], signal: AbortSignal): Promise<void> {
-    const { stage, log } = this.#parts
-    return stage.exclusively(async (current) => {
+    const { activator, log } = this.#parts
+    return activator.exclusively(async (current) => {
       const bundles = new Map<string, ActiveBundle>()
       for (const revision of revisions) {
         const known = current.bundles.get(revision.bundle)
@@ -92,7 +97,9 @@ export class Follower {
         [...bundles].every(([name, active]) => current.bundles.get(name) === active)
       )
         return
-      await stage.commit({ bundles }, async () => bundles)
+      const draft = await activator.build({ bundles })
+      await activator.store(draft)
+      activator.swap(draft, bundles)
       log.info({ revisions: revisions.map(({ id }) => id) }, 'revisions followed')
     })
   }
@@ -108,9 +115,17 @@ export class Follower {
     if (answer.status !== 200) throw new Error(`the download of ${bundle} answered ${answer.status}`)
     // A newer one may have come since the list was sent. The next list has the rest of what there is to say about it.
     const id = answer.headers.etag?.replace(/^W\/|"/g, '') ?? revision.id
-    return {
-      ...(await loadBundle(await prepare(bundle, { name: bundle, bytes: answer.body }, tools), tools)),
-      revision: { ...revision, id },
-    }
+    const source = { name: bundle, bytes: answer.body }
+    const { content } = await compileUpload(bundle, source, tools)
+    const loaded = await loadBundle(content, tools)
+    return { ...loaded, revision: { ...revision, id }, readModel: onceSuccessful(() => this.#readModel(source)) }
+  }
+
+  /** A bundle carries the documents that it was built from, unless an older leader sent it. */
+  async #readModel(source: SourceFile): Promise<PackedModel> {
+    const { tools } = this.#parts
+    const documents = await findDocuments(source, tools)
+    if (!documents) throw new ConflictError('this follower was not sent the document; ask the leader')
+    return tools.jobs.readModel(documents, tools.limits)
   }
 }

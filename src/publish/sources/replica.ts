@@ -9,10 +9,10 @@ import type { Activator } from '../activator.js'
 export class Replica {
   /** In milliseconds since the epoch. */
   syncedAt = Date.now()
-  readonly #parts: { store: Store; journal: Journal; stage: Activator; log: Logger }
+  readonly #parts: { store: Store; journal: Journal; activator: Activator; log: Logger }
   #wake = new AbortController()
 
-  constructor(parts: { store: Store; journal: Journal; stage: Activator; log: Logger }) {
+  constructor(parts: { store: Store; journal: Journal; activator: Activator; log: Logger }) {
     this.#parts = parts
   }
 
@@ -24,7 +24,7 @@ export class Replica {
   }
 
   async #keepUp(pollSeconds: number, signal: AbortSignal): Promise<void> {
-    const { journal, stage, log } = this.#parts
+    const { journal, activator, log } = this.#parts
     const throttle = new Throttle(1)
     const report = (error: unknown): void => {
       if (!signal.aborted && throttle.pass() !== undefined)
@@ -38,7 +38,7 @@ export class Replica {
         if (isSyncing) return
         isSyncing = true
         // Not waited for: a revocation must not queue behind an upload that is compiling here.
-        stage
+        activator
           .sync()
           .then(() => this.#noteSynced(started), report)
           .finally(() => {
@@ -51,6 +51,6 @@ export class Replica {
 
   #noteSynced(asOf: number): void {
     this.syncedAt = asOf
-    if (this.#parts.stage.isBehind) this.#wake.abort()
+    if (this.#parts.activator.isBehind) this.#wake.abort()
   }
 }

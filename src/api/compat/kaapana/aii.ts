@@ -1,29 +1,66 @@
-import { type Route, routeMaker } from '../../server/route.js'
-import type { Services } from '../../server/services.js'
+import { z } from 'zod'
+import type { ProjectDirectory } from '../../../projects/directory.js'
+import type { AccessLevel } from '../../server/access.js'
+import type { Route } from '../../server/route.js'
 
-/** What Kaapana's Keycloak mappers read at each login, in their shapes. They send no credentials, hence `access`. */
-export function aiiRoutes({ directory }: Services, access: Route['access'] = 'client'): Route[] {
-  const route = routeMaker(access)
+const rightSchema = z.object({
+  name: z.string(),
+  description: z.string(),
+  claim_key: z.string(),
+  claim_value: z.string(),
+  project_id: z.string(),
+})
+
+const projectSchema = z.object({
+  id: z.string(),
+  name: z.string(),
+  description: z.string(),
+  role_id: z.int(),
+  role_name: z.string(),
+})
+
+/** The part of Kaapana's Access Information Interface that its Keycloak mappers read at each login. */
+export function aiiRoutes(directory: ProjectDirectory, access: AccessLevel): Route[] {
   return [
-    route('get', '/aii/users/:id/rights', "A user's rights in each project, for Kaapana", ({ param }) =>
-      directory.listMemberships(param('id')).flatMap(({ project }) =>
-        directory.listRights(project, param('id')).map(({ name, description, claimKey, claimValue }) => ({
-          name,
-          description,
-          claim_key: claimKey,
-          claim_value: claimValue,
-          project_id: project.id,
-        })),
-      ),
-    ),
-    route('get', '/aii/users/:id/projects', "A user's projects, for Kaapana", ({ param }) =>
-      directory.listMemberships(param('id')).map(({ project: { id, name, description }, role }) => ({
-        id,
-        name,
-        description,
-        role_id: directory.roles.get(role)?.number ?? 0,
-        role_name: role,
-      })),
-    ),
+    {
+      method: 'get',
+      path: '/aii/users/:id/rights',
+      access,
+      needs: 'memory',
+      summary: "A user's rights in each project, for Kaapana",
+      answer: z.array(rightSchema),
+      handle: ({ param }) => listRights(directory, param('id')),
+    },
+    {
+      method: 'get',
+      path: '/aii/users/:id/projects',
+      access,
+      needs: 'memory',
+      summary: "A user's projects, for Kaapana",
+      answer: z.array(projectSchema),
+      handle: ({ param }) => listProjects(directory, param('id')),
+    },
   ]
+}
+
+function listRights(directory: ProjectDirectory, user: string): z.output<typeof rightSchema>[] {
+  return directory.listMemberships(user).flatMap(({ project }) =>
+    directory.listRights(project, user).map(({ name, description, claimKey, claimValue }) => ({
+      name,
+      description,
+      claim_key: claimKey,
+      claim_value: claimValue,
+      project_id: project.id,
+    })),
+  )
+}
+
+function listProjects(directory: ProjectDirectory, user: string): z.output<typeof projectSchema>[] {
+  return directory.listMemberships(user).map(({ project: { id, name, description }, role }) => ({
+    id,
+    name,
+    description,
+    role_id: directory.roles.get(role)?.number ?? 0,
+    role_name: role,
+  }))
 }

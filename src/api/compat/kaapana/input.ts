@@ -1,6 +1,4 @@
-import type { Caller, CheckResult } from '../../../decide/authorize.js'
-import type { DataDocument } from '../../../decide/rego/data-document.js'
-import { askRego } from '../../../decide/rego/request.js'
+import type { RegoInputParts } from '../../../decide/query.js'
 import {
   cookieValues,
   type HttpRequest,
@@ -9,49 +7,67 @@ import {
   soleValue,
 } from '../../../decide/routing/request.js'
 import { parseTarget } from '../../../decide/routing/target.js'
-import type { JsonObject } from '../../../lib/json.js'
+import { toList, unique } from '../../../lib/collections.js'
+import { type JsonObject, member } from '../../../lib/json.js'
 import type { Subject } from '../../../policy/question.js'
 import type { ProjectDirectory } from '../../../projects/directory.js'
-import { describeProject } from '../../../projects/project.js'
-import { withCurrentRights } from '../../../projects/request-project.js'
+import { describeProject, type Project } from '../../../projects/project.js'
+import { claimEntry } from '../../../projects/request-project.js'
 
-export const KAAPANA_RULE = ['httpapi', 'authz', 'allow']
-
-/** Asks Kaapana's own Rego, in its input shape. The token is verified, and the cookie's project checked for membership. */
-export function askKaapana(
-  space: DataDocument,
-  request: HttpRequest,
-  caller: Caller,
+/**
+ * Builds the input of Kaapana's own Rego. Unlike in Kaapana, the token is verified, and the user must belong to the
+ * cookie's project. Gives nothing if `X-Forwarded-Prefix` breaks the rules that hold for any path.
+ */
+export function buildKaapanaInput(
+  { request, caller: { subject } }: RegoInputParts,
   directory: ProjectDirectory,
   adminRoles: string[],
-): CheckResult & { project?: JsonObject } {
-  const { subject } = caller
-  const [prefix, second] = headerValues(request, 'x-forwarded-prefix')
-  const project = subject && cookieProject(request, subject, directory, adminRoles)
-  // The path rules hold for the prefix as for the URI.
-  const checked = prefix && (second !== undefined || !parseTarget(prefix)) ? { ...request, uri: '' } : request
-  const verdict = askRego(space, KAAPANA_RULE, checked, caller, () => ({
+): JsonObject | undefined {
+  const [prefix, ...otherPrefixes] = headerValues(request, 'x-forwarded-prefix')
+  if (prefix && (otherPrefixes.length > 0 || !parseTarget(prefix))) return undefined
+  return {
     access_token: subject ? withCurrentRights(subject, directory) : {},
     requested_prefix: prefix || request.uri,
     method: request.method,
-    project,
-  }))
-  return { ...verdict, project }
+    project: subject && findCookieProject(request, subject, directory, adminRoles),
+  }
 }
 
-function cookieProject(
+function findCookieProject(
   request: HttpRequest,
   subject: Subject,
   directory: ProjectDirectory,
   adminRoles: string[],
 ): JsonObject | undefined {
-  const project = directory.find(projectReference(soleValue(cookieValues(request, 'Project'))) ?? '')
+  const reference = projectReference(soleValue(cookieValues(request, 'Project')))
+  const project = reference === undefined ? undefined : directory.find(reference)
   if (!project) return undefined
+  const isAdmin = adminRoles.some((role) => subject.roles?.includes(role))
+  return isAdmin || isMember(subject, project, directory) ? describeProject(project) : undefined
+}
+
+function isMember(subject: Subject, project: Project, directory: ProjectDirectory): boolean {
+  if (directory.roles.size > 0) return directory.findRole(project, subject.id ?? '') !== undefined
   // With no project roles declared there are no stored members, and the token's rights are all that there is to go by.
-  const isClaimed = (): boolean =>
-    Object.values(subject.claims ?? {})
-      .flat()
-      .some((entry) => String(entry).endsWith(`_${project.id}`))
-  const isMember = directory.roles.size > 0 ? directory.findRole(project, subject.id ?? '') !== undefined : isClaimed()
-  return isMember || adminRoles.some((role) => subject.roles?.includes(role)) ? describeProject(project) : undefined
+  const entries = Object.values(subject.claims ?? {}).flat()
+  return entries.some((entry) => String(entry).endsWith(`_${project.id}`))
+}
+
+/** Gives a token's claims with its project rights as they are stored now, and not as they were at login. */
+function withCurrentRights({ id = '', claims }: Subject, directory: ProjectDirectory): JsonObject {
+  const declaredRights = [...directory.roles.values()].flatMap((role) => role.rights)
+  const held = directory
+    .listMemberships(id)
+    .flatMap(({ project }) =>
+      directory.listRights(project, id).map((right) => ({ key: right.claimKey, entry: claimEntry(right, project.id) })),
+    )
+  const namesStoredProject = (entry: unknown): boolean =>
+    typeof entry === 'string' && directory.knows(entry.slice(entry.lastIndexOf('_') + 1))
+
+  const current = unique(declaredRights.map(({ claimKey }) => claimKey)).map((key) => {
+    const ofOtherProjects = toList(member(claims, key)).filter((entry) => !namesStoredProject(entry))
+    const ofStoredProjects = held.filter((right) => right.key === key).map(({ entry }) => entry)
+    return [key, [...ofOtherProjects, ...ofStoredProjects]]
+  })
+  return { ...claims, ...Object.fromEntries(current) }
 }

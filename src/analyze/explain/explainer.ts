@@ -1,0 +1,28 @@
+import type { BuildTools } from '../../compile/build-tools.js'
+import type { Bundle } from '../../compile/bundle/bundle.js'
+import { probesModule } from '../../compile/translate/probes.js'
+import type { CompiledPolicy } from '../../decide/compiled-policy.js'
+import { loadEvaluator } from '../../decide/load-policy.js'
+import type { Evaluator } from '../../engine/evaluator.js'
+import type { Policy } from '../../policy/model.js'
+import { listCustomRules } from '../../policy/parts.js'
+
+/** A document as its author wrote it, as it decides, and with the module that tries single conditions. */
+export interface Explainer {
+  model: Policy
+  policy: CompiledPolicy
+  probes: Evaluator
+}
+
+/** Compiles the module that tries single conditions. This runs the compiler, so a sidecar keeps the result. */
+export async function createExplainer(
+  { content, policy }: { content: Bundle; policy: CompiledPolicy },
+  model: Policy,
+  tools: BuildTools,
+): Promise<Explainer> {
+  const hasCustomRules = listCustomRules(model).length > 0
+  const modules = { ...content.modules, probes: probesModule(policy.root, hasCustomRules) }
+  const wasm = await tools.compiler.compile(modules, [`${policy.root}/probes/report`])
+  const probes = await loadEvaluator(wasm, content.data, tools, { metered: true })
+  return { model, policy, probes }
+}

@@ -1,0 +1,51 @@
+import { InvalidParameterError } from '../../lib/errors.js'
+import { redact } from '../../observe/mask.js'
+import type { RecentDecision, RecentDecisions } from '../../observe/recent.js'
+import { type Page, paginate, readQuery, refuseOtherParameters } from '../server/query.js'
+import type { Route } from '../server/route.js'
+import { describePage } from '../server/schemas.js'
+import { recentDecisionSchema } from './schemas.js'
+
+export function decisionRoutes(recent: RecentDecisions): Route[] {
+  return [
+    {
+      method: 'get',
+      path: '/v1/decisions',
+      access: 'admin',
+      needs: 'memory',
+      summary: 'Recent decisions, newest first, by `subject`, `outcome` or `id`',
+      answer: describePage(recentDecisionSchema),
+      async handle({ request }) {
+        const decisions = recent.list().filter(createFilter(readQuery(request)))
+        const page = await paginate(
+          request,
+          (asked) => slicePage(decisions, asked),
+          ({ id }) => id,
+        )
+        return redact(page)
+      },
+    },
+  ]
+}
+
+function createFilter(query: URLSearchParams): (decision: RecentDecision) => boolean {
+  refuseOtherParameters(query, ['subject', 'outcome', 'id', 'limit', 'after'])
+  const subject = query.get('subject')
+  const id = query.get('id')
+  const outcome = query.get('outcome')
+  if (outcome && outcome !== 'allow' && outcome !== 'deny')
+    throw new InvalidParameterError('outcome must be allow or deny')
+  return (decision) => {
+    if (subject && decision.subject !== subject) return false
+    if (id && decision.id !== id) return false
+    return !outcome || decision.allow === (outcome === 'allow')
+  }
+}
+
+function slicePage(decisions: RecentDecision[], { limit, after }: Page): RecentDecision[] {
+  if (after === undefined) return decisions.slice(0, limit)
+  const cursor = decisions.findIndex(({ id }) => id === after)
+  // The last decision of the page before has left the ring buffer, and so have all older ones.
+  if (cursor === -1) return []
+  return decisions.slice(cursor + 1, cursor + 1 + limit)
+}

@@ -1,0 +1,72 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { z } from 'zod'
+import { type Facts, USER } from '../../decide/facts/facts.js'
+import { type JsonObject, member } from '../../lib/json.js'
+import { identifier, validate } from '../../lib/validate.js'
+import type { Recorder } from '../../observe/recorder.js'
+import { lowerCase } from '../../policy/names.js'
+import type { AskedDocument } from '../server/asked-document.js'
+import { buildQuery, DECISIONS_PER_TURN, type Evaluation, evaluationSchema, ROUTE, readDecision } from './evaluation.js'
+
+/** The part of an evaluation that a search leaves open. */
+export type SearchedPart = 'subject' | 'resource' | 'action'
+
+type Found = { name: string } | { type: string; id: string }
+
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+const DEFAULT_LIMIT = 1000
+
+const pageSchema = z.object({
+  page: z.object({ token: z.string().optional(), limit: z.int().positive().optional() }).optional(),
+})
+
+export function describeSearch(part: SearchedPart): { body: z.ZodType; answer: z.ZodType } {
+  const paged = evaluationSchema.extend(pageSchema.shape)
+  const body =
+    part === 'action' ? paged.omit({ action: true }) : paged.extend({ [part]: z.object({ type: identifier }) })
+  const found = part === 'action' ? z.object({ name: z.string() }) : z.object({ type: z.string(), id: z.string() })
+  return { body, answer: z.object({ results: z.array(found), page: z.object({ next_token: z.string() }) }) }
+}
+
+/** Tries each stored user, each stored resource of the type, or each action that the document names. */
+export async function search(
+  part: SearchedPart,
+  body: JsonObject,
+  asked: AskedDocument,
+  { recorder, facts }: { recorder: Recorder; facts: Facts },
+): Promise<{ results: Found[]; page: { next_token: string } }> {
+  const { token = '', limit = DEFAULT_LIMIT } = validate(pageSchema, body, 'the request').page ?? {}
+  const placeholder = part === 'action' ? { name: '?' } : { type: member(body[part], 'type'), id: '?' }
+  const template = validate(evaluationSchema, { ...body, [part]: placeholder }, 'the request')
+
+  // A page's token is the last candidate of the page before.
+  const after = Buffer.from(token, 'base64url').toString()
+  const candidates = listCandidates(part, template, asked, facts)
+    .filter((candidate) => candidate > after)
+    .sort()
+
+  const results: Found[] = []
+  let lastFound = ''
+  for (const [index, candidate] of candidates.entries()) {
+    if ((index + 1) % DECISIONS_PER_TURN === 0) await nextTurn()
+    const found = part === 'action' ? { name: candidate } : { type: template[part].type, id: candidate }
+    const query = buildQuery({ ...template, [part]: { ...template[part], ...found } }, asked.policy)
+    const isAllowed = readDecision(query, await recorder.checkCandidate(query, asked))
+    if (!isAllowed) continue
+    if (results.length === limit) return { results, page: { next_token: Buffer.from(lastFound).toString('base64url') } }
+    results.push(found)
+    lastFound = candidate
+  }
+  return { results, page: { next_token: '' } }
+}
+
+function listCandidates(
+  part: SearchedPart,
+  { resource }: Evaluation,
+  { policy }: AskedDocument,
+  facts: Facts,
+): string[] {
+  if (part === 'action') return resource.type === ROUTE ? METHODS : policy.metadata.actions
+  const type = part === 'subject' ? USER : lowerCase(resource.type)
+  return [...facts.listByType(type).keys()]
+}

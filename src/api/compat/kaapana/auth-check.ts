@@ -1,0 +1,53 @@
+import { DEFAULT_BUNDLE, findOwner, type SnapshotRef } from '../../../decide/snapshot.js'
+import { isObject, member } from '../../../lib/json.js'
+import type { ProjectDirectory } from '../../../projects/directory.js'
+import type { PlainSettings } from '../../../settings/table.js'
+import { FORWARD_AUTH } from '../../proxy/dialects.js'
+import type { CheckTarget, ProxyHandler, RegoRule } from '../../proxy/handler.js'
+import { PROXY_ROUTE } from '../../proxy/routes.js'
+import type { DirectRoute } from '../../server/route.js'
+import { buildKaapanaInput } from './input.js'
+
+export interface AuthCheckParts {
+  snapshotRef: SnapshotRef
+  directory: ProjectDirectory
+  settings: Pick<PlainSettings, 'kaapana' | 'kaapanaAdminRole'>
+}
+
+const KAAPANA_RULE = ['httpapi', 'authz', 'allow']
+
+/** The route of Kaapana's auth-backend. It asks Kaapana's own Rego if that is loaded, and else the default bundle. */
+export function authCheckRoutes(
+  proxy: ProxyHandler,
+  { snapshotRef, directory, settings }: AuthCheckParts,
+): DirectRoute[] {
+  if (!settings.kaapana) return []
+  const reader = proxy.createReader(FORWARD_AUTH, { tokenHeader: 'X-Forwarded-Access-Token', tokenCookie: undefined })
+  const rego: RegoRule = {
+    path: KAAPANA_RULE,
+    verifiesToken: false,
+    buildInput: (parts) => buildKaapanaInput(parts, directory, settings.kaapanaAdminRole),
+    findProject({ input }) {
+      const project = member(input, 'project')
+      return isObject(project) ? project : undefined
+    },
+  }
+
+  const findTarget = (): CheckTarget => {
+    const snapshot = snapshotRef.current
+    const owner = snapshot.data.hasRuleAt(KAAPANA_RULE) ? findOwner(snapshot, KAAPANA_RULE) : undefined
+    if (!owner) return proxy.findTarget(DEFAULT_BUNDLE)
+    // A document may own that path too, and is asked by its routes.
+    return { snapshot, active: owner, rego: owner.policy ? undefined : rego }
+  }
+
+  return [
+    {
+      ...PROXY_ROUTE,
+      path: '/auth-check',
+      summary: "Kaapana's check",
+      handle: (request, response) =>
+        proxy.answer({ target: findTarget(), forwarded: reader.read(request) }, request, response),
+    },
+  ]
+}

@@ -1,0 +1,57 @@
+import { z } from 'zod'
+import { discover } from '../../../identity/key-set.js'
+import { describeError, NotFoundError, UnavailableError } from '../../../lib/errors.js'
+import { readJsonAnswer } from '../../../lib/http-client/call.js'
+import { requestToken } from '../../../lib/http-client/login.js'
+import { type JsonObject, member } from '../../../lib/json.js'
+import type { Logger } from '../../../lib/logger.js'
+import type { PlainSettings } from '../../../settings/table.js'
+import { unauthorized } from '../../server/access.js'
+
+export type LoginSettings = Pick<
+  PlainSettings,
+  'issuer' | 'jwksTimeout' | 'stelarTokenUrl' | 'stelarClientId' | 'stelarClientSecret'
+>
+
+export const tokensSchema = z.object({
+  token: z.string(),
+  refresh_token: z.string().optional(),
+  expires_in: z.number().optional(),
+  refresh_expires_in: z.number().optional(),
+  token_type: z.string().optional(),
+})
+
+/** Checking a password takes a provider longer than sending its keys does. */
+const TIMEOUT_FACTOR = 5
+
+/** Passes the fields of an OAuth token request on to the identity provider. Postern keeps none of them. */
+export async function passLoginOn(
+  fields: Record<string, string>,
+  settings: LoginSettings,
+  log: Logger,
+): Promise<JsonObject> {
+  const { issuer = '', stelarTokenUrl, stelarClientId: client_id, stelarClientSecret: client_secret } = settings
+  if (!client_id || !(stelarTokenUrl ?? issuer))
+    throw new NotFoundError('logging in here needs stelar-client-id and an issuer')
+
+  const timeout = settings.jwksTimeout * TIMEOUT_FACTOR
+  let tokens: unknown
+  try {
+    const token_url = stelarTokenUrl ?? (await discover(issuer, 'token_endpoint', timeout))
+    const answer = await requestToken({ token_url, client_id, client_secret }, fields, { timeout })
+    const isRefused = answer.status === 400 || answer.status === 401
+    tokens = isRefused ? undefined : readJsonAnswer(answer, token_url)
+  } catch (error) {
+    log.error({ cause: describeError(error) }, 'login not passed on')
+    throw new UnavailableError('provider_unavailable', 'the identity provider did not answer')
+  }
+  if (tokens === undefined) throw unauthorized('the identity provider did not accept that')
+
+  return {
+    token: member(tokens, 'access_token'),
+    refresh_token: member(tokens, 'refresh_token'),
+    expires_in: member(tokens, 'expires_in'),
+    refresh_expires_in: member(tokens, 'refresh_expires_in') ?? member(tokens, 'expires_in'),
+    token_type: member(tokens, 'token_type'),
+  }
+}

@@ -1,0 +1,137 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { splitPath } from '../../compile/bundle/data-tree.js'
+import { ANONYMOUS } from '../../decide/caller.js'
+import type { Credentials, Query, RegoRequestQuery } from '../../decide/query.js'
+import { buildRequestInput } from '../../decide/rego/request-input.js'
+import type { CheckResult } from '../../decide/result.js'
+import { type ActiveBundle, DEFAULT_BUNDLE, type Snapshot, type SnapshotRef } from '../../decide/snapshot.js'
+import type { Tokens } from '../../identity/tokens.js'
+import type { JsonObject } from '../../lib/json.js'
+import type { DecisionEvent } from '../../observe/event.js'
+import type { Recorder } from '../../observe/recorder.js'
+import type { ProjectDirectory } from '../../projects/directory.js'
+import { projectHeader } from '../../projects/project.js'
+import { vouchedProject } from '../../projects/request-project.js'
+import type { Settings } from '../../settings/resolve.js'
+import { answerProxy } from './answer.js'
+import { type Dialect, DialectReader, type Forwarded, type TokenPlace, type Unreadable } from './dialects.js'
+import { IdentityHeaders } from './identity-headers.js'
+
+export interface ProxyParts {
+  snapshotRef: SnapshotRef
+  recorder: Recorder
+  directory: ProjectDirectory
+  tokens: Pick<Tokens, 'issuers'>
+  settings: Pick<Settings, 'sections' | 'entrypoint' | 'tokenHeader' | 'tokenCookie'>
+}
+
+/** What a proxy's check is put to. */
+export interface CheckTarget {
+  /** This is read once, so that an upload during the check does not change which revision answers. */
+  snapshot: Snapshot
+  active?: ActiveBundle
+  /** This is set when a rule of plain Rego is asked, and not a document. */
+  rego?: RegoRule
+}
+
+export interface RegoRule {
+  path: string[]
+  buildInput: RegoRequestQuery['buildInput']
+  /** Whether the rule verifies the token by itself, from the request's headers. */
+  verifiesToken: boolean
+  /** Gives the project that the backend is told of, for a request that the rule has allowed. */
+  findProject?(result: CheckResult): JsonObject | undefined
+}
+
+/** One check of a proxy. */
+export interface ProxyCheck {
+  target: CheckTarget
+  forwarded: Forwarded | Unreadable
+  /** Names and values by turns, to send in place of the `Project` header when there is no project. */
+  withoutProject?: string[]
+}
+
+/** A caller who has sent a token that only the Rego can verify. A denial is then a 403, and not a 401. */
+const UNVERIFIED: Credentials = { subject: {} }
+
+/** Adapts a proxy's check, in any dialect, to `check`. */
+export class ProxyHandler {
+  readonly #parts: ProxyParts
+  readonly #identityHeaders: IdentityHeaders
+  /** The rule to ask, by the name of a Rego bundle. */
+  readonly #entrypoints: Map<string, string[]>
+
+  constructor(parts: ProxyParts) {
+    this.#parts = parts
+    this.#identityHeaders = new IdentityHeaders(parts.settings.sections.claim_headers)
+    this.#entrypoints = new Map(parts.settings.entrypoint.map(parseEntrypoint))
+  }
+
+  createReader(dialect: Dialect, tokenPlace: TokenPlace): DialectReader {
+    return new DialectReader(dialect, tokenPlace, this.#identityHeaders.names)
+  }
+
+  findTarget(bundle: string): CheckTarget {
+    const { snapshotRef, tokens } = this.#parts
+    const snapshot = snapshotRef.current
+    const active = snapshot.bundles.get(bundle)
+    if (active?.policy) return { snapshot, active }
+
+    const path = this.#entrypoints.get(bundle) ?? [bundle.replaceAll('-', '_'), 'allow']
+    // With no issuer set, Postern cannot verify a token, and the Rego is told of no subject.
+    const verifiesToken = tokens.issuers.length === 0
+    const buildInput: RegoRule['buildInput'] = verifiesToken
+      ? (parts) => buildRequestInput({ ...parts, subject: undefined })
+      : buildRequestInput
+    return { snapshot, active, rego: { path, buildInput, verifiesToken } }
+  }
+
+  answer(proxyCheck: ProxyCheck, request: IncomingMessage, response: ServerResponse): void | Promise<void> {
+    const { snapshot, active } = proxyCheck.target
+    const event = this.#parts.recorder.check(buildQuery(proxyCheck), { snapshot, active, via: request })
+    if (event instanceof Promise) return event.then((settled) => this.#send(settled, proxyCheck, response))
+    return this.#send(event, proxyCheck, response)
+  }
+
+  #send(event: DecisionEvent, proxyCheck: ProxyCheck, response: ServerResponse): void {
+    const { result } = event
+    const passedOn = result.decision.allow ? this.#listPassedOnHeaders(result, proxyCheck) : []
+    answerProxy(event, passedOn, response)
+  }
+
+  /** Lists what the proxy adds to an allowed request, as names and values by turns. */
+  #listPassedOnHeaders(result: CheckResult, { target, withoutProject }: ProxyCheck): string[] {
+    const identity = this.#identityHeaders.list(result.subject)
+    const project = this.#findProject(result, target)
+    if (project) return identity.concat('Project', projectHeader(project))
+    return withoutProject ? identity.concat(withoutProject) : identity
+  }
+
+  #findProject(result: CheckResult, { active, rego }: CheckTarget): JsonObject | undefined {
+    if (rego) return rego.findProject?.(result)
+    return active?.policy && vouchedProject(result, active.policy.metadata, this.#parts.directory)
+  }
+}
+
+function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyCheck): Query {
+  if ('problem' in forwarded) {
+    if (!active) return { kind: 'refused', reason: 'no_bundle', rule: rego?.path }
+    return { kind: 'refused', reason: forwarded.problem, detail: forwarded.detail, rule: rego?.path }
+  }
+  const { request, token } = forwarded
+  const credentials = token ? { token } : ANONYMOUS
+  if (active && rego) {
+    const { path: rule, buildInput, verifiesToken } = rego
+    const regoCredentials = token && verifiesToken ? UNVERIFIED : credentials
+    return { kind: 'rego_request', data: snapshot.data, rule, buildInput, request, credentials: regoCredentials }
+  }
+  if (active?.policy) return { kind: 'request', policy: active.policy, request, credentials }
+  return { kind: 'refused', reason: 'no_bundle', request, rule: rego?.path }
+}
+
+/** Reads `[bundle=]path`, where the path is spelled as `a/b` or as `data.a.b`. */
+function parseEntrypoint(setting: string): [bundle: string, rule: string[]] {
+  const [rule = '', bundle = DEFAULT_BUNDLE] = setting.split('=').reverse()
+  const path = rule.includes('/') ? splitPath(rule) : rule.replace(/^data\./, '').split('.')
+  return [bundle, path]
+}

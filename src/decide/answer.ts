@@ -1,0 +1,69 @@
+import { unique } from '../lib/collections.js'
+import type { Steps } from '../lib/steps.js'
+import { formatGrantId } from '../policy/grant-id.js'
+import { type AnyQuestion, type Decision, denial } from '../policy/question.js'
+import type { CompiledPolicy } from './compiled-policy.js'
+import type { Facts } from './facts/facts.js'
+import { type CheckResult, fail, refuse } from './result.js'
+import type { Questions } from './routing/route-questions.js'
+
+// These are the last steps of `check`: each adds the facts to a question, and asks the WASM.
+
+/** Answers a question that a client or a test has sent. */
+export function answerQuestion(asked: AnyQuestion, policy: CompiledPolicy, facts: Facts): Steps<CheckResult> {
+  return answer(withoutRoute(asked), policy, facts, (question) => policy.evaluate(question))
+}
+
+/** Answers the questions that a route has made of a request. One of each list of alternatives must be allowed. */
+export function* answerRouteQuestions(questions: Questions, policy: CompiledPolicy, facts: Facts): Steps<CheckResult> {
+  const evaluate = (question: AnyQuestion): Decision => policy.evaluateRoute(question)
+  let allowed: CheckResult | undefined
+  for (const alternatives of questions) {
+    let result: CheckResult | undefined
+    for (const question of alternatives) {
+      result = yield* answer(question, policy, facts, evaluate)
+      if (result.decision.allow || result.error !== undefined) break
+    }
+    if (!result?.decision.allow) return result ?? refuse('unsupported_request')
+    allowed = allowed ? joinGrants(allowed, result) : result
+  }
+  return allowed ?? refuse('unsupported_request')
+}
+
+/** An authorization lists every policy that holds, so no lookup can be skipped after the first. */
+export function* answerAuthorization(asked: AnyQuestion, policy: CompiledPolicy, facts: Facts): Steps<CheckResult> {
+  try {
+    const { question } = yield* facts.complete(asked, policy)
+    const heldPolicies = policy.listHeldPolicies(question)
+    if (heldPolicies.length === 0) return { decision: denial('no_permission'), question, heldPolicies }
+    const granted_by = heldPolicies.map(({ position }) => formatGrantId({ source: 'policy', index: position }))
+    return { decision: { allow: true, reason: 'granted', granted_by }, question, heldPolicies }
+  } catch (error) {
+    return { ...fail(error), question: asked }
+  }
+}
+
+/** Only Postern itself asks through a route. A client that named one could choose which facts are looked up. */
+export function withoutRoute(question: AnyQuestion): AnyQuestion {
+  // A program that is not type-checked may pass anything to the library.
+  return question?.route === undefined ? question : { ...question, route: undefined }
+}
+
+function* answer(
+  asked: AnyQuestion,
+  policy: CompiledPolicy,
+  facts: Facts,
+  evaluate: (question: AnyQuestion) => Decision,
+): Steps<CheckResult> {
+  try {
+    const { question, decision } = yield* facts.complete(asked, policy, evaluate)
+    return { decision: decision ?? evaluate(question), question }
+  } catch (error) {
+    return { ...fail(error), question: asked }
+  }
+}
+
+function joinGrants(first: CheckResult, second: CheckResult): CheckResult {
+  const granted_by = unique([...first.decision.granted_by, ...second.decision.granted_by])
+  return { question: first.question, decision: { ...first.decision, granted_by } }
+}

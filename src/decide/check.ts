@@ -1,0 +1,138 @@
+import { fromJson } from '../engine/values.js'
+import { isObject } from '../lib/json.js'
+import { runSteps, runStepsSync, type Steps, wait } from '../lib/steps.js'
+import { type AnyQuestion, type Decision, denial } from '../policy/question.js'
+import { answerAuthorization, answerQuestion, answerRouteQuestions } from './answer.js'
+import type { Authenticator, Caller } from './caller.js'
+import type { Facts } from './facts/facts.js'
+import type { Credentials, DataQuery, Query, RegoRequestQuery, RequestQuery } from './query.js'
+import { queryData, toDecision } from './rego/query-data.js'
+import { type CheckResult, fail, refuse } from './result.js'
+import { isPreflight } from './routing/preflight.js'
+import { routeRequest } from './routing/route-request.js'
+import { hasEncodedSlash, parseTarget } from './routing/target.js'
+
+export interface CheckContext {
+  facts: Facts
+  /** Without it, no token can be verified. */
+  authenticator?: Authenticator
+  /** Whether a CORS preflight passes without being decided. Default: false. */
+  allowPreflight?: boolean
+}
+
+const PREFLIGHT: Decision = { allow: true, reason: 'preflight', granted_by: [] }
+
+/**
+ * Makes every decision: authenticate, route, add the facts, ask the WASM. Whatever goes wrong is a denial with its
+ * reason, so it never throws or rejects. It gives a promise only when it has to verify a token or look up a fact.
+ */
+export function check(query: Query, context: CheckContext): CheckResult | Promise<CheckResult> {
+  return runSteps(checkQuery(query, context))
+}
+
+/** `check`, for a caller that has no token to verify and no facts to look up. */
+export function checkSync(query: Query, context: CheckContext): CheckResult {
+  return runStepsSync(checkQuery(query, context))
+}
+
+function* checkQuery(query: Query, context: CheckContext): Steps<CheckResult> {
+  try {
+    switch (query.kind) {
+      case 'request':
+      case 'rego_request':
+        return yield* checkRequest(query, context)
+      case 'question':
+        return yield* answerQuestion(query.question, query.policy, context.facts)
+      case 'authorization':
+        return yield* answerAuthorization(query.question, query.policy, context.facts)
+      case 'data':
+        return yield* checkData(query, context.facts)
+      case 'refused':
+        return refuse(query.reason, query.detail)
+    }
+  } catch (error) {
+    return fail(error)
+  }
+}
+
+function* checkRequest(query: RequestQuery | RegoRequestQuery, context: CheckContext): Steps<CheckResult> {
+  const caller = yield* wait(authenticate(query.credentials, context))
+  if (context.allowPreflight && caller.problem === 'no_token' && isPreflight(query.request)) {
+    return { decision: PREFLIGHT, caller }
+  }
+
+  const result =
+    query.kind === 'request'
+      ? yield* checkByRoutes(query, caller, context.facts)
+      : yield* checkByRego(query, caller, context.facts)
+  result.caller = caller
+  return result
+}
+
+function authenticate(credentials: Credentials, { authenticator }: CheckContext): Caller | Promise<Caller> {
+  if (!('token' in credentials)) return credentials
+  return authenticator?.identify(credentials.token) ?? { problem: 'no_keys' }
+}
+
+function* checkByRoutes(query: RequestQuery, caller: Caller, facts: Facts): Steps<CheckResult> {
+  const routed = routeRequest(query, caller, facts.projects)
+  if (!routed.questions) return { ...routed.refusal, route: routed.route, subject: caller.subject }
+
+  const { route, questions } = routed
+  const result = yield* answerRouteQuestions(questions, query.policy, facts)
+  result.route = route
+  result.subject = result.question?.subject
+  if (!result.decision.allow) return explainDenial(result, caller)
+
+  // The backend is told the subject's roles. They must not depend on which facts this route happened to need.
+  const hasItsFacts = result.subject !== caller.subject
+  if (!caller.subject || hasItsFacts || !facts.looksUpUsers) return result
+  try {
+    return { ...result, subject: yield* facts.completeSubject(caller.subject) }
+  } catch (error) {
+    const failure = fail(error)
+    // A route that is open to anyone stays open, as it does for a token that cannot be verified.
+    if (route.gate.kind !== 'anyone') return { ...result, ...failure }
+    return yield* checkByRoutes(query, { problem: 'no_facts', detail: failure.detail }, facts)
+  }
+}
+
+/** The path rules hold for plain Rego as they do for a document. */
+function* checkByRego(query: RegoRequestQuery, caller: Caller, facts: Facts): Steps<CheckResult> {
+  const { data, rule, request } = query
+  const target = parseTarget(request.uri)
+  if (!target || hasEncodedSlash(target)) return { ...refuse('ambiguous_path'), subject: caller.subject }
+  try {
+    const subject = caller.subject && (yield* facts.completeSubject(caller.subject))
+    const input = query.buildInput({ request, target, caller, subject })
+    if (!input) return { ...refuse('ambiguous_path'), subject }
+    const decision = toDecision(yield* queryData(data, rule, input, facts)) ?? denial('no_permission')
+    const result = { decision, subject, input }
+    return decision.allow ? result : explainDenial(result, caller)
+  } catch (error) {
+    return { ...fail(error), subject: caller.subject }
+  }
+}
+
+/** A caller who is not logged in is told so in place of the policy's reason, since logging in might help. */
+function explainDenial(result: CheckResult, caller: Caller): CheckResult {
+  if (caller.subject || result.error !== undefined) return result
+  return { ...result, ...refuse(caller.problem, caller.detail) }
+}
+
+function* checkData({ data, path, input }: DataQuery, facts: Facts): Steps<CheckResult> {
+  const documentRule = data.findDocumentRule(path)
+  if (documentRule && isObject(input)) {
+    const result = yield* answerQuestion(input as AnyQuestion, documentRule.policy, facts)
+    if (result.error !== undefined) return result
+    result.value = documentRule.rule === 'allow' ? result.decision.allow : fromJson(result.decision)
+    return result
+  }
+  try {
+    const value = yield* queryData(data, path, input, facts)
+    const decision = toDecision(value)
+    return { decision: decision ?? denial('no_permission'), isPlainValue: !decision, input, value }
+  } catch (error) {
+    return { ...fail(error), input }
+  }
+}

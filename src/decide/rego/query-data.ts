@@ -1,0 +1,58 @@
+import { EvaluationError } from '../../engine/evaluator.js'
+import { getChild, type Value } from '../../engine/values.js'
+import { stringifyJson } from '../../lib/json.js'
+import { runSteps, type Steps, wait } from '../../lib/steps.js'
+import { type AnyQuestion, type Decision, denial } from '../../policy/question.js'
+import { withoutRoute } from '../answer.js'
+import type { Facts } from '../facts/facts.js'
+import type { AddFacts, DataDocument } from './data-document.js'
+
+/** One query may put this many questions that need a lookup to documents. */
+const MAX_LOOKED_UP_QUESTIONS = 100
+
+/** A question may depend on the answer to an earlier one, and each such step takes another evaluation. */
+const MAX_EVALUATIONS = 10
+
+const GRANTED: Decision = { allow: true, reason: 'granted', granted_by: [] }
+
+/** Reads a rule's value as a decision, if it is a boolean or an object with a boolean `allow`. */
+export function toDecision(value: Value | undefined): Decision | undefined {
+  const allow = value instanceof Map ? getChild(value, 'allow') : value
+  if (typeof allow !== 'boolean') return undefined
+  return allow ? GRANTED : denial('no_permission')
+}
+
+/**
+ * Evaluates a path under `data`. The WASM cannot wait, so an evaluation that needs a lookup only starts it. Its value is
+ * then thrown away, and it runs again once the facts have come.
+ */
+export function* queryData(data: DataDocument, path: string[], input: unknown, facts: Facts): Steps<Value | undefined> {
+  const lookedUp = new Map<string, AnyQuestion | 'pending'>()
+  const lookups: Promise<unknown>[] = []
+
+  const addFacts: AddFacts = (asked, policy) => {
+    const key = `${policy.root} ${stringifyJson(asked)}`
+    const known = lookedUp.get(key)
+    if (known) return known === 'pending' ? asked : known
+
+    const completed = runSteps(facts.complete(withoutRoute(asked), policy, (question) => policy.evaluate(question)))
+    if (!(completed instanceof Promise)) return completed.question
+    lookedUp.set(key, 'pending')
+    lookups.push(completed.then(({ question }) => lookedUp.set(key, question)))
+    if (lookedUp.size > MAX_LOOKED_UP_QUESTIONS) throw new Error('too many lookups')
+    return asked
+  }
+
+  for (let count = 0; count < MAX_EVALUATIONS && lookedUp.size <= MAX_LOOKED_UP_QUESTIONS; count++) {
+    try {
+      const value = data.query(path, input, addFacts)
+      if (lookups.length === 0) return value
+    } catch (error) {
+      // Without the facts, the Rego may have taken a path that it will not take with them.
+      if (lookups.length === 0) throw error
+    }
+    yield* wait(Promise.all(lookups.splice(0)))
+  }
+  const limits = `${MAX_LOOKED_UP_QUESTIONS} questions, or ${MAX_EVALUATIONS - 1} in a chain`
+  throw new EvaluationError(`the Rego needs facts looked up for more than ${limits}`)
+}

@@ -1,0 +1,41 @@
+import { ExactNumber, type JsonObject, stringifyJson } from '../lib/json.js'
+
+export interface ClaimRules {
+  /** A token needs one of these in `aud`, unless the list is empty. */
+  audience: string[]
+  /** The slack for `exp` and `nbf`, in seconds. */
+  clockTolerance: number
+  requiredClaims: string[]
+}
+
+/** Checks a token's audience and times, as RFC 7519 describes them. The error's message is for the log. */
+export function checkClaims(claims: JsonObject, { audience, clockTolerance, requiredClaims }: ClaimRules): void {
+  for (const name of requiredClaims) {
+    if (!Object.hasOwn(claims, name)) throw new Error(`missing required "${name}" claim`)
+  }
+
+  const audiences = Array.isArray(claims.aud) ? claims.aud : [claims.aud]
+  if (audience.length > 0 && !audience.some((name) => audiences.includes(name))) {
+    throw new Error(describeMismatch('audience', audience, claims.aud))
+  }
+
+  // Revocations compare `iat`, so it must be a time if it is there.
+  readTime(claims, 'iat')
+  const notBefore = readTime(claims, 'nbf')
+  const expires = readTime(claims, 'exp')
+  const now = Math.floor(Date.now() / 1000)
+  if (notBefore !== undefined && notBefore > now + clockTolerance) throw new Error('"nbf" claim timestamp check failed')
+  if (expires !== undefined && expires <= now - clockTolerance) throw new Error('it has expired')
+}
+
+export function describeMismatch(what: string, expected: unknown, actual: unknown): string {
+  return `wrong ${what}: expected ${JSON.stringify(expected)}, actual ${stringifyJson(actual ?? null).slice(0, 200)}`
+}
+
+/** Gives seconds since the epoch, or nothing if the claim is absent. */
+function readTime(claims: JsonObject, name: string): number | undefined {
+  const value = claims[name]
+  if (value === undefined || typeof value === 'number') return value
+  if (value instanceof ExactNumber) return Number(value.text)
+  throw new Error(`"${name}" claim must be a number`)
+}

@@ -1,0 +1,51 @@
+import { stripQuery } from '../decide/routing/target.js'
+import { getOrInsert } from '../lib/collections.js'
+import { type Logger, Throttle } from '../lib/logger.js'
+import type { Reason } from '../policy/question.js'
+import { type DecisionEvent, type DecisionSink, findRequest } from './event.js'
+
+const LINES_PER_SECOND = 20
+const MAX_PATH_LENGTH = 1024
+
+/** With these reasons, the fault is Postern's or a dependency's, and not the caller's. */
+const FAILURES: Reason[] = ['evaluation_error', 'no_keys', 'no_facts']
+
+/** Logs why a request was refused, which its sender is not told, and why any check failed. */
+export class RefusalLog implements DecisionSink {
+  readonly #log: Logger
+  /** Each reason has its own, so that a flood of one kind does not hide the others. */
+  readonly #throttles = new Map<Reason, Throttle>()
+
+  constructor(log: Logger) {
+    this.#log = log
+  }
+
+  add(event: DecisionEvent): void {
+    const { decision, detail, subject, question, route } = event.result
+    if (decision.allow) return
+    const request = findRequest(event)
+    if (!request && !detail) return
+
+    const { reason } = decision
+    const throttle = getOrInsert(this.#throttles, reason, () => new Throttle(LINES_PER_SECOND))
+    const skipped = this.#log.isLevelEnabled('debug') ? 0 : throttle.pass()
+    if (skipped === undefined) return
+
+    const fields = {
+      decision_id: event.id,
+      reason,
+      detail,
+      bundle: event.active?.revision.bundle,
+      revision: event.active?.revision.id,
+      method: request?.method,
+      host: request?.host,
+      path: request && stripQuery(request.uri).slice(0, MAX_PATH_LENGTH),
+      subject: subject?.id,
+      route: route?.id,
+      action: question?.action,
+      skipped: skipped > 0 ? skipped : undefined,
+    }
+    const level = FAILURES.includes(reason) ? 'error' : 'info'
+    this.#log[level](fields, 'request refused')
+  }
+}

@@ -1,0 +1,31 @@
+import type { CompiledUpload } from '../compile/compile-upload.js'
+import { listFailures, runTests } from '../decide/run-tests.js'
+import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
+import { InvalidParameterError, PosternError } from '../lib/errors.js'
+import { InvalidPolicyError } from '../policy/diagnostics.js'
+import type { Revision } from '../store/revisions.js'
+
+// Each of these throws to refuse an upload.
+
+const BUNDLE_NAME = /^\w[\w./-]{0,127}$/
+
+/** Gives the bundle's active revision, which must be one that the caller expects if they named any. */
+export function requireExpectedRevision(
+  { bundles }: Snapshot,
+  { bundle, ifMatch }: { bundle: string; ifMatch?: string[] },
+): Revision | undefined {
+  if (!BUNDLE_NAME.test(bundle)) {
+    throw new InvalidParameterError("a bundle's name holds at most 128 letters, digits, `_`, `-`, `.` and `/`")
+  }
+  const active = bundles.get(bundle)?.revision
+  if (!ifMatch) return active
+  if (active && (ifMatch.includes('*') || ifMatch.includes(active.id))) return active
+  const found = active ? `the active revision is ${active.id}` : 'the bundle has no revision'
+  throw new PosternError('precondition_failed', 412, `If-Match does not hold: ${found}`)
+}
+
+export function requirePassingTests({ policy }: LoadedBundle, { tests = [], warnings }: CompiledUpload): void {
+  if (!policy) return
+  const failures = listFailures(runTests(policy, tests))
+  if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
+}

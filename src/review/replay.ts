@@ -1,0 +1,73 @@
+import { type Caller, toCaller } from '../decide/caller.js'
+import { checkSync } from '../decide/check.js'
+import type { CompiledPolicy } from '../decide/compiled-policy.js'
+import { reuseFacts } from '../decide/facts/given.js'
+import type { Query } from '../decide/query.js'
+import type { Requirement } from '../decide/routing/s3-preset.js'
+import { isObject, type JsonObject, member, toText } from '../lib/json.js'
+import { type AnyQuestion, type Decision, getResource } from '../policy/question.js'
+import { isFromThePolicy } from './comparable.js'
+
+export interface ReplayReport {
+  compared: number
+  gained: number
+  lost: number
+  /** These entries are about another bundle, or do not hold enough to be decided again. */
+  skipped: number
+  /** The first disagreements. */
+  samples: { id: unknown; request: unknown; input: unknown; candidate: Decision }[]
+}
+
+const MAX_SAMPLES = 50
+const DECIDING_RULES = ['allow', 'decision', 'route_decision']
+
+/** Asks a document what the entries of a decision log were asked, and reports where it answers otherwise. */
+export async function replay(entries: AsyncIterable<JsonObject>, policy: CompiledPolicy): Promise<ReplayReport> {
+  const report: ReplayReport = { compared: 0, gained: 0, lost: 0, skipped: 0, samples: [] }
+  for await (const entry of entries) {
+    const wasAllowed = member(entry.result, 'allow') ?? entry.result
+    const question: AnyQuestion = isObject(entry.input) ? entry.input : {}
+    const query = typeof wasAllowed === 'boolean' ? rebuildQuery(entry, question, policy) : undefined
+    if (!query) {
+      report.skipped++
+      continue
+    }
+
+    const { decision: candidate } = checkSync(query, { facts: reuseFacts(question) })
+    report.compared++
+    if (candidate.allow === wasAllowed) continue
+    report[candidate.allow ? 'gained' : 'lost']++
+    if (report.samples.length === MAX_SAMPLES) continue
+    report.samples.push({ id: entry.decision_id, request: entry.request, input: entry.input, candidate })
+  }
+  return report
+}
+
+/** Gives nothing for an entry that cannot be decided again. */
+function rebuildQuery(entry: JsonObject, question: AnyQuestion, policy: CompiledPolicy): Query | undefined {
+  const isOfThisBundle = DECIDING_RULES.some((rule) => entry.path === `${policy.root}/${rule}`)
+  const reason = member(entry.result, 'reason')
+  if (!isOfThisBundle || !isFromThePolicy(reason)) return undefined
+
+  const readPart = (name: string): string | undefined => toText(member(entry.request, name))
+  const method = readPart('method')
+  const uri = readPart('path')
+  if (!method || !uri) {
+    // Older releases logged a question that came through a route by AuthZEN without its request.
+    const isPlainQuestion = typeof question.action === 'string' && question.route === undefined
+    return isPlainQuestion ? { kind: 'question', policy, question } : undefined
+  }
+
+  // The s3 preset refused this for its query or its headers, and the log has neither.
+  if (reason === 'unsupported_request') return undefined
+  const request = { method, uri, host: readPart('host'), proto: readPart('proto'), rawHeaders: [] }
+  const credentials: Caller = reason === 'bad_token' ? { problem: 'bad_token' } : toCaller(question.subject)
+  return { kind: 'request', policy, request, credentials, s3Requirements: recallS3Requirements(question) }
+}
+
+function recallS3Requirements(question: AnyQuestion): Requirement[] | undefined {
+  const { action } = question
+  const id = toText(getResource(question).id)
+  if (typeof action !== 'string' || !action.startsWith('s3:') || id === undefined) return undefined
+  return [{ action, anyOf: [id] }]
+}

@@ -1,0 +1,47 @@
+import { Facts, type Lookup } from '../decide/facts/facts.js'
+import { createLookup } from '../decide/facts/lookup.js'
+import type { Fact } from '../decide/facts/merge.js'
+import { SnapshotRef } from '../decide/snapshot.js'
+import { RevocationList, type Revoked } from '../identity/revocations.js'
+import { lowerCase } from '../policy/names.js'
+import { ProjectDirectory } from '../projects/directory.js'
+import type { Project } from '../projects/project.js'
+import type { Settings } from '../settings/resolve.js'
+import { Journal } from '../store/journal.js'
+import type { Store } from '../store/store.js'
+import { fetchFact } from './http-facts.js'
+
+/** What decisions read. All of it is in memory, and the journal keeps it in sync with the store. */
+export interface State {
+  journal: Journal
+  snapshotRef: SnapshotRef
+  facts: Facts
+  directory: ProjectDirectory
+  revocations: RevocationList
+}
+
+/** Reads the stored facts, projects and revocations. The snapshot is still empty. */
+export async function loadState(store: Store, settings: Settings): Promise<State> {
+  const snapshotRef = new SnapshotRef()
+  const directory = new ProjectDirectory(snapshotRef, settings.systemUserRole)
+  const facts = new Facts(createLookups(settings), directory)
+  const revocations = new RevocationList()
+
+  const journal = new Journal(store, {
+    fact: ([type = '', id = ''], fact) => facts.set(type, id, fact as Fact | undefined),
+    project: (_, project) => directory.setProject(project as Project),
+    member: ([project = '', user = ''], role) => directory.setMember(project, user, role as string | undefined),
+    revocation: ([of, value], before) => revocations.setCutoff({ of, value } as Revoked, Number(before)),
+  })
+  await journal.catchUp()
+  return { journal, snapshotRef, facts, directory, revocations }
+}
+
+function createLookups({ sections }: Settings): Map<string, Lookup> {
+  const lookups = new Map<string, Lookup>()
+  for (const [type, config] of Object.entries(sections.facts ?? {})) {
+    const lookup = createLookup(type, (id) => fetchFact(id, config), config)
+    lookups.set(lowerCase(type), lookup)
+  }
+  return lookups
+}
