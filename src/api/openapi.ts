@@ -95,13 +95,12 @@ function describeContent(content: Content): JsonObject {
 }
 
 function toJsonSchema(schema: z.ZodType): JsonObject {
-  const { $schema: _dialect, ...converted } = z.toJSONSchema(schema, {
-    io: 'input',
-    unrepresentable: 'any',
-    override({ jsonSchema }) {
-      // `ExactNumber` has no schema, and would make its union take anything. In JSON it is a number like any other.
-      if (jsonSchema.anyOf) jsonSchema.anyOf = jsonSchema.anyOf.filter((option) => Object.keys(option).length > 0)
-    },
-  })
-  return converted
+  const { $schema: _dialect, ...converted } = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' })
+  return JSON.parse(JSON.stringify(converted, dropEmptyOptions))
+}
+
+/** `ExactNumber` becomes the empty schema, which would make its union take anything. In JSON it is just a number. */
+function dropEmptyOptions(key: string, value: unknown): unknown {
+  if (key !== 'anyOf' || !Array.isArray(value)) return value
+  return value.filter((option) => Object.keys(option).length > 0)
 }

@@ -49,7 +49,6 @@ export class Activator {
   readonly #mutex = new Mutex()
   /** The journal's marker as it was for the current snapshot. This is absent until the first sync. */
   #served?: { version: unknown }
-  #storedProgramKey?: string
 
   constructor(parts: ActivatorParts) {
     this.#parts = parts
@@ -101,11 +100,10 @@ export class Activator {
       if (this.isBehind) throw new OvertakenError('other replicas kept changing the policy; try again')
       // What the guard looks at, such as a project's members, may have changed since the draft was built.
       if (draft.changes.bundles) guard(draft.changes.bundles)
-      if (program && program.key !== this.#storedProgramKey) await saveProgram(db, program)
+      if (program && program !== snapshotRef.current.plainRego.program) await saveProgram(db, program)
       await saveApiWrites(db, snapshotRef.current.apiWrites, draft.apiWrites)
       return { saved: await saveRevisions?.(db), records: [toMarkerRecord('served', draft.version)] }
     })
-    if (program) this.#storedProgramKey = program.key
     return saved
   }
 
@@ -121,8 +119,7 @@ export class Activator {
     const version = journal.readMarker('served')
     // At the start no decision is waiting, and another thread would only take longer.
     const loadingTools = this.#served ? tools : { ...tools, jobs: COMPILE_JOBS }
-    const { snapshot, storedProgramKey } = await loadStoredSnapshot(snapshotRef.current, { store, tools, loadingTools })
-    this.#storedProgramKey = storedProgramKey
+    const snapshot = await loadStoredSnapshot(snapshotRef.current, { store, tools, loadingTools })
     this.#served = { version }
     snapshotRef.swap(snapshot)
   }

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { BuildTools } from '../compile/build-tools.js'
 import { documentEntrypoints } from '../compile/bundle/bundle.js'
+import type { Program } from '../compile/program.js'
 import { readModel } from '../compile/read-model.js'
 import { loadBundle } from '../decide/load-policy.js'
 import type { ActiveBundle, LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { onceSuccessful } from '../lib/once.js'
-import { readApiWrites, readProgram } from '../store/api-writes.js'
+import { readApiWrites, readProgram, saveProgram } from '../store/api-writes.js'
 import { activeRevisions, type Revision, readContent, readSource } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import { assemble } from './assemble.js'
@@ -19,10 +20,7 @@ interface Parts {
 }
 
 /** Builds the snapshot that the store describes, from its compiled bundles. What `current` has already is used again. */
-export async function loadStoredSnapshot(
-  current: Snapshot,
-  parts: Parts,
-): Promise<{ snapshot: Snapshot; storedProgramKey?: string }> {
+export async function loadStoredSnapshot(current: Snapshot, parts: Parts): Promise<Snapshot> {
   // These are read in one transaction, so that the program is the one for these revisions.
   const stored = await parts.store.snapshot(async (db) => ({
     revisions: await activeRevisions(db),
@@ -41,7 +39,21 @@ export async function loadStoredSnapshot(
   const apiWrites = isDeepStrictEqual(stored.apiWrites, current.apiWrites) ? current.apiWrites : stored.apiWrites
   const earlier = { ...current.plainRego, program: stored.program }
   const assembled = await assemble(bundles, apiWrites, earlier, parts.loadingTools)
-  return { snapshot: { bundles, apiWrites, ...assembled }, storedProgramKey: stored.program?.key }
+  const { program } = assembled.plainRego
+  if (program && program.key !== stored.program?.key) await replaceProgram(stored.program, program, parts.store)
+  return { bundles, apiWrites, ...assembled }
+}
+
+/** An older release compiled the same Rego otherwise. Storing the new program spares the next start the compiler. */
+async function replaceProgram(outdated: Program | undefined, program: Program, store: Store): Promise<void> {
+  try {
+    await store.write(async (db) => {
+      const isStillStored = (await readProgram(db))?.key === outdated?.key
+      if (isStillStored) await saveProgram(db, program)
+    })
+  } catch {
+    // A state that cannot be written can still be served.
+  }
 }
 
 /** Joins a loaded bundle to its stored revision. */

@@ -154,6 +154,21 @@ for (const commit of RELEASES) {
       })
     }
 
+    it('has its plain Rego compiled again if that reads a document, so that the document gets its facts', async () => {
+      const earlier = await servePostern([], { main })
+      await earlier.publish(NOTES, 'notes')
+      await mustCall(earlier, 'PUT', '/v1/policies/app', 'package app\nallow := data.notes.allow')
+      await mustCall(earlier, 'PUT', '/v1/facts/note/kept', { owner: 'u1' })
+      await earlier.stop('SIGTERM')
+
+      const question = { subject: { id: 'u1' }, action: 'edit', resource: { type: 'note', id: 'kept' } }
+      const today = await startSidecar({ state: earlier.state })
+      expect(await today.query('app/allow', question)).to.equal(true)
+      await today.close()
+      const restarted = await startSidecar({ state: earlier.state, ...NO_COMPILER })
+      expect(await restarted.query('app/allow', question)).to.equal(true)
+    })
+
     it('is served when it is a compiled bundle, with no compiler', async () => {
       const output = join(tempFolder(), 'bundle.tar.gz')
       await mustRun(process.execPath, [main, 'build', tempFile('policy.yaml', REPORTS), '--output', output])
