@@ -1,6 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect } from 'chai'
+import { readArchive } from '#dist/compile/bundle/archive'
+import { compile } from '#dist/index'
 import { readConfigFile } from '#dist/settings/config-file'
 import { currentPage, PAGE } from '../.scripts/settings-page.js'
 import { tempFile } from './support/cleanup.js'
@@ -28,6 +30,14 @@ describe('the docs', () => {
       }
     })
   }
+
+  it('show a translation that is the real one', async () => {
+    const page = textOf('docs/architecture.md')
+    const readBlock = (language) => new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'ms').exec(page)[1]
+    const files = await readArchive(await (await compile(readBlock('yaml'))).toBundle(), Infinity)
+    expect(JSON.parse(files.get('data.json')).authz.tables).to.deep.include(JSON.parse(readBlock('json')))
+    expect(String(files.get('authz/rules.rego'))).to.include(readBlock('rego'))
+  })
 
   it('have config files that load', () => {
     const blocks = [...yamlOf('docs/settings.md'), ...yamlOf('docs/reconciliation.md')]
