@@ -8,10 +8,10 @@ import { currentPage, PAGE } from '../.scripts/settings-page.js'
 import { tempFile } from './support/cleanup.js'
 import { postern, projectPath } from './support/processes.js'
 
-const toText = (page) => readFileSync(projectPath(page), 'utf8')
-const yamlOf = (page) => [...toText(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
+const readPage = (page) => readFileSync(projectPath(page), 'utf8')
+const yamlOf = (page) => [...readPage(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
 const anchorsOf = (page) =>
-  [...toText(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+  [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
     title
       .toLowerCase()
       .replace(/[^\w -]/g, '')
@@ -32,7 +32,7 @@ describe('the docs', () => {
   }
 
   it('show a translation that is the real one', async () => {
-    const page = textOf('docs/architecture.md')
+    const page = readPage('docs/architecture.md')
     const readBlock = (language) => new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'ms').exec(page)[1]
     const files = await readArchive(await (await compile(readBlock('yaml'))).toBundle(), Infinity)
     expect(JSON.parse(files.get('data.json')).authz.tables).to.deep.include(JSON.parse(readBlock('json')))
@@ -53,7 +53,7 @@ describe('the docs', () => {
   it('link only to files and headings that exist', () => {
     const pages = readdirSync(projectPath('docs')).filter((name) => name.endsWith('.md'))
     const broken = ['README.md', 'examples/README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
-      [...toText(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+      [...readPage(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
         .filter(([, path, anchor]) => {
           const target = path ? join(dirname(page), path) : page
           return !existsSync(projectPath(target)) || (anchor && !anchorsOf(target).includes(anchor))
