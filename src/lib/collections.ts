@@ -1,4 +1,4 @@
-/** The value under `key`, which `make` supplies the first time. */
+/** Returns the value under `key`. If there is none, it first stores what `make` returns. */
 export function getOrInsert<K, V>(
   map: Pick<Map<K, V>, 'get'> & { set(key: K, value: V): unknown },
   key: K,
@@ -12,12 +12,12 @@ export function getOrInsert<K, V>(
   return value
 }
 
-/** An object with no prototype, so that `__proto__` and `constructor` are keys like any other. */
+/** Creates an object with no prototype, so that `__proto__` and `constructor` are keys like any other. */
 export function dictionary<V>(): Record<string, V> {
   return Object.create(null)
 }
 
-/** `getOrInsert` for a `dictionary`. */
+/** Does what `getOrInsert` does, for an object that has no prototype. */
 export function getOrInsertMember<V>(record: Record<string, V>, key: string, make: () => NoInfer<V>): V {
   const value = record[key] ?? make()
   record[key] = value
@@ -28,7 +28,7 @@ export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)]
 }
 
-/** A single value as a list of one, and nothing as an empty list. */
+/** Wraps a single value in a list. Null and undefined become an empty list. */
 export function toList<T>(value: T | T[] | null | undefined): T[] {
   if (value === undefined || value === null) return []
   return Array.isArray(value) ? value : [value]

@@ -1,6 +1,6 @@
 /** An error whose message is safe to show to the caller. Anything private goes in `cause`, which only the log sees. */
 export class PosternError extends Error {
-  /** Stable, for programs to branch on. */
+  /** The code is stable, so programs can branch on it. */
   readonly code: string
   /** The HTTP status that answers it. */
   readonly status: number
@@ -26,7 +26,14 @@ export class NotFoundError extends PosternError {
   }
 }
 
-/** Something that Postern depends on is away. The same request may work later. */
+/** The request is understood, and does not fit what is stored. */
+export class ConflictError extends PosternError {
+  constructor(message: string) {
+    super('resource_conflict', 409, message)
+  }
+}
+
+/** Something that Postern depends on is unavailable. The same request may work later. */
 export class UnavailableError extends PosternError {
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(code, 503, message, options)
@@ -40,15 +47,9 @@ export class UsageError extends PosternError {
   }
 }
 
-/** The message of anything thrown. */
+/** Returns the message of anything that was thrown. */
 export function describeError(error: unknown): string {
+  // Node reports a failure to connect to each of a host's addresses as an AggregateError with no message.
   if (error instanceof AggregateError && error.message === '') return error.errors.map(describeError).join('; ')
   return error instanceof Error ? error.message : String(error)
-}
-
-/** The request is understood, and does not fit what is stored. */
-export class ConflictError extends PosternError {
-  constructor(message: string) {
-    super('resource_conflict', 409, message)
-  }
 }

@@ -7,11 +7,11 @@ export interface UploadLimits {
   maxBundleBytes: number
   maxUnpackedBytes: number
   maxNesting: number
-  /** Characters that YAML aliases may add to a document. */
+  /** The number of characters that YAML aliases may add to a document. */
   maxAliasExpansion: number
-  /** Table rows: permissions times their actions times their patterns. */
+  /** The number of rows that the tables may have. A permission takes one for each pair of an action and a pattern. */
   maxRows: number
-  /** In seconds. */
+  /** The longest that compiling an upload may take, in seconds. */
   compileTimeout: number
 }
 
@@ -28,9 +28,10 @@ export const DEFAULT_LIMITS: UploadLimits = {
 /** The longest that one evaluation of a user's own Rego may run, in seconds. */
 export const DEFAULT_EVAL_TIMEOUT = 1
 
-/** The limits among some options, and the default for each that is left out. */
+/** Picks the limits out of some options, and takes the default for each that is not set. */
 export function resolveLimits(options: Partial<UploadLimits>): UploadLimits {
   const limits = { ...DEFAULT_LIMITS }
-  for (const name of Object.keys(limits) as (keyof UploadLimits)[]) limits[name] = options[name] ?? limits[name]
+  const names = Object.keys(limits) as (keyof UploadLimits)[]
+  for (const name of names) limits[name] = options[name] ?? limits[name]
   return limits
 }

@@ -2,31 +2,35 @@ import { type DestinationStream, destination, type Logger, pino, stdTimeFunction
 
 export type { Logger }
 
-/** One JSON object a line, on standard error. Written at once, so that nothing is lost when the process ends. */
+/**
+ * Creates a logger that writes one JSON object a line. By default it writes synchronously to standard error, so that
+ * nothing is lost when the process ends.
+ */
 export function createLogger(level: string, stream: DestinationStream = destination({ fd: 2, sync: true })): Logger {
-  const formatters = { level: (label: string) => ({ level: label }) }
+  const formatters = { level: (label: string): object => ({ level: label }) }
   return pino({ level, base: null, timestamp: stdTimeFunctions.isoTime, formatters }, stream)
 }
 
 /** Lets so many events through each second, and counts the rest. A flood must not turn into a flood of log lines. */
 export class Throttle {
-  readonly #perSecond: number
+  readonly #maxPerSecond: number
   #second = 0
-  #passed = 0
+  #eventsThisSecond = 0
   #held = 0
 
-  constructor(perSecond: number) {
-    this.#perSecond = perSecond
+  constructor(maxPerSecond: number) {
+    this.#maxPerSecond = maxPerSecond
   }
 
-  /** Nothing if this event is held back; else how many were held back since the last one that passed. */
+  /** Counts an event. Returns undefined if it is held back, or else how many were held back since the last to pass. */
   pass(): number | undefined {
     const second = Math.floor(Date.now() / 1000)
     if (second !== this.#second) {
       this.#second = second
-      this.#passed = 0
+      this.#eventsThisSecond = 0
     }
-    if (++this.#passed > this.#perSecond) {
+    this.#eventsThisSecond++
+    if (this.#eventsThisSecond > this.#maxPerSecond) {
       this.#held++
       return undefined
     }

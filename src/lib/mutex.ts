@@ -4,7 +4,7 @@ export class Mutex {
 
   run<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#last.then(work)
-    // Keeps neither the failure nor the value, which may be large.
+    // The queue must not pass a failure on to the next work, nor hold on to a value, which may be large.
     this.#last = result.then(ignore, ignore)
     return result
   }

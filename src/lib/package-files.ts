@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 
-/** A file or folder that ships in the package, by its path from the package's root. */
+/** Locates a file or folder that ships in the package, by its path from the package's root. */
 export function packagePath(path: string): URL {
   return new URL(`../../${path}`, import.meta.url)
 }

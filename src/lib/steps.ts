@@ -8,12 +8,12 @@ export function* wait<T>(value: T | Promise<T>): Steps<T> {
   return value instanceof Promise ? ((yield value) as T) : value
 }
 
-/** Gives the result at once, or a promise of it if a step has to wait. */
+/** Returns the result at once, or a promise of it if a step has to wait. */
 export function runSteps<T>(steps: Steps<T>): T | Promise<T> {
   return resume(steps, steps.next())
 }
 
-/** Throws if a step has to wait. */
+/** Returns the result at once, and throws if a step has to wait. */
 export function runStepsSync<T>(steps: Steps<T>): T {
   const state = steps.next()
   if (state.done) return state.value

@@ -6,12 +6,12 @@ import { parseJson } from '../json.js'
 import { MIB } from '../limits.js'
 
 export interface CallOptions {
-  /** For the whole call, body included. In seconds. */
+  /** The longest that the whole call may take, in seconds, including reading the body. */
   timeout: number
   method?: string
   headers?: Record<string, string>
   body?: string | Uint8Array
-  /** The largest answer. Default: 1 MiB. */
+  /** The size of the largest body that is accepted. Default: 1 MiB. */
   maxBytes?: number
   /** How many redirects to follow. Default: none. */
   redirects?: number
@@ -25,41 +25,37 @@ export interface Answer {
   body: Buffer
 }
 
-/** Not undici's global one, which may belong to the older undici inside Node's `fetch`. */
+const QUERY_AND_FRAGMENT = /[?#].*/s
+const USER_AND_PASSWORD = /\/\/[^/]*@/
+
+/** Postern has its own agent, because the global one may belong to the older undici inside Node's `fetch`. */
 let agent: Dispatcher | undefined
 
-/** Every outbound HTTP call. Throws, with a message that holds no credentials, when no whole answer comes in time. */
+/**
+ * Makes an HTTP request. Every outbound call goes through here. Throws, with a message that holds no credentials, when
+ * no whole answer comes in time.
+ */
 export async function call(url: string, options: CallOptions): Promise<Answer> {
   const { timeout, method = 'GET', headers, body, maxBytes = MIB, redirects } = options
   const { request, Agent, interceptors } = await import('undici')
   agent ??= new Agent()
-  const base = options.dispatcher ?? agent
-  const dispatcher = redirects ? base.compose(interceptors.redirect({ maxRedirections: redirects })) : base
-  const stop = new AbortController()
-  const timer = setTimeout(() => stop.abort(new Error(`no answer within ${timeout} s`)), timeout * 1000)
-  const cancel = (): void => stop.abort(new Error('cancelled'))
+  let dispatcher = options.dispatcher ?? agent
+  if (redirects) dispatcher = dispatcher.compose(interceptors.redirect({ maxRedirections: redirects }))
+
+  const controller = new AbortController()
+  const { signal } = controller
+  const timer = setTimeout(() => controller.abort(new Error(`no answer within ${timeout} s`)), timeout * 1000)
+  const cancel = (): void => controller.abort(new Error('cancelled'))
   options.signal?.addEventListener('abort', cancel)
   try {
     options.signal?.throwIfAborted()
     // A request that is still connecting does not see its signal, so the wait has to end by itself too.
-    const aborted = new Promise<never>((_, reject) =>
-      stop.signal.addEventListener('abort', () => reject(stop.signal.reason)),
-    )
-    const sent = request(url, {
-      method,
-      headers,
-      body,
-      dispatcher,
-      signal: stop.signal,
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    })
+    const aborted = rejectOnAbort(signal)
+    // The timer above covers the whole call, so undici's own timeouts are turned off.
+    const sent = request(url, { method, headers, body, dispatcher, signal, headersTimeout: 0, bodyTimeout: 0 })
     const response = await Promise.race([sent, aborted])
-    const bytes = await readAtMost(
-      response.body,
-      maxBytes,
-      () => new Error(`the answer is larger than ${maxBytes} bytes`),
-    )
+    const createSizeError = (): Error => new Error(`the answer is larger than ${maxBytes} bytes`)
+    const bytes = await readAtMost(response.body, maxBytes, createSizeError)
     return { status: response.statusCode, headers: response.headers, body: bytes }
   } catch (cause) {
     throw new Error(`${method} ${withoutCredentials(url)}: ${describeError(cause)}`, { cause })
@@ -69,7 +65,13 @@ export async function call(url: string, options: CallOptions): Promise<Answer> {
   }
 }
 
-/** The JSON of a 200 answer to `url`. */
+function rejectOnAbort(signal: AbortSignal): Promise<never> {
+  return new Promise((_resolve, reject) => {
+    signal.addEventListener('abort', () => reject(signal.reason))
+  })
+}
+
+/** Parses the JSON of a 200 answer. Throws for any other answer, with a message that names `url`. */
 export function readJsonAnswer({ status, body }: Answer, url: string): unknown {
   if (status !== 200) throw new Error(`${withoutCredentials(url)} answered ${status}`)
   try {
@@ -83,7 +85,7 @@ export function isHttpUrl(text: string): boolean {
   return /^https?:\/\//i.test(text) && URL.canParse(text)
 }
 
-/** A URL that is fit for a log: no user, password or query. */
+/** Removes the user, the password, the query and the fragment, so that the URL is safe to log. */
 export function withoutCredentials(url: string): string {
-  return url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//')
+  return url.replace(QUERY_AND_FRAGMENT, '').replace(USER_AND_PASSWORD, '//')
 }

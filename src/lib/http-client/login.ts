@@ -4,51 +4,56 @@ import { type Answer, type CallOptions, call, readJsonAnswer } from './call.js'
 export interface OAuthClient {
   token_url: string
   client_id: string
-  /** Left out for a public client. */
+  /** A public client has no secret. */
   client_secret?: string
 }
 
-/** One call of an OAuth token endpoint. */
+/** A token is renewed when this share of its lifetime has passed. */
+const RENEWAL_SHARE = 0.5
+
+/** Posts a form to an OAuth token endpoint. A client that has a secret authenticates with HTTP Basic. */
 export function requestToken(
-  { token_url, client_id, client_secret }: OAuthClient,
-  grant: Record<string, string>,
+  client: OAuthClient,
+  parameters: Record<string, string>,
   options: CallOptions,
 ): Promise<Answer> {
-  const basic =
-    client_secret &&
-    Buffer.from(`${encodeURIComponent(client_id)}:${encodeURIComponent(client_secret)}`).toString('base64')
-  const headers = {
-    'content-type': 'application/x-www-form-urlencoded',
-    ...(basic && { authorization: `Basic ${basic}` }),
+  const headers: Record<string, string> = { 'content-type': 'application/x-www-form-urlencoded' }
+  const form = new URLSearchParams(parameters)
+  if (client.client_secret) {
+    const credentials = `${encodeURIComponent(client.client_id)}:${encodeURIComponent(client.client_secret)}`
+    headers.authorization = `Basic ${Buffer.from(credentials).toString('base64')}`
+  } else {
+    form.set('client_id', client.client_id)
   }
-  return call(token_url, {
-    ...options,
-    method: 'POST',
-    headers,
-    body: String(new URLSearchParams(basic ? grant : { ...grant, client_id })),
-  })
+  return call(client.token_url, { ...options, method: 'POST', headers, body: String(form) })
 }
 
-/** An access token of Postern's own, which is renewed at half of its life. */
+/** Keeps an access token for Postern's own calls, and renews it before it expires. */
 export class Login {
   readonly #client: OAuthClient
-  readonly #grant: Record<string, string>
-  #current?: { value: string; renewAt: number }
+  readonly #parameters: Record<string, string>
+  #current?: { token: string; renewAt: number }
 
-  constructor(client: OAuthClient, grant: Record<string, string>) {
+  /** `parameters` go to the token endpoint, and include `grant_type`. */
+  constructor(client: OAuthClient, parameters: Record<string, string>) {
     this.#client = client
-    this.#grant = grant
+    this.#parameters = parameters
   }
 
+  /** Returns the current token, or requests a new one if it is due for renewal. */
   async token(options: CallOptions): Promise<string> {
-    if (this.#current && Date.now() < this.#current.renewAt) return this.#current.value
-    const granted = readJsonAnswer(await requestToken(this.#client, this.#grant, options), this.#client.token_url)
-    const value = member(granted, 'access_token')
-    if (typeof value !== 'string') throw new Error('the token endpoint gave no access_token')
-    this.#current = { value, renewAt: Date.now() + Number(member(granted, 'expires_in') ?? 0) * 500 }
-    return value
+    if (this.#current && Date.now() < this.#current.renewAt) return this.#current.token
+
+    const answer = await requestToken(this.#client, this.#parameters, options)
+    const body = readJsonAnswer(answer, this.#client.token_url)
+    const token = member(body, 'access_token')
+    if (typeof token !== 'string') throw new Error('the token endpoint gave no access_token')
+    const lifetimeMs = Number(member(body, 'expires_in') ?? 0) * 1000
+    this.#current = { token, renewAt: Date.now() + lifetimeMs * RENEWAL_SHARE }
+    return token
   }
 
+  /** Drops the current token, so that the next use requests a new one. */
   forget(): void {
     this.#current = undefined
   }

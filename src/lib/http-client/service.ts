@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import type { Dispatcher } from 'undici'
+import { onceSuccessful } from '../once.js'
 import { type Answer, type CallOptions, call } from './call.js'
 import { Login, type OAuthClient } from './login.js'
 
@@ -17,65 +18,81 @@ export interface ServiceSettings {
   }
 }
 
+const DEFAULT_TIMEOUT_SECONDS = 10
+
 /** A server that Postern calls, with its credentials. */
 export class Service {
   /** How long an ordinary answer may take, in seconds. */
   readonly timeout: number
   readonly #settings: ServiceSettings
-  #dispatcher?: Promise<Dispatcher>
   readonly #login?: Login
+  readonly #loadTlsDispatcher = onceSuccessful(() => createTlsDispatcher(this.#settings))
 
   constructor(settings: ServiceSettings) {
     this.#settings = settings
-    const oauth2 = settings.credentials?.oauth2
-    this.#login =
-      oauth2 &&
-      new Login(oauth2, { grant_type: 'client_credentials', ...(oauth2.scopes && { scope: oauth2.scopes.join(' ') }) })
-    this.timeout = settings.response_header_timeout_seconds || 10
+    this.#login = createLogin(settings)
+    this.timeout = settings.response_header_timeout_seconds || DEFAULT_TIMEOUT_SECONDS
   }
 
+  /** Joins the service's URL and a resource's path with exactly one slash. */
   resolveUrl(resource: string): string {
-    return resource === ''
-      ? this.#settings.url
-      : `${this.#settings.url.replace(/\/+$/, '')}/${resource.replace(/^\/+/, '')}`
+    if (resource === '') return this.#settings.url
+    const base = this.#settings.url.replace(/\/+$/, '')
+    const path = resource.replace(/^\/+/, '')
+    return `${base}/${path}`
   }
 
   async call(resource: string, options: Partial<CallOptions> = {}): Promise<Answer> {
-    const headers = { ...this.#settings.headers, ...(await this.#authorization()), ...options.headers }
-    const answer = await call(this.resolveUrl(resource), {
-      timeout: this.timeout,
-      ...options,
-      headers,
-      dispatcher: await this.#tls(),
-    })
+    const credentialHeaders = await this.#getCredentialHeaders()
+    const headers = { ...this.#settings.headers, ...credentialHeaders, ...options.headers }
+    const dispatcher = await this.#loadTlsDispatcher()
+    const answer = await call(this.resolveUrl(resource), { timeout: this.timeout, ...options, headers, dispatcher })
     if (answer.status === 401) this.#login?.forget()
     return answer
   }
 
-  async #authorization(): Promise<{ authorization?: string }> {
+  async #getCredentialHeaders(): Promise<{ authorization?: string }> {
+    if (this.#login) {
+      const dispatcher = await this.#loadTlsDispatcher()
+      const token = await this.#login.token({ timeout: this.timeout, dispatcher })
+      return { authorization: `Bearer ${token}` }
+    }
+
     const bearer = this.#settings.credentials?.bearer
-    if (this.#login)
-      return {
-        authorization: `Bearer ${await this.#login.token({ timeout: this.timeout, dispatcher: await this.#tls() })}`,
-      }
     if (!bearer) return {}
-    // Read each time, since a projected token changes on disk.
-    const token = bearer.token_path ? (await readFile(bearer.token_path, 'utf8')).trim() : bearer.token
+    let { token } = bearer
+    if (bearer.token_path) {
+      // The file is read for each call, because Kubernetes rotates a projected token on disk.
+      const content = await readFile(bearer.token_path, 'utf8')
+      token = content.trim()
+    }
     return { authorization: `${bearer.scheme ?? 'Bearer'} ${token}` }
   }
+}
 
-  #tls(): Promise<Dispatcher> | undefined {
-    const { tls, allow_insecure_tls: isInsecure, credentials } = this.#settings
-    if (!tls?.ca_cert && !isInsecure && !credentials?.client_tls) return undefined
-    const create = async (): Promise<Dispatcher> => {
-      const paths = [tls?.ca_cert, credentials?.client_tls?.cert, credentials?.client_tls?.private_key]
-      const [ca, cert, key] = await Promise.all(paths.map((path) => (path ? readFile(path) : undefined)))
-      return new (await import('undici')).Agent({ connect: { ca, cert, key, rejectUnauthorized: !isInsecure } })
-    }
-    this.#dispatcher ??= create().catch((error: unknown) => {
-      this.#dispatcher = undefined
-      throw error
-    })
-    return this.#dispatcher
-  }
+function createLogin({ credentials }: ServiceSettings): Login | undefined {
+  const oauth2 = credentials?.oauth2
+  if (!oauth2) return undefined
+  const parameters: Record<string, string> = { grant_type: 'client_credentials' }
+  if (oauth2.scopes) parameters.scope = oauth2.scopes.join(' ')
+  return new Login(oauth2, parameters)
+}
+
+/** Creates a dispatcher with the service's own TLS settings. Returns undefined if the service has none. */
+async function createTlsDispatcher(settings: ServiceSettings): Promise<Dispatcher | undefined> {
+  const { tls, allow_insecure_tls: isInsecure, credentials } = settings
+  const clientTls = credentials?.client_tls
+  if (!tls?.ca_cert && !isInsecure && !clientTls) return undefined
+
+  const [ca, cert, key] = await Promise.all([
+    readOptionalFile(tls?.ca_cert),
+    readOptionalFile(clientTls?.cert),
+    readOptionalFile(clientTls?.private_key),
+  ])
+  const { Agent } = await import('undici')
+  return new Agent({ connect: { ca, cert, key, rejectUnauthorized: !isInsecure } })
+}
+
+async function readOptionalFile(path: string | undefined): Promise<Buffer | undefined> {
+  return path ? readFile(path) : undefined
 }
