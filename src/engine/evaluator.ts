@@ -2,15 +2,16 @@ import { describeError, PosternError } from '../lib/errors.js'
 import { MIB } from '../lib/limits.js'
 import type { Builtins, Context } from './builtins/builtin.js'
 import { callBuiltin } from './host-call.js'
-import { type CompiledModule, type DataImage, FORMAT, Instance } from './instance.js'
+import { type CompiledModule, type DataImage, FORMAT, type HostCall, Instance, UNDEFINED_ADDRESS } from './instance.js'
+import { parseLiteral } from './literal.js'
 import { TICK } from './meter.js'
 import { loadBuiltins } from './module.js'
-import { getChild, parseLiteral, type Value, ValueSet } from './values.js'
+import { getChild, type Value, ValueSet } from './values.js'
 
 export interface EvaluatorOptions {
   /** The longest that one evaluation of a metered module may run, in seconds. */
   evalTimeout: number
-  /** Where Rego's `print` goes. */
+  /** Receives each line that Rego's `print` writes. */
   onPrint?: (line: string) => void
   /** Puts the author's file names into the module's own error messages. */
   rename?: (message: string) => string
@@ -22,11 +23,15 @@ export class EvaluationError extends PosternError {
   }
 }
 
-/** After an evaluation that needed more than this, the memory is given back. */
-const KEPT_SCRATCH = 16 * MIB
-const RESULT_OPENING = '[{"result":'
+/** WASM memory never shrinks, so an instance is replaced after an evaluation that needed more than this. */
+const MAX_KEPT_SCRATCH_BYTES = 16 * MIB
+const NANOSECONDS_PER_MILLISECOND = 1_000_000n
 
-/** A module with its data. Each evaluation is synchronous, and none can harm the next. Inputs are JSON text. */
+// The module prints a defined value as `[{"result":VALUE}]`.
+const RESULT_OPENING = '[{"result":'
+const RESULT_CLOSING = '}]'
+
+/** Evaluates a module on its data. Each evaluation is synchronous, and none can harm the next. Inputs are JSON text. */
 export class Evaluator {
   readonly entrypoints: ReadonlyMap<string, number>
   readonly #compiled: CompiledModule
@@ -35,6 +40,7 @@ export class Evaluator {
   readonly #builtinNames: Map<number, string>
   #ownBuiltins?: Builtins
   #instance: Instance
+  /** When the running evaluation must end, by `performance.now()`. It is 0 until the clock starts. */
   #deadline = 0
   #context?: Context
 
@@ -48,18 +54,21 @@ export class Evaluator {
   }
 
   static async create(compiled: CompiledModule, image: DataImage, options: EvaluatorOptions): Promise<Evaluator> {
-    return new Evaluator(compiled, image, await loadBuiltins(compiled), options)
+    const builtins = await loadBuiltins(compiled)
+    return new Evaluator(compiled, image, builtins, options)
   }
 
-  /** The entrypoint's value as JSON text, or nothing when it is undefined. Sets come in no particular order. */
+  /** Returns the entrypoint's value as JSON text, or undefined if it has none. Sets come in no particular order. */
   evaluateJson(entrypoint: string, input: string | undefined): string | undefined {
     const results = this.#run(entrypoint, input, FORMAT.json)
-    return results.startsWith(RESULT_OPENING) ? results.slice(RESULT_OPENING.length, -2) : undefined
+    if (!results.startsWith(RESULT_OPENING)) return undefined
+    return results.slice(RESULT_OPENING.length, -RESULT_CLOSING.length)
   }
 
-  /** `ownBuiltins` are available to this evaluation alone. */
+  /** Returns the entrypoint's value, or undefined if it has none. Only this evaluation can call `ownBuiltins`. */
   evaluate(entrypoint: string, input: string | undefined, ownBuiltins?: Builtins): Value | undefined {
-    const results = parseLiteral(this.#run(entrypoint, input, FORMAT.literal, ownBuiltins))
+    const literal = this.#run(entrypoint, input, FORMAT.literal, ownBuiltins)
+    const results = parseLiteral(literal)
     return results instanceof ValueSet ? getChild(results.items[0], 'result') : undefined
   }
 
@@ -73,41 +82,46 @@ export class Evaluator {
     try {
       results = this.#instance.evaluate(id, input, format)
     } catch (cause) {
-      // A throw leaves the module's stack unwound, and some hundred of them break the instance for good.
-      this.#renew()
-      throw new EvaluationError(this.#options.rename?.(describeError(cause)) ?? describeError(cause), { cause })
+      // A throw does not restore the module's stack pointer, and a few hundred throws break the instance for good.
+      this.#replaceInstance()
+      const message = describeError(cause)
+      throw new EvaluationError(this.#options.rename?.(message) ?? message, { cause })
     }
-    if (this.#instance.scratchSize > KEPT_SCRATCH) this.#renew()
+    if (this.#instance.scratchSize > MAX_KEPT_SCRATCH_BYTES) this.#replaceInstance()
     return results
   }
 
-  #renew(): void {
+  #replaceInstance(): void {
     this.#deadline = 0
     this.#instance = this.#instantiate(this.#instance.image)
   }
 
   #instantiate(image: DataImage): Instance {
-    const instance = new Instance(this.#compiled, image.heap.length, (caller, id, args) => {
-      this.#checkClock()
-      if (id === TICK) return 0
-      const name = this.#builtinNames.get(id) ?? String(id)
-      const builtin = this.#ownBuiltins?.[name] ?? this.#builtins[name]
-      if (!builtin) throw new Error(`the builtin ${name} is not available`)
-      this.#context ??= {
-        now: BigInt(Date.now()) * 1_000_000n,
-        memo: new Map(),
-        print: (line) => this.#options.onPrint?.(line),
-      }
-      return callBuiltin(builtin, caller, args, this.#context)
-    })
+    const host: HostCall = (caller, id, args) => this.#answerHostCall(caller, id, args)
+    const instance = new Instance(this.#compiled, image.heap.length, host)
     instance.copyData(image)
     return instance
   }
 
-  /** The clock starts at the first call of the host, so that a quick evaluation never reads it. */
-  #checkClock(): void {
+  #answerHostCall(caller: Instance, id: number, args: number[]): number {
+    this.#checkDeadline()
+    if (id === TICK) return UNDEFINED_ADDRESS
+
+    const name = this.#builtinNames.get(id) ?? String(id)
+    const builtin = this.#ownBuiltins?.[name] ?? this.#builtins[name]
+    if (!builtin) throw new Error(`the builtin ${name} is not available`)
+    this.#context ??= {
+      now: BigInt(Date.now()) * NANOSECONDS_PER_MILLISECOND,
+      memo: new Map(),
+      print: (line) => this.#options.onPrint?.(line),
+    }
+    return callBuiltin(builtin, caller, args, this.#context)
+  }
+
+  /** The clock starts when the module first calls the host, so that a quick evaluation never reads it. */
+  #checkDeadline(): void {
     const { evalTimeout } = this.#options
-    this.#deadline ||= performance.now() + evalTimeout * 1000
+    if (this.#deadline === 0) this.#deadline = performance.now() + evalTimeout * 1000
     if (performance.now() > this.#deadline) throw new Error(`the evaluation passed eval-timeout (${evalTimeout} s)`)
   }
 }

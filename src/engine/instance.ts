@@ -1,8 +1,13 @@
 import * as opaWasm from '@open-policy-agent/opa-wasm'
 import { MIB } from '../lib/limits.js'
 
-export const PAGE = 64 * 1024
-const MOST_PAGES = 65_536
+const PAGE_BYTES = 64 * 1024
+/** This many pages fill the 4 GiB that a module can address. */
+const MAX_PAGES = 65_536
+const MAX_UTF8_BYTES_PER_UTF16_UNIT = 3
+
+/** The module reads this address as Rego's undefined. */
+export const UNDEFINED_ADDRESS = 0
 
 /** The part of OPA's WASM ABI 1.2 that Postern calls. Every argument and result is a number, most of them addresses. */
 export interface Abi {
@@ -25,7 +30,7 @@ export interface Abi {
   opa_value_parse(text: number, length: number): number
 }
 
-/** opa-wasm's `LoadedPolicy`, which its type declarations leave out. */
+/** Describes opa-wasm's `LoadedPolicy`, which its type declarations leave out. */
 interface LoadedPolicy {
   entrypoints: Record<string, number>
   dataAddr: number
@@ -38,7 +43,7 @@ const { LoadedPolicy } = Reflect.get(opaWasm, 'default') as {
   LoadedPolicy: new (instance: WebAssembly.Instance, memory: WebAssembly.Memory, abiMinor: number) => LoadedPolicy
 }
 
-/** How a result is printed: as JSON, or as Rego, which tells sets from arrays. */
+/** The module prints a result as JSON, or as a Rego literal, which tells sets from arrays. */
 export const FORMAT = { json: 0, literal: 1 }
 
 export interface CompiledModule {
@@ -51,16 +56,17 @@ export interface CompiledModule {
 /** Data as a module has parsed it. Copying it into a new instance of the same module is far cheaper than parsing. */
 export interface DataImage {
   heap: Uint8Array<ArrayBuffer>
-  /** Where the root value stands in the memory. */
+  /** The address of the root value in the module's memory. */
   address: number
 }
 
-/** Answers the module's call of a builtin with the address of a value, or 0 for undefined. */
+/** Answers the module's call of a builtin with the address of a value, or `UNDEFINED_ADDRESS`. */
 export type HostCall = (instance: Instance, id: number, args: number[]) => number
 
-/** Memory that an evaluation may take beyond the data, before it fails. */
-const EVALUATION_MEMORY = 128 * MIB
-const HEADROOM = MIB
+/** An evaluation may take this much memory beyond the data before it fails. */
+const EVALUATION_BYTES = 128 * MIB
+/** An instance starts with this much free memory, so that a small evaluation never has to grow it. */
+const HEADROOM_BYTES = MIB
 
 /**
  * One instance of a module, with its memory. opa-wasm loads it; the imports are Postern's own, because opa-wasm's
@@ -72,29 +78,30 @@ export class Instance {
   readonly #policy: LoadedPolicy
   #view: Buffer
 
-  /** `reserve` is the memory to set aside for data, in bytes. Growing to it in small steps is ten times slower. */
-  constructor({ module, minimumPages }: Omit<CompiledModule, 'builtins'>, reserve: number, host: HostCall) {
-    const initial = Math.min(minimumPages + Math.ceil((reserve + HEADROOM) / PAGE), MOST_PAGES)
-    const maximum = Math.min(initial + (reserve + EVALUATION_MEMORY) / PAGE, MOST_PAGES)
-    this.#memory = new WebAssembly.Memory({ initial, maximum: Math.floor(maximum) })
+  /** Sets `dataBytes` of memory aside for data, because growing to that size in small steps is ten times slower. */
+  constructor({ module, minimumPages }: Omit<CompiledModule, 'builtins'>, dataBytes: number, host: HostCall) {
+    this.#memory = createMemory(minimumPages, dataBytes)
     this.#view = Buffer.from(this.#memory.buffer)
-    const builtin = (id: number, _context: number, ...args: number[]): number => host(this, id, args)
-    const env = {
-      memory: this.#memory,
-      opa_abort: (address: number): never => {
-        throw new Error(this.readText(address))
-      },
-      opa_println: (): void => {},
-      ...Object.fromEntries([0, 1, 2, 3, 4].map((arity) => [`opa_builtin${arity}`, builtin])),
-    }
-    const instance = new WebAssembly.Instance(module, { env })
-    const { opa_wasm_abi_version: major, opa_wasm_abi_minor_version: minor } = instance.exports
-    const minorVersion = minor instanceof WebAssembly.Global ? minor.value : 0
-    if (!(major instanceof WebAssembly.Global) || major.value !== 1 || minorVersion < 2) {
-      throw new Error("it does not have OPA's ABI 1.2 or later")
-    }
+    const instance = new WebAssembly.Instance(module, { env: this.#createImports(host) })
+    const minorVersion = checkAbiVersion(instance.exports)
     this.abi = instance.exports as unknown as Abi
     this.#policy = new LoadedPolicy(instance, this.#memory, minorVersion)
+  }
+
+  #createImports(host: HostCall): WebAssembly.ModuleImports {
+    const callHost = (id: number, _context: number, ...args: number[]): number => host(this, id, args)
+    return {
+      memory: this.#memory,
+      opa_abort: (address: number): never => {
+        throw new Error(this.#readText(address))
+      },
+      opa_println: (): void => {},
+      opa_builtin0: callHost,
+      opa_builtin1: callHost,
+      opa_builtin2: callHost,
+      opa_builtin3: callHost,
+      opa_builtin4: callHost,
+    }
   }
 
   /** The id of each entrypoint, by its path. */
@@ -102,11 +109,13 @@ export class Instance {
     return this.#policy.entrypoints
   }
 
+  /** The id of each builtin that the module expects of its host, by its name. */
   get builtins(): Record<string, number> {
-    return JSON.parse(this.readText(this.abi.opa_json_dump(this.abi.builtins())))
+    const jsonAddress = this.abi.opa_json_dump(this.abi.builtins())
+    return JSON.parse(this.#readText(jsonAddress))
   }
 
-  /** Bytes of memory beyond the data. It never shrinks. */
+  /** The number of bytes of memory beyond the data. It never shrinks. */
   get scratchSize(): number {
     return this.memory.length - this.#policy.dataHeapPtr
   }
@@ -127,42 +136,78 @@ export class Instance {
     this.#policy.dataHeapPtr = this.#policy.baseHeapPtr + heap.length
   }
 
-  /** Text in and text out, which keeps `false`, `0` and large numbers that opa-wasm's `evaluate` loses. */
+  /** Takes and returns text, which keeps `false`, `0` and the large numbers that opa-wasm's `evaluate` loses. */
   evaluate(entrypoint: number, input: string | undefined, format: number): string {
     const { dataAddr, dataHeapPtr } = this.#policy
-    if (input === undefined) return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, 0, 0, dataHeapPtr, format))
-    // UTF-8 takes at most three bytes for a UTF-16 unit.
-    const missing = input.length * 3 + PAGE - this.scratchSize
-    if (missing > 0) {
-      this.#memory.grow(Math.ceil(missing / PAGE))
+    // The input goes right after the data, and the evaluation's heap right after the input.
+    const inputAddress = input === undefined ? UNDEFINED_ADDRESS : dataHeapPtr
+    const inputLength = input === undefined ? 0 : this.#writeInput(input, inputAddress)
+    const heapAddress = dataHeapPtr + inputLength
+    const resultAddress = this.abi.opa_eval(0, entrypoint, dataAddr, inputAddress, inputLength, heapAddress, format)
+    return this.#readText(resultAddress)
+  }
+
+  /** Writes the input, growing the memory if it might not fit, and returns its length in bytes. */
+  #writeInput(input: string, address: number): number {
+    const neededBytes = input.length * MAX_UTF8_BYTES_PER_UTF16_UNIT + PAGE_BYTES
+    const missingBytes = neededBytes - this.scratchSize
+    if (missingBytes > 0) {
+      this.#memory.grow(Math.ceil(missingBytes / PAGE_BYTES))
       this.abi.opa_heap_top_set(this.#memory.buffer.byteLength)
     }
-    const length = this.memory.write(input, dataHeapPtr)
-    return this.readText(this.abi.opa_eval(0, entrypoint, dataAddr, dataHeapPtr, length, dataHeapPtr + length, format))
+    return this.memory.write(input, address)
   }
 
-  readText(pointer: number): string {
-    const bytes = this.memory
-    const start = pointer >>> 0
-    return bytes.toString('utf8', start, bytes.indexOf(0, start))
+  /** Reads UTF-8 text up to the next zero byte. */
+  #readText(address: number): string {
+    const { memory } = this
+    const start = toUnsigned(address)
+    return memory.toString('utf8', start, memory.indexOf(0, start))
   }
 
-  readBytes(pointer: number): Buffer {
-    const start = pointer >>> 0
+  /** Returns a view of the memory up to the next zero byte. */
+  readBytes(address: number): Buffer {
+    const start = toUnsigned(address)
     return this.memory.subarray(start, this.memory.indexOf(0, start))
   }
 
-  /** Puts a value, written as a Rego literal, into the module's heap. */
+  /** Puts the value of a Rego literal into the module's heap, and returns its address. */
   writeValue(literal: string): number {
     const length = Buffer.byteLength(literal)
     const address = this.abi.opa_malloc(length)
-    this.memory.write(literal, address >>> 0)
+    this.memory.write(literal, toUnsigned(address))
     return this.abi.opa_value_parse(address, length)
   }
 
-  /** Growing the memory detaches its buffer, which then has no length. */
+  /** A view of the whole memory, valid until the memory grows. */
   get memory(): Buffer {
+    // Growing the memory detaches its old buffer, whose length is then 0.
     if (this.#view.length === 0) this.#view = Buffer.from(this.#memory.buffer)
     return this.#view
   }
+}
+
+function createMemory(minimumPages: number, dataBytes: number): WebAssembly.Memory {
+  const reservedPages = Math.ceil((dataBytes + HEADROOM_BYTES) / PAGE_BYTES)
+  const growthPages = Math.floor((dataBytes + EVALUATION_BYTES) / PAGE_BYTES)
+  const initial = Math.min(minimumPages + reservedPages, MAX_PAGES)
+  const maximum = Math.min(initial + growthPages, MAX_PAGES)
+  return new WebAssembly.Memory({ initial, maximum })
+}
+
+/** Returns the minor version of the module's ABI. Throws unless the ABI is 1.2 or a later 1.x. */
+function checkAbiVersion(exports: WebAssembly.Exports): number {
+  const major = readGlobal(exports.opa_wasm_abi_version)
+  const minor = readGlobal(exports.opa_wasm_abi_minor_version)
+  if (major !== 1 || minor < 2) throw new Error("it does not have OPA's ABI 1.2 or later")
+  return minor
+}
+
+function readGlobal(exported: WebAssembly.ExportValue | undefined): number {
+  return exported instanceof WebAssembly.Global ? exported.value : 0
+}
+
+/** WASM hands over a 32-bit address as a signed number, which is negative from 2 GiB up. */
+function toUnsigned(address: number): number {
+  return address >>> 0
 }

@@ -1,23 +1,42 @@
 import { constants, type KeyObject, type VerifyKeyObjectInput, verify } from 'node:crypto'
 
 export const ASYMMETRIC_ALGORITHMS = [
-  ...['RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((size) => family + size)),
+  'RS256',
+  'RS384',
+  'RS512',
+  'PS256',
+  'PS384',
+  'PS512',
+  'ES256',
+  'ES384',
+  'ES512',
   'EdDSA',
 ]
 
+/** The first two letters of an algorithm's name give its family, and the family gives the type of its key. */
 const KEY_TYPES: Record<string, string | undefined> = { RS: 'rsa', PS: 'rsa', ES: 'ec', Ed: 'ed25519' }
 
-/** A JWS algorithm in node:crypto's terms. */
-export function toCryptoScheme(alg: string, key: KeyObject): [digest: string | null, key: VerifyKeyObjectInput] {
-  const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST }
-  return [
-    alg.startsWith('Ed') ? null : `sha${alg.slice(2)}`,
-    { key, dsaEncoding: 'ieee-p1363', ...(alg.startsWith('PS') && pss) },
-  ]
+/** The arguments that node:crypto's `sign` and `verify` need for a JWS algorithm. */
+interface CryptoScheme {
+  /** It is null for EdDSA, which has its own. */
+  digest: string | null
+  keyInput: VerifyKeyObjectInput
 }
 
-/** Checks a JWS signature at once. Web Crypto's round trip through a thread pool costs more than the check itself. */
+export function toCryptoScheme(alg: string, key: KeyObject): CryptoScheme {
+  const digest = alg.startsWith('Ed') ? null : `sha${alg.slice(2)}`
+  const keyInput: VerifyKeyObjectInput = { key, dsaEncoding: 'ieee-p1363' }
+  if (alg.startsWith('PS')) {
+    keyInput.padding = constants.RSA_PKCS1_PSS_PADDING
+    keyInput.saltLength = constants.RSA_PSS_SALTLEN_DIGEST
+  }
+  return { digest, keyInput }
+}
+
+/** Checks a JWS signature synchronously. Web Crypto's trip through a thread pool costs more than the check itself. */
 export function isSignedBy(key: KeyObject, alg: string, signed: Buffer, signature: Buffer): boolean {
-  const [digest, input] = toCryptoScheme(alg, key)
-  return key.asymmetricKeyType === KEY_TYPES[alg.slice(0, 2)] && verify(digest, signed, input, signature)
+  const family = alg.slice(0, 2)
+  if (key.asymmetricKeyType !== KEY_TYPES[family]) return false
+  const { digest, keyInput } = toCryptoScheme(alg, key)
+  return verify(digest, signed, keyInput, signature)
 }

@@ -1,17 +1,17 @@
 import { parseJson, parseNumber } from '../../lib/json.js'
-import { bytesFromText } from '../byte-text.js'
-import { fromJson, isNumber, type Value, type ValueMap, ValueSet } from '../values.js'
+import { encodeByteText } from '../byte-text.js'
+import { fromJson, isNumber, toNumeric, type Value, type ValueMap, ValueSet } from '../values.js'
 
-/** What lasts for one evaluation. */
+/** The state that builtins share during one evaluation. */
 export interface Context {
-  /** In nanoseconds since the epoch. */
+  /** The time of the evaluation, in nanoseconds since the epoch. */
   readonly now: bigint
-  /** For builtins that give one answer each time that they are asked the same thing. */
+  /** A random builtin keeps its results here, so that the same call has the same result throughout. */
   readonly memo: Map<string, Value>
   print(line: string): void
 }
 
-/** It must be synchronous: the WASM would take a promise for `{}`, which is true. */
+/** A builtin must be synchronous: the WASM would take a promise for `{}`, which is true. */
 export type Builtin = (args: Value[], context: Context) => Value
 
 export type Builtins = Record<string, Builtin>
@@ -19,65 +19,77 @@ export type Builtins = Record<string, Builtin>
 /** Makes the call undefined, as in OPA. Any other error fails the whole evaluation. */
 export class BadArgument extends Error {}
 
-export function bad(): never {
+export function rejectArgument(): never {
   throw new BadArgument()
 }
 
-/** Runs something that fails only because of its input. */
-export function orBad<T>(attempt: () => T): T {
+/** Runs something that can fail only because of its input, and turns any failure into a `BadArgument`. */
+export function rejectOnError<T>(attempt: () => T): T {
   try {
     return attempt()
   } catch {
-    return bad()
+    return rejectArgument()
   }
 }
 
-export function str(value: Value | undefined): string {
-  return typeof value === 'string' ? value : bad()
+// Each `expect…` function returns an argument as the type that it names, or throws `BadArgument`.
+
+export function expectString(value: Value | undefined): string {
+  return typeof value === 'string' ? value : rejectArgument()
 }
 
-export function bytes(value: Value | undefined): Buffer {
-  return bytesFromText(str(value))
+export function expectBytes(value: Value | undefined): Buffer {
+  return encodeByteText(expectString(value))
 }
 
-export function object(value: Value | undefined): ValueMap {
-  return value instanceof Map ? value : bad()
+export function expectObject(value: Value | undefined): ValueMap {
+  return value instanceof Map ? value : rejectArgument()
 }
 
-/** The items of an array or a set. */
-export function items(value: Value | undefined): Value[] {
-  return value instanceof ValueSet ? value.items : Array.isArray(value) ? value : bad()
+/** Returns the items of an array or a set. */
+export function expectItems(value: Value | undefined): Value[] {
+  return value instanceof ValueSet ? value.items : expectArray(value)
 }
 
-export function bigint(value: Value | undefined): bigint {
-  if (!isNumber(value)) return bad()
-  const text = String(value)
-  return /^-?\d+$/.test(text) ? BigInt(text) : Number.isInteger(Number(text)) ? BigInt(Number(text)) : bad()
+export function expectArray(value: Value | undefined): Value[] {
+  return Array.isArray(value) ? value : rejectArgument()
 }
 
-export function int64(value: bigint): bigint {
-  return BigInt.asIntN(64, value) === value ? value : bad()
+/** Accepts a whole number however it is spelled, such as `1.0` or `1e3`. */
+export function expectBigInt(value: Value | undefined): bigint {
+  if (!isNumber(value)) rejectArgument()
+  const numeric = toNumeric(value)
+  if (typeof numeric === 'bigint') return numeric
+  return Number.isInteger(numeric) ? BigInt(numeric) : rejectArgument()
 }
 
-export function integer(value: Value | undefined): number {
-  return Number(int64(bigint(value)))
+export function expectInt64(value: bigint): bigint {
+  return BigInt.asIntN(64, value) === value ? value : rejectArgument()
 }
 
-export function numberFrom(value: bigint): Value {
+export function expectInteger(value: Value | undefined): number {
+  return Number(expectInt64(expectBigInt(value)))
+}
+
+export function toNumberValue(value: bigint): Value {
   return parseNumber(String(value))
 }
 
-export function jsonValue(text: string): Value {
-  return fromJson(orBad(() => parseJson(text)))
+export function parseJsonValue(text: string): Value {
+  const parsed = rejectOnError(() => parseJson(text))
+  return fromJson(parsed)
 }
 
 export function toObject(entries: Record<string, Value>): ValueMap {
   return new Map(Object.entries(entries))
 }
 
-const MOST_GENERATED = 1_000_000
+const MAX_ITEMS = 1_000_000
 
-/** The host's memory is not bounded as the module's is, so a builtin checks before it makes a collection. */
+/**
+ * Fails the evaluation if a builtin is about to make too many items. The host's memory and time are not bounded as the
+ * module's are. A caller whose work is cheaper or dearer than making one item scales `count` to match.
+ */
 export function checkSize(count: number | bigint): void {
-  if (count > MOST_GENERATED) throw new Error(`a builtin was asked for more than ${MOST_GENERATED} items`)
+  if (count > MAX_ITEMS) throw new Error(`a builtin was asked for more than ${MAX_ITEMS} items`)
 }

@@ -1,80 +1,118 @@
 import { LRUCache } from 'lru-cache'
-import { orBad } from './builtin.js'
+import { rejectOnError } from './builtin.js'
 
+/** The length of a second in nanoseconds, which is Rego's unit of time. */
 export const SECOND = 1_000_000_000n
 export const MONTHS = 'January February March April May June July August September October November December'.split(' ')
 export const WEEKDAYS = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ')
 
-export type Fields = [year: number, month: number, day: number, hour: number, minute: number, second: number]
+const SECONDS_PER_DAY = 86_400
+const MIDNIGHT = { hour: 0, minute: 0, second: 0 }
+/** Matches the offset in a zone's name such as `GMT+05:30`. Its sign may be the Unicode minus. */
+const OFFSET = /([+\u2212-])(\d+):(\d+)(?::(\d+))?/
+/** Each English locale knows the abbreviations of the zones in its own part of the world. */
+const ABBREVIATION_LOCALES = ['en-US', 'en-GB', 'en-AU', 'en-IN']
+
+/** What a calendar and a clock show. Months and days count from 1. A field beyond its range carries over, as in Go. */
+export interface DateTime {
+  year: number
+  month: number
+  day: number
+  hour: number
+  minute: number
+  second: number
+}
 
 /** A moment as the clocks of one time zone show it. */
-export interface Civil {
-  fields: Fields
+export interface ZonedTime extends DateTime {
   nanosecond: number
+  /** Sunday is 0. */
   weekday: number
+  /** The first of January is 1. */
   yearDay: number
-  /** Seconds east of UTC. */
+  /** The number of seconds by which the zone is ahead of UTC. */
   offset: number
   zone: string
 }
 
-const formats = new LRUCache<string, Intl.DateTimeFormat>({ max: 100 })
+const formatCache = new LRUCache<string, Intl.DateTimeFormat>({ max: 100 })
 
-/** Fields beyond their range carry over, as in Go. */
-function secondsOf([year, month, day, hour, minute, second]: Fields): number {
-  return new Date(0).setUTCFullYear(year, month - 1, day) / 1000 + hour * 3600 + minute * 60 + second
+/** Returns the seconds since the epoch at which a clock in UTC shows this time. */
+function toEpochSeconds({ year, month, day, hour, minute, second }: DateTime): number {
+  // `Date.UTC` would take a year below 100 for one in the 1900s.
+  const midnight = new Date(0).setUTCFullYear(year, month - 1, day) / 1000
+  return midnight + hour * 3600 + minute * 60 + second
 }
 
-export function countDays(year: number, month: number): number {
-  return new Date(secondsOf([year, month + 1, 0, 0, 0, 0]) * 1000).getUTCDate()
+export function countDaysInMonth(year: number, month: number): number {
+  // Day 0 of the next month is the last day of this one.
+  const lastDay = toEpochSeconds({ year, month: month + 1, day: 0, ...MIDNIGHT })
+  return new Date(lastDay * 1000).getUTCDate()
 }
 
-function zoneName(seconds: number, zone: string, timeZoneName: 'longOffset' | 'short', locale = 'en-US'): string {
-  const key = `${zone} ${timeZoneName} ${locale}`
-  const format =
-    formats.get(key) ??
-    orBad(() => new Intl.DateTimeFormat(locale, { timeZone: zone === 'Local' ? undefined : zone, timeZoneName }))
-  formats.set(key, format)
-  return orBad(() => format.formatToParts(seconds * 1000)).find(({ type }) => type === 'timeZoneName')?.value ?? ''
+function isUtc(zone: string): boolean {
+  return zone === '' || zone === 'UTC'
 }
 
-function offsetAt(seconds: number, zone: string): number {
-  if (zone === '' || zone === 'UTC') return 0
-  const [, sign, hours = 0, minutes = 0, rest = 0] =
-    /([+\u2212-])(\d+):(\d+)(?::(\d+))?/.exec(zoneName(seconds, zone, 'longOffset')) ?? []
-  return (Number(hours) * 3600 + Number(minutes) * 60 + Number(rest)) * (sign === '+' || !sign ? 1 : -1)
+function formatZoneName(epochSeconds: number, zone: string, style: 'longOffset' | 'short', locale = 'en-US'): string {
+  const key = `${zone} ${style} ${locale}`
+  let format = formatCache.get(key)
+  if (!format) {
+    const timeZone = zone === 'Local' ? undefined : zone
+    format = rejectOnError(() => new Intl.DateTimeFormat(locale, { timeZone, timeZoneName: style }))
+    formatCache.set(key, format)
+  }
+  const parts = rejectOnError(() => format.formatToParts(epochSeconds * 1000))
+  return parts.find(({ type }) => type === 'timeZoneName')?.value ?? ''
 }
 
-/** Such as `CET`. Each English locale knows those of its own part of the world; the rest have none. */
-export function abbreviation({ fields, offset, zone }: Civil): string | undefined {
-  if (zone === '' || zone === 'UTC') return 'UTC'
-  const names = ['en-US', 'en-GB', 'en-AU', 'en-IN'].map((locale) =>
-    zoneName(secondsOf(fields) - offset, zone, 'short', locale),
-  )
+/** Finds the number of seconds by which a zone is ahead of UTC at a moment. */
+function findOffset(epochSeconds: number, zone: string): number {
+  if (isUtc(zone)) return 0
+  const match = OFFSET.exec(formatZoneName(epochSeconds, zone, 'longOffset'))
+  if (!match) return 0
+  const [, sign, hours, minutes, seconds = 0] = match
+  const magnitude = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)
+  return sign === '+' ? magnitude : -magnitude
+}
+
+/** Finds the abbreviation of the time's zone, such as `CET`. Many zones have none. */
+export function findZoneAbbreviation(time: ZonedTime): string | undefined {
+  if (isUtc(time.zone)) return 'UTC'
+  const epochSeconds = toEpochSeconds(time) - time.offset
+  const names = ABBREVIATION_LOCALES.map((locale) => formatZoneName(epochSeconds, time.zone, 'short', locale))
   return names.find((name) => /^[A-Z]+$/.test(name))
 }
 
-export function toCivil(nanoseconds: bigint, zone: string): Civil {
-  const nanosecond = ((nanoseconds % SECOND) + SECOND) % SECOND
-  const seconds = Number((nanoseconds - nanosecond) / SECOND)
-  const offset = offsetAt(seconds, zone)
-  const date = new Date((seconds + offset) * 1000)
+export function toZonedTime(epochNanoseconds: bigint, zone: string): ZonedTime {
+  // Before 1970 the remainder is negative, but the fraction of a second must not be.
+  const nanosecond = ((epochNanoseconds % SECOND) + SECOND) % SECOND
+  const epochSeconds = Number((epochNanoseconds - nanosecond) / SECOND)
+  const offset = findOffset(epochSeconds, zone)
+  const localSeconds = epochSeconds + offset
+  const date = new Date(localSeconds * 1000)
   const year = date.getUTCFullYear()
-  const fields: Fields = [
+  const newYear = toEpochSeconds({ year, month: 1, day: 1, ...MIDNIGHT })
+  return {
     year,
-    date.getUTCMonth() + 1,
-    date.getUTCDate(),
-    date.getUTCHours(),
-    date.getUTCMinutes(),
-    date.getUTCSeconds(),
-  ]
-  const yearDay = Math.floor((seconds + offset - secondsOf([year, 1, 0, 0, 0, 0])) / 86_400)
-  return { fields, nanosecond: Number(nanosecond), weekday: date.getUTCDay(), yearDay, offset, zone }
+    month: date.getUTCMonth() + 1,
+    day: date.getUTCDate(),
+    hour: date.getUTCHours(),
+    minute: date.getUTCMinutes(),
+    second: date.getUTCSeconds(),
+    nanosecond: Number(nanosecond),
+    weekday: date.getUTCDay(),
+    yearDay: Math.floor((localSeconds - newYear) / SECONDS_PER_DAY) + 1,
+    offset,
+    zone,
+  }
 }
 
-export function fromCivil(fields: Fields, nanosecond: number, zone: string): bigint {
-  const local = secondsOf(fields)
-  // Around a change of the clocks the first guess may lie on the wrong side of it.
-  const seconds = local - offsetAt(local - offsetAt(local, zone), zone)
-  return orBad(() => BigInt(seconds)) * SECOND + BigInt(nanosecond)
+export function toEpochNanoseconds(time: DateTime, nanosecond: number, zone: string): bigint {
+  const localSeconds = toEpochSeconds(time)
+  // Around a change of the clocks, the first guess may lie on the wrong side of it.
+  const firstGuess = localSeconds - findOffset(localSeconds, zone)
+  const epochSeconds = localSeconds - findOffset(firstGuess, zone)
+  // A date beyond the range of `Date` is NaN here, which `BigInt` refuses.
+  return rejectOnError(() => BigInt(epochSeconds)) * SECOND + BigInt(nanosecond)
 }

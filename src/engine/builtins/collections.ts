@@ -1,93 +1,48 @@
-import { compare, getChild, type Value, ValueSet } from '../values.js'
-import { type Builtins, bad, bigint, checkSize, numberFrom, object, str } from './builtin.js'
+import { getChild, isEqual, type Value, type ValueMap, ValueSet } from '../values.js'
+import { type Builtins, checkSize, expectArray, expectBigInt, rejectArgument, toNumberValue } from './builtin.js'
+import { applyPatch } from './json-patch.js'
 
-/** Gives nothing for two kinds of value that cannot be compared so. */
+/** Returns undefined for two types of value of which neither can be a subset of the other. */
 function isSubset(whole: Value | undefined, part: Value | undefined): boolean | undefined {
-  if (whole instanceof Map && part instanceof Map) {
-    return [...part].every(([key, wanted]) => {
-      const found = getChild(whole, key)
-      const isMixed = Array.isArray(found) && wanted instanceof ValueSet
-      return found !== undefined && !isMixed && (compare(found, wanted) === 0 || isSubset(found, wanted) === true)
-    })
-  }
-  if (part instanceof ValueSet && (whole instanceof ValueSet || Array.isArray(whole))) {
-    if (Array.isArray(whole) && whole.length === 0) return false
-    const members = Array.isArray(whole) ? new ValueSet(whole) : whole
-    return part.items.every((item) => getChild(members, item) !== undefined)
-  }
-  if (!Array.isArray(whole) || !Array.isArray(part)) return undefined
-  return part.length === 0 || whole.some((_, start) => compare(whole.slice(start, start + part.length), part) === 0)
+  if (whole instanceof Map && part instanceof Map) return hasAllMembers(whole, part)
+  if (whole instanceof ValueSet && part instanceof ValueSet) return hasAllItems(whole, part)
+  if (!Array.isArray(whole)) return undefined
+  // In OPA, not even the empty set is a subset of the empty array.
+  if (part instanceof ValueSet) return whole.length > 0 && hasAllItems(new ValueSet(whole), part)
+  return Array.isArray(part) ? hasSlice(whole, part) : undefined
 }
 
-function stripQuery(pointer: Value | undefined): Value[] {
-  if (Array.isArray(pointer)) return pointer
-  if (pointer === '') return []
-  return str(pointer)
-    .replace(/^\/+/, '')
-    .split('/')
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+function hasAllMembers(whole: ValueMap, part: ValueMap): boolean {
+  return [...part].every(([key, wanted]) => {
+    const found = getChild(whole, key)
+    if (found === undefined) return false
+    // OPA compares an array with a set only at the top level.
+    if (Array.isArray(found) && wanted instanceof ValueSet) return false
+    return isEqual(found, wanted) || isSubset(found, wanted) === true
+  })
 }
 
-function keyIn(holder: Value | undefined, key: Value): Value {
-  if (!Array.isArray(holder) || typeof key !== 'string') return key
-  return key === '-' ? holder.length : /^(?:0|[1-9]\d*)$/.test(key) ? Number(key) : bad()
+function hasAllItems(whole: ValueSet, part: ValueSet): boolean {
+  return part.items.every((item) => getChild(whole, item) !== undefined)
 }
 
-function getAtPath(root: Value | undefined, path: Value[]): Value {
-  const found = path.reduce((holder: Value | undefined, key) => getChild(holder, keyIn(holder, key)), root)
-  return found === undefined ? bad() : found
+/** Tells whether the items of `part` occur in `whole` next to each other and in order. */
+function hasSlice(whole: Value[], part: Value[]): boolean {
+  if (part.length === 0) return true
+  return whole.some((_, start) => isEqual(whole.slice(start, start + part.length), part))
 }
 
-/** A copy of `holder` with `added` at the path, or without what is there. */
-function edit(holder: Value | undefined, [first, ...rest]: Value[], added: Value | undefined): Value | undefined {
-  if (first === undefined) return added
-  const key = keyIn(holder, first)
-  const isInsertion = rest.length === 0 && added !== undefined
-  const item = isInsertion ? added : edit(getAtPath(holder, [key]), rest, added)
-  const kept = item === undefined ? [] : [item]
-  if (Array.isArray(holder)) {
-    if (typeof key !== 'number' || !Number.isInteger(key) || key < 0 || key > holder.length) bad()
-    return holder.toSpliced(key, isInsertion ? 0 : 1, ...kept)
-  }
-  const isOther = (one: Value): boolean => compare(one, key) !== 0
-  if (holder instanceof ValueSet)
-    return isInsertion && isOther(added) ? bad() : new ValueSet([...holder.items.filter(isOther), ...kept])
-  return new Map([
-    ...[...object(holder)].filter(([one]) => isOther(one)),
-    ...kept.map((one): [Value, Value] => [key, one]),
-  ])
-}
-
-function applyOperation(root: Value | undefined, operation: Value): Value | undefined {
-  const field = (name: string): Value => getAtPath(object(operation), [name])
-  const path = stripQuery(field('path'))
-  switch (field('op')) {
-    case 'add':
-      return edit(root, path, field('value'))
-    case 'remove':
-      return edit(root, path, undefined)
-    case 'replace':
-      return edit(edit(root, path, undefined), path, field('value'))
-    case 'copy':
-      return edit(root, path, getAtPath(root, stripQuery(field('from'))))
-    case 'move':
-      return edit(edit(root, stripQuery(field('from')), undefined), path, getAtPath(root, stripQuery(field('from'))))
-    case 'test':
-      return compare(getAtPath(root, path), field('value')) === 0 ? root : bad()
-    default:
-      return bad()
-  }
+/** Counts up or down from `start` towards `end`, which is included if a step lands on it. */
+function listRange(start: bigint, end: bigint, step: bigint): Value[] {
+  if (step <= 0) rejectArgument()
+  const signedStep = start <= end ? step : -step
+  const count = (end - start) / signedStep + 1n
+  checkSize(count)
+  return Array.from({ length: Number(count) }, (_, index) => toNumberValue(start + signedStep * BigInt(index)))
 }
 
 export const collectionBuiltins: Builtins = {
-  'object.subset': ([whole, part]) => isSubset(whole, part) ?? bad(),
-  'json.patch': ([target, operations]) =>
-    getAtPath((Array.isArray(operations) ? operations : bad()).reduce(applyOperation, target), []),
-  'numbers.range_step'([from, to, step]) {
-    const [start, end, size] = [bigint(from), bigint(to), bigint(step)]
-    const stride = size <= 0 ? bad() : start <= end ? size : -size
-    const count = (end - start) / stride + 1n
-    checkSize(count)
-    return Array.from({ length: Number(count) }, (_, index) => numberFrom(start + stride * BigInt(index)))
-  },
+  'object.subset': ([whole, part]) => isSubset(whole, part) ?? rejectArgument(),
+  'json.patch': ([target, operations]) => applyPatch(target, expectArray(operations)),
+  'numbers.range_step': ([start, end, step]) => listRange(expectBigInt(start), expectBigInt(end), expectBigInt(step)),
 }

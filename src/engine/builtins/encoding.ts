@@ -1,43 +1,70 @@
 import { getOrInsert } from '../../lib/collections.js'
-import { textFromBytes } from '../byte-text.js'
-import { sortedEntries, type Value } from '../values.js'
-import { type Builtins, bad, bytes, items, object, str } from './builtin.js'
+import { decodeByteText } from '../byte-text.js'
+import { sortEntries, type Value, type ValueMap } from '../values.js'
+import { type Builtins, expectBytes, expectItems, expectObject, expectString, rejectArgument } from './builtin.js'
+
+const HEX_BYTES = /^(?:[0-9a-f]{2})*$/i
+const NEEDS_ESCAPE = /[^\w.~ -]/g
+/** Matches every percent sign. It captures nothing if two hexadecimal digits do not follow. */
+const PERCENT_ESCAPE = /%([0-9a-f]{2})?/gi
+const FIRST_EQUALS_SIGN = /=(.*)/s
+
+function decodeHex(text: string): string {
+  if (!HEX_BYTES.test(text)) rejectArgument()
+  return decodeByteText(Buffer.from(text, 'hex'))
+}
+
+// Escaping works on bytes. These functions read the bytes as Latin-1, in which each byte is one character.
 
 function escapeQuery(value: Value | undefined): string {
-  const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`
-  return bytes(value)
-    .toString('latin1')
-    .replace(/[^\w.~ -]/g, escapeByte)
-    .replaceAll(' ', '+')
+  const latin1 = expectBytes(value).toString('latin1')
+  return latin1.replace(NEEDS_ESCAPE, escapeByte).replaceAll(' ', '+')
+}
+
+function escapeByte(byte: string): string {
+  const hex = byte.charCodeAt(0).toString(16).toUpperCase()
+  return `%${hex.padStart(2, '0')}`
 }
 
 function unescapeQuery(value: Value | undefined): string {
-  const text = bytes(value).toString('latin1').replaceAll('+', ' ')
-  const decoded = text.replace(/%([0-9a-f]{2})?/gi, (_, hex?: string) =>
-    String.fromCharCode(Number.parseInt(hex ?? bad(), 16)),
-  )
-  return textFromBytes(Buffer.from(decoded, 'latin1'))
+  const latin1 = expectBytes(value).toString('latin1')
+  const unescaped = latin1.replaceAll('+', ' ').replace(PERCENT_ESCAPE, unescapeByte)
+  return decodeByteText(Buffer.from(unescaped, 'latin1'))
+}
+
+function unescapeByte(_escape: string, hex: string | undefined): string {
+  if (hex === undefined) rejectArgument()
+  return String.fromCharCode(Number.parseInt(hex, 16))
+}
+
+function encodeQuery(query: ValueMap): string {
+  const pairs: string[] = []
+  for (const [key, value] of sortEntries(query)) {
+    const values = typeof value === 'string' ? [value] : expectItems(value)
+    for (const item of values) pairs.push(`${escapeQuery(key)}=${escapeQuery(item)}`)
+  }
+  return pairs.join('&')
+}
+
+function decodeQuery(text: string): ValueMap {
+  const query = new Map<Value, Value[]>()
+  for (const pair of text.split('&')) {
+    if (pair === '') continue
+    // Go refuses a semicolon, which some servers take for a separator.
+    if (pair.includes(';')) rejectArgument()
+    const [key, value = ''] = pair.split(FIRST_EQUALS_SIGN)
+    const values = getOrInsert(query, unescapeQuery(key), () => [])
+    values.push(unescapeQuery(value))
+  }
+  return query
 }
 
 export const encodingBuiltins: Builtins = {
-  'hex.encode': ([text]) => bytes(text).toString('hex'),
-  'hex.decode': ([text]) =>
-    /^(?:[0-9a-f]{2})*$/i.test(str(text)) ? textFromBytes(Buffer.from(str(text), 'hex')) : bad(),
-  'base64url.encode_no_pad': ([text]) => bytes(text).toString('base64url'),
+  'hex.encode': ([text]) => expectBytes(text).toString('hex'),
+  'hex.decode': ([text]) => decodeHex(expectString(text)),
+  'base64url.encode_no_pad': ([text]) => expectBytes(text).toString('base64url'),
   'urlquery.encode': ([text]) => escapeQuery(text),
   'urlquery.decode': ([text]) => unescapeQuery(text),
-  'urlquery.encode_object': ([query]) =>
-    sortedEntries(object(query))
-      .flatMap(([key, value]) =>
-        (typeof value === 'string' ? [value] : items(value)).map((one) => `${escapeQuery(key)}=${escapeQuery(one)}`),
-      )
-      .join('&'),
-  'urlquery.decode_object'([text]) {
-    const query = new Map<Value, Value[]>()
-    for (const pair of str(text).split('&').filter(Boolean)) {
-      const [key, value = ''] = pair.includes(';') ? bad() : pair.split(/=(.*)/s)
-      getOrInsert(query, unescapeQuery(key), () => []).push(unescapeQuery(value))
-    }
-    return query
-  },
+  'urlquery.encode_object': ([query]) => encodeQuery(expectObject(query)),
+  'urlquery.decode_object': ([text]) => decodeQuery(expectString(text)),
 }

@@ -11,7 +11,7 @@ import { timeBuiltins } from './time.js'
 import { unitBuiltins } from './units.js'
 import { uuidBuiltins } from './uuid.js'
 
-/** What Postern supplies to a module that does not carry it. `wasm/capabilities.json` is generated from this. */
+/** The builtins that OPA leaves to a module's host. `wasm/capabilities.json` is generated from this. */
 export const BUILTINS: Builtins = {
   ...collectionBuiltins,
   ...cryptoBuiltins,

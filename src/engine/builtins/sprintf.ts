@@ -1,10 +1,13 @@
-import { bytesFromText } from '../byte-text.js'
-import { isNumber, toLiteral, type Value } from '../values.js'
+import { encodeByteText } from '../byte-text.js'
+import { isNumber, toNumeric, type Value } from '../values.js'
 import { checkSize } from './builtin.js'
+import { formatFloat, MAX_PRECISION } from './go-float.js'
+import { quoteCharacter, quoteText, toDisplayText } from './go-quote.js'
 
 /** OPA hands Go's `Sprintf` an integer, a float, or else text. */
 type Operand = bigint | number | string
 
+/** How to format one operand. In `%-8.2f` the flags are `-`, the width is 8, the precision is 2 and the verb is `f`. */
 interface Spec {
   flags: string
   width: number
@@ -12,162 +15,176 @@ interface Spec {
   verb: string
 }
 
-const DIRECTIVE = /%([-+# 0]*)(?:\[(\d+)\])?(\d*)(?:\.(\d*))?(?:\[(\d+)\])?(.?)/gsu
-const NAMED_ESCAPES = new Map(
-  [...'\x07\b\f\n\r\t\v"\\'].map((character, index) => [character, `\\${'abfnrtv"\\'[index]}`]),
-)
-const RADIXES: Record<string, [radix: number, prefix: string] | undefined> = {
-  d: [10, ''],
-  v: [10, ''],
-  b: [2, '0b'],
-  o: [8, '0'],
-  x: [16, '0x'],
-  X: [16, '0X'],
+/** The operands of one call, and how far the format has got through them. */
+interface Cursor {
+  operands: Operand[]
+  next: number
+  /** Whether a directive has chosen its operand, as `%[2]d` does. Go then does not complain of unused operands. */
+  isReordered: boolean
 }
 
-/** Go's `strconv.Quote`. */
-export function goQuote(text: string): string {
-  const escapeOne = (character: string): string => {
-    const code = character.codePointAt(0) ?? 0
-    const hex = (length: number, value = code): string => value.toString(16).padStart(length, '0')
-    if (code < 0x80 || !character.isWellFormed()) return NAMED_ESCAPES.get(character) ?? `\\x${hex(2, code & 0xff)}`
-    return code < 0x10000 ? `\\u${hex(4)}` : `\\U${hex(8)}`
-  }
-  return `"${text.replace(/["\\]|[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/gu, escapeOne)}"`
+/** The groups that `DIRECTIVE` captures. An operand's index may come before the width or after the precision. */
+type Directive = Partial<Record<'flags' | 'earlyIndex' | 'width' | 'precision' | 'lateIndex' | 'verb', string>>
+
+const DIRECTIVE =
+  /%(?<flags>[-+# 0]*)(?:\[(?<earlyIndex>\d+)\])?(?<width>\d*)(?:\.(?<precision>\d*))?(?:\[(?<lateIndex>\d+)\])?(?<verb>.?)/gsu
+const DEFAULT_SPEC: Spec = { flags: '', width: 0, verb: 'v' }
+const MAX_CODE_POINT = 0x10ffff
+/** The `#` flag puts the prefix in front of the digits. */
+const INTEGER_VERBS: Record<string, { radix: number; prefix: string } | undefined> = {
+  d: { radix: 10, prefix: '' },
+  v: { radix: 10, prefix: '' },
+  b: { radix: 2, prefix: '0b' },
+  o: { radix: 8, prefix: '0' },
+  x: { radix: 16, prefix: '0x' },
+  X: { radix: 16, prefix: '0X' },
 }
 
-/** Go's `fmt.Sprintf`, with its complaints such as `%!d(string=a)`. */
+/** Formats as Go's `fmt.Sprintf` does, including its complaints in the text, such as `%!d(string=a)`. */
 export function sprintf(format: string, values: Value[]): string {
-  const operands = values.map(operandOf)
-  let next = 0
-  let reordered = false
-  const text = format.replace(
-    DIRECTIVE,
-    (_, flags: string, early?: string, width = '', precision?: string, late?: string, verb = '') => {
-      if (verb === '') return '%!(NOVERB)'
-      if (verb === '%') return '%'
-      const index = late ?? early
-      if (index !== undefined) {
-        reordered = true
-        if (operands[Number(index) - 1] === undefined || (early && (width || precision !== undefined)))
-          return `%!${verb}(BADINDEX)`
-        next = Number(index) - 1
-      }
-      const operand = operands[next]
-      if (operand === undefined) return `%!${verb}(MISSING)`
-      next++
-      const spec = {
-        flags,
-        verb,
-        width: Number(width),
-        precision: precision === undefined ? undefined : Number(precision),
-      }
-      if (verb === '*' || (spec.precision ?? 0) > 100)
-        throw new Error('sprintf takes no `*`, and no precision above 100')
-      checkSize(spec.width)
-      return render(operand, spec) ?? `%!${verb}(${describe(operand, spec)})`
-    },
-  )
-  const extra = reordered
-    ? []
-    : operands.slice(next).map((operand) => describe(operand, { flags: '', width: 0, verb: 'v' }))
-  return extra.length > 0 ? `${text}%!(EXTRA ${extra.join(', ')})` : text
+  const cursor: Cursor = { operands: values.map(toOperand), next: 0, isReordered: false }
+  let text = ''
+  let copiedUpTo = 0
+  for (const match of format.matchAll(DIRECTIVE)) {
+    text += format.slice(copiedUpTo, match.index)
+    text += expandDirective(match.groups ?? {}, cursor)
+    copiedUpTo = match.index + match[0].length
+  }
+  text += format.slice(copiedUpTo)
+
+  const unused = cursor.isReordered ? [] : cursor.operands.slice(cursor.next)
+  if (unused.length === 0) return text
+  const descriptions = unused.map((operand) => describeOperand(operand, DEFAULT_SPEC))
+  return `${text}%!(EXTRA ${descriptions.join(', ')})`
 }
 
-function operandOf(value: Value): Operand {
-  if (!isNumber(value)) return typeof value === 'string' ? value : toLiteral(value, goQuote)
-  return /^-?\d+$/.test(String(value)) ? BigInt(String(value)) : Number(String(value))
+function toOperand(value: Value): Operand {
+  return isNumber(value) ? toNumeric(value) : toDisplayText(value)
 }
 
-function typeOf(operand: Operand): string {
-  if (typeof operand !== 'bigint') return typeof operand === 'string' ? 'string' : 'float64'
+/** Returns the text for one directive, and moves the cursor past its operand. */
+function expandDirective(directive: Directive, cursor: Cursor): string {
+  const { flags = '', earlyIndex, width = '', precision, lateIndex, verb = '' } = directive
+  if (verb === '') return '%!(NOVERB)'
+  if (verb === '%') return '%'
+
+  const index = lateIndex ?? earlyIndex
+  if (index !== undefined) {
+    cursor.isReordered = true
+    const position = Number(index) - 1
+    const isMisplaced = earlyIndex !== undefined && (width !== '' || precision !== undefined)
+    if (isMisplaced || cursor.operands[position] === undefined) return `%!${verb}(BADINDEX)`
+    cursor.next = position
+  }
+  const operand = cursor.operands[cursor.next]
+  if (operand === undefined) return `%!${verb}(MISSING)`
+  cursor.next++
+
+  const spec: Spec = { flags, verb, width: Number(width) }
+  if (precision !== undefined) spec.precision = Number(precision)
+  checkSpec(spec)
+  return renderOperand(operand, spec) ?? `%!${verb}(${describeOperand(operand, spec)})`
+}
+
+function checkSpec({ verb, width, precision = 0 }: Spec): void {
+  if (verb === '*' || precision > MAX_PRECISION) {
+    throw new Error(`sprintf takes no \`*\`, and no precision above ${MAX_PRECISION}`)
+  }
+  checkSize(width)
+}
+
+function getGoType(operand: Operand): string {
+  if (typeof operand === 'string') return 'string'
+  if (typeof operand === 'number') return 'float64'
   return BigInt.asIntN(64, operand) === operand ? 'int64' : '*big.Int'
 }
 
-function describe(operand: Operand, spec: Spec): string {
-  return `${typeOf(operand)}=${render(operand, { ...spec, verb: 'v' }, true)}`
+/** Describes an operand inside a complaint, as in `string=a`. */
+function describeOperand(operand: Operand, spec: Spec): string {
+  return `${getGoType(operand)}=${renderByType(operand, { ...spec, verb: 'v' })}`
 }
 
-/** Gives nothing when the verb does not suit the operand. */
-function render(operand: Operand, given: Spec, keepsFlags = false): string | undefined {
-  const isPlain = given.verb === 'v' && !keepsFlags
-  const spec = isPlain ? { ...given, flags: given.flags.replace(/[+#]/g, '') } : given
-  if (spec.verb === 'T') return renderText(typeOf(operand), { ...spec, verb: 's' })
-  if (typeof operand === 'string')
-    return renderText(operand, isPlain && given.flags.includes('#') ? { ...spec, verb: 'q' } : spec)
+/** Returns undefined when the verb does not suit the operand. */
+function renderOperand(operand: Operand, spec: Spec): string | undefined {
+  if (spec.verb === 'T') return renderText(getGoType(operand), { ...spec, verb: 's' })
+  if (spec.verb !== 'v') return renderByType(operand, spec)
+
+  // With `%v`, the flags `+` and `#` lose their usual meaning, and `#` asks for Go syntax, which quotes a string.
+  const isQuoted = typeof operand === 'string' && spec.flags.includes('#')
+  const flags = spec.flags.replace(/[+#]/g, '')
+  return renderByType(operand, { ...spec, flags, verb: isQuoted ? 'q' : 'v' })
+}
+
+function renderByType(operand: Operand, spec: Spec): string | undefined {
+  if (typeof operand === 'string') return renderText(operand, spec)
   return typeof operand === 'bigint' ? renderInteger(operand, spec) : renderFloat(operand, spec)
+}
+
+function renderText(text: string, spec: Spec): string | undefined {
+  switch (spec.verb) {
+    case 's':
+    case 'v':
+      return pad(truncate(text, spec), spec)
+    case 'q':
+      return pad(quoteText(truncate(text, spec)), spec)
+    case 'x':
+      return pad(toHexText(text, spec), spec)
+    case 'X':
+      return pad(toHexText(text, spec).toUpperCase(), spec)
+    default:
+      return undefined
+  }
+}
+
+function truncate(text: string, { precision }: Spec): string {
+  return [...text].slice(0, precision).join('')
+}
+
+/** Here the precision counts bytes, and not characters. */
+function toHexText(text: string, { flags, precision }: Spec): string {
+  const prefix = text !== '' && flags.includes('#') ? '0x' : ''
+  return prefix + encodeByteText(text).subarray(0, precision).toString('hex')
+}
+
+function renderInteger(value: bigint, spec: Spec): string | undefined {
+  const { verb, flags, precision } = spec
+  if (verb === 'c') return pad(toCharacter(value), spec)
+  if (verb === 'q') return pad(quoteCharacter(toCharacter(value)), spec)
+  const notation = INTEGER_VERBS[verb]
+  if (!notation) return undefined
+
+  const prefix = flags.includes('#') ? notation.prefix : ''
+  // A precision is the least number of digits, and it turns off padding with zeros.
+  const padding = precision === undefined ? spec : { ...spec, flags: flags.replaceAll('0', '') }
+  if (value === 0n && precision === 0) return pad(prefix, padding)
+
+  const magnitude = value < 0 ? -value : value
+  const lowerCase = magnitude.toString(notation.radix).padStart(precision ?? 0, '0')
+  const digits = verb === 'X' ? lowerCase.toUpperCase() : lowerCase
+  return pad(prefix + digits, padding, formatSign(value < 0, spec))
+}
+
+/** A number that is not a character's code point becomes U+FFFD. */
+function toCharacter(codePoint: bigint): string {
+  if (codePoint < 0 || codePoint > MAX_CODE_POINT) return '\ufffd'
+  return String.fromCodePoint(Number(codePoint)).toWellFormed()
+}
+
+function renderFloat(value: number, spec: Spec): string | undefined {
+  const text = formatFloat(Math.abs(value), spec.verb, spec.precision)
+  if (text === undefined) return undefined
+  return pad(text, spec, formatSign(value < 0, spec))
+}
+
+function formatSign(isNegative: boolean, { flags }: Spec): string {
+  if (isNegative) return '-'
+  if (flags.includes('+')) return '+'
+  return flags.includes(' ') ? ' ' : ''
 }
 
 function pad(text: string, { flags, width }: Spec, sign = ''): string {
   const missing = Math.max(0, width - [...text].length - sign.length)
   if (flags.includes('-')) return sign + text + ' '.repeat(missing)
-  return flags.includes('0') ? sign + '0'.repeat(missing) + text : ' '.repeat(missing) + sign + text
-}
-
-function signOf(isNegative: boolean, { flags }: Spec): string {
-  return isNegative ? '-' : flags.includes('+') ? '+' : flags.includes(' ') ? ' ' : ''
-}
-
-function renderText(text: string, spec: Spec): string | undefined {
-  const { verb, precision } = spec
-  const cut = [...text].slice(0, precision).join('')
-  if (verb === 's' || verb === 'v' || verb === 'q') return pad(verb === 'q' ? goQuote(cut) : cut, spec)
-  const hex =
-    (text && spec.flags.includes('#') ? '0x' : '') + bytesFromText(text).subarray(0, precision).toString('hex')
-  return verb === 'x' || verb === 'X' ? pad(verb === 'x' ? hex : hex.toUpperCase(), spec) : undefined
-}
-
-function renderInteger(value: bigint, spec: Spec): string | undefined {
-  const { verb, flags, precision } = spec
-  if (verb === 'c' || verb === 'q') {
-    const character = value >= 0 && value <= 0x10ffff ? String.fromCodePoint(Number(value)).toWellFormed() : '\ufffd'
-    return pad(
-      verb === 'c'
-        ? character
-        : `'${character === '"' ? character : goQuote(character).slice(1, -1).replace("'", "\\'")}'`,
-      spec,
-    )
-  }
-  const [radix, prefix] = RADIXES[verb] ?? []
-  if (!radix) return undefined
-  const digits =
-    value === 0n && precision === 0 ? '' : (value < 0 ? -value : value).toString(radix).padStart(precision ?? 0, '0')
-  const text = (flags.includes('#') ? prefix : '') + (verb === 'X' ? digits.toUpperCase() : digits)
-  return pad(
-    text,
-    precision === undefined ? spec : { ...spec, flags: flags.replaceAll('0', '') },
-    digits && signOf(value < 0, spec),
-  )
-}
-
-function renderFloat(value: number, spec: Spec): string | undefined {
-  const { verb, precision } = spec
-  const size = Math.abs(value)
-  let text: string
-  if (verb === 'f' || verb === 'F') text = fixed(size, precision ?? 6)
-  else if (verb === 'e' || verb === 'E') text = exponential(size, precision ?? 6)
-  else if (verb === 'g' || verb === 'G' || verb === 'v') {
-    const rounded = precision === undefined ? size : Number(exponential(size, Math.max(precision, 1) - 1))
-    const exponent = Number(rounded.toExponential().split('e')[1])
-    const threshold = precision === undefined ? 6 : Math.max(precision, 1)
-    text = exponent < -4 || exponent >= threshold ? exponential(rounded) : String(rounded)
-  } else return undefined
-  return pad(verb === 'E' || verb === 'G' ? text.toUpperCase() : text, spec, signOf(value < 0, spec))
-}
-
-function fixed(size: number, decimals: number): string {
-  if (size >= 1e21) return `${BigInt(size)}${decimals > 0 ? '.' : ''}${'0'.repeat(decimals)}`
-  return halfToEven(size.toFixed(decimals), size.toFixed(100))
-}
-
-function exponential(size: number, decimals?: number): string {
-  const [digits = '', exponent = ''] = size.toExponential(decimals).split('e')
-  const [exact = ''] = size.toExponential(100).split('e')
-  return `${decimals === undefined ? digits : halfToEven(digits, exact)}e${exponent[0]}${exponent.slice(1).padStart(2, '0')}`
-}
-
-/** JavaScript rounds an exact half up, and Go to the even digit. */
-function halfToEven(rounded: string, exact: string): string {
-  const down = exact.slice(0, rounded.length)
-  return /^\.?50*$/.test(exact.slice(rounded.length)) && /[02468]$/.test(down) ? down : rounded
+  if (flags.includes('0')) return sign + '0'.repeat(missing) + text
+  return ' '.repeat(missing) + sign + text
 }

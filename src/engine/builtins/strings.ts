@@ -1,53 +1,88 @@
-import { toLiteral, type Value } from '../values.js'
-import { type Builtins, bad, checkSize, integer, items, str } from './builtin.js'
-import { goQuote, sprintf } from './sprintf.js'
+import type { Value } from '../values.js'
+import {
+  type Builtins,
+  checkSize,
+  expectArray,
+  expectInteger,
+  expectItems,
+  expectString,
+  rejectArgument,
+} from './builtin.js'
+import { toDisplayText } from './go-quote.js'
+import { sprintf } from './sprintf.js'
 
-function strings(value: Value | undefined): string[] {
-  return typeof value === 'string' ? [value] : items(value).map(str)
+const GLOB_METACHARACTER = /[*?\\[\]{}]/g
+/** This many comparisons count as one item against the size limit. */
+const COMPARISONS_PER_ITEM = 100
+
+/** Accepts a string, or an array or a set of strings. */
+function expectStrings(value: Value | undefined): string[] {
+  return typeof value === 'string' ? [value] : expectItems(value).map(expectString)
 }
 
-function anyPair(
-  texts: Value | undefined,
-  affixes: Value | undefined,
-  test: (text: string, affix: string) => boolean,
+function hasMatchingPair(
+  texts: string[],
+  affixes: string[],
+  isMatch: (text: string, affix: string) => boolean,
 ): boolean {
-  const [left, right] = [strings(texts), strings(affixes)]
-  checkSize((left.length * right.length) / 100)
-  return left.some((text) => right.some((affix) => test(text, affix)))
+  checkSize((texts.length * affixes.length) / COMPARISONS_PER_ITEM)
+  return texts.some((text) => affixes.some((affix) => isMatch(text, affix)))
 }
 
+/** An empty separator splits between code points, as in Go, and not between UTF-16 units. */
 function split(text: string, separator: string): string[] {
   return separator === '' ? [...text] : text.split(separator)
 }
 
+/** As in Go, the empty string occurs before each character and at the end. */
+function countOccurrences(text: string, part: string): number {
+  const pieces = split(text, part)
+  return part === '' ? pieces.length + 1 : pieces.length - 1
+}
+
+/** Finds where `part` occurs, overlaps included. The indexes count code points. */
+function findIndexes(text: string, part: string): number[] {
+  if (part === '') rejectArgument()
+  const indexes: number[] = []
+  let index = 0
+  let utf16Offset = 0
+  for (const character of text) {
+    if (text.startsWith(part, utf16Offset)) indexes.push(index)
+    index++
+    utf16Offset += character.length
+  }
+  return indexes
+}
+
+/** Each operand of `print` arrives as the set of its values, which is empty if the operand is undefined. */
+function formatPrintOperand(operand: Value): string {
+  const text = expectItems(operand).map(toDisplayText).join(' ')
+  return text || '<undefined>'
+}
+
 export const stringBuiltins: Builtins = {
-  sprintf: ([format, values]) => sprintf(str(format), Array.isArray(values) ? values : bad()),
+  sprintf: ([format, values]) => sprintf(expectString(format), expectArray(values)),
   'strings.any_prefix_match': ([texts, prefixes]) =>
-    anyPair(texts, prefixes, (text, prefix) => text.startsWith(prefix)),
-  'strings.any_suffix_match': ([texts, suffixes]) => anyPair(texts, suffixes, (text, suffix) => text.endsWith(suffix)),
-  'strings.count': ([text, part]) => split(str(text), str(part)).length + (part === '' ? 1 : -1),
+    hasMatchingPair(expectStrings(texts), expectStrings(prefixes), (text, prefix) => text.startsWith(prefix)),
+  'strings.any_suffix_match': ([texts, suffixes]) =>
+    hasMatchingPair(expectStrings(texts), expectStrings(suffixes), (text, suffix) => text.endsWith(suffix)),
+  'strings.count': ([text, part]) => countOccurrences(expectString(text), expectString(part)),
   'strings.split_n'([text, separator, count]) {
-    const [pieces, wanted] = [split(str(text), str(separator)), integer(count)]
+    const pieces = split(expectString(text), expectString(separator))
+    const wanted = expectInteger(count)
+    // A negative count takes the pieces from the end.
     return wanted < 0 ? pieces.slice(wanted) : pieces.slice(0, wanted)
   },
-  indexof_n([text, part]) {
-    const [whole, needle] = [str(text), str(part) || bad()]
-    let offset = 0
-    return [...whole].flatMap((character, index) => {
-      offset += character.length
-      return whole.startsWith(needle, offset - character.length) ? [index] : []
-    })
+  indexof_n: ([text, part]) => findIndexes(expectString(text), expectString(part)),
+  'glob.quote_meta': ([text]) => expectString(text).replace(GLOB_METACHARACTER, '\\$&'),
+  trace([note]) {
+    // Postern keeps no trace, so the note is only checked.
+    expectString(note)
+    return true
   },
-  'glob.quote_meta': ([text]) => str(text).replace(/[*?\\[\]{}]/g, '\\$&'),
-  trace: ([note]) => typeof note === 'string' || bad(),
-  /** Each operand of `print` arrives as the set of its values. */
   'internal.print'([operands], context) {
-    const show = (value: Value): string => (typeof value === 'string' ? value : toLiteral(value, goQuote))
-    context.print(
-      items(operands)
-        .map((operand) => items(operand).map(show).join(' ') || '<undefined>')
-        .join(' '),
-    )
+    const texts = expectItems(operands).map(formatPrintOperand)
+    context.print(texts.join(' '))
     return true
   },
 }
