@@ -1,29 +1,44 @@
-import type { Pattern } from './model.js'
+import type { Pattern, PatternPart } from './model.js'
 import { isAnyRun, isWildcard } from './pattern.js'
 
-// Each of these may say no when the answer is yes, and never the other way round.
+// The comparisons in this file are cautious: each may wrongly say no, but never wrongly says yes.
 
-/** Whether all text that `narrow` matches, `wide` matches too. */
+/** Tells whether `wide` matches every text that `narrow` matches. */
 export function patternCovers(wide: Pattern, narrow: Pattern): boolean {
-  const symbols = (pattern: Pattern): Pattern =>
-    pattern.flatMap((part): Pattern => (typeof part === 'string' ? [...part] : [part]))
-  const text = symbols(narrow)
-  let reached = [0]
-  for (const part of symbols(wide)) {
-    const [first] = reached
-    if (first === undefined) return false
-    if (isAnyRun(part)) reached = Array.from({ length: text.length - first + 1 }, (_, index) => first + index)
-    else reached = reached.filter((at) => symbolCovers(part, text[at])).map((at) => at + 1)
+  const narrowSymbols = toSymbols(narrow)
+  // These are the positions in `narrow`, in ascending order, at which the symbols of `wide` read so far can end.
+  let positions = [0]
+  for (const symbol of toSymbols(wide)) {
+    const [earliest] = positions
+    if (earliest === undefined) return false
+    if (isAnyRun(symbol)) {
+      positions = listIntegers(earliest, narrowSymbols.length)
+    } else {
+      const matching = positions.filter((position) => symbolCovers(symbol, narrowSymbols[position]))
+      positions = matching.map((position) => position + 1)
+    }
   }
-  return reached.includes(text.length)
+  return positions.includes(narrowSymbols.length)
 }
 
-function symbolCovers(wide: Pattern[number], narrow: Pattern[number] | undefined): boolean {
+/** Splits a pattern's literal text into single characters. A wildcard or a variable is one symbol already. */
+function toSymbols(pattern: Pattern): PatternPart[] {
+  return pattern.flatMap((part): PatternPart[] => (typeof part === 'string' ? [...part] : [part]))
+}
+
+function listIntegers(first: number, last: number): number[] {
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index)
+}
+
+function symbolCovers(wide: PatternPart, narrow: PatternPart | undefined): boolean {
   if (narrow === undefined || isAnyRun(narrow)) return false
+  const matchesAnyCharacter = typeof wide !== 'string' && wide.kind === 'any_character'
   const isOneCharacter = typeof narrow === 'string' || isWildcard(narrow)
-  return (typeof wide !== 'string' && wide.kind === 'any_character' && isOneCharacter) || isSame(wide, narrow)
+  if (matchesAnyCharacter && isOneCharacter) return true
+  return isSame(wide, narrow)
 }
 
+/** Compares two values as JSON, so the order of their keys matters. */
 export function isSame(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b)
 }

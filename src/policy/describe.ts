@@ -1,35 +1,63 @@
 import { stringifyJson } from '../lib/json.js'
-import { quote } from './diagnostics.js'
-import type { Pattern, Route } from './model.js'
+import { quote, truncate } from './diagnostics.js'
+import type { CodePointRange, HostPattern, Pattern, PatternPart, Route, Segment } from './model.js'
 
-/** A pattern or a template, as an author would write it. */
+const MAX_SHOWN_LENGTH = 200
+
+/** Writes a pattern or a template as an author would. */
 export function spell(pattern: Pattern): string {
-  const spellPart = (part: Pattern[number]): string => {
-    if (typeof part === 'string') return part
-    if (part.kind === 'variable') return `\${${part.source}.${'name' in part ? part.name : 'id'}}`
-    if (part.kind !== 'class') return part.kind === 'any_run' ? '*' : '?'
-    const ranges = part.ranges.map((ends) => [...new Set(ends)].map((code) => String.fromCodePoint(code)).join('-'))
-    return `[${part.negated ? '!' : ''}${ranges.join('')}]`
-  }
   return pattern.map(spellPart).join('')
 }
 
+function spellPart(part: PatternPart): string {
+  if (typeof part === 'string') return part
+  switch (part.kind) {
+    case 'variable': {
+      const name = 'name' in part ? part.name : 'id'
+      return `\${${part.source}.${name}}`
+    }
+    case 'any_run':
+      return '*'
+    case 'any_character':
+      return '?'
+    case 'class': {
+      const negation = part.negated ? '!' : ''
+      const members = part.ranges.map(spellRange).join('')
+      return `[${negation}${members}]`
+    }
+  }
+}
+
+function spellRange([from, to]: CodePointRange): string {
+  const first = String.fromCodePoint(from)
+  return from === to ? first : `${first}-${String.fromCodePoint(to)}`
+}
+
+/** Quotes each item, and joins them with "or". */
 export function either(items: string[]): string {
   return items.map(quote).join(' or ')
 }
 
-const MAX_SHOWN_LENGTH = 200
-
 /** Writes a value of a question for an explanation. A long one is cut short. */
 export function showValue(value: unknown): string {
-  const text = value === undefined || value === null ? 'missing' : stringifyJson(value)
-  return text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH - 3)}...` : text
+  if (value === undefined || value === null) return 'missing'
+  return truncate(stringifyJson(value), MAX_SHOWN_LENGTH)
 }
 
+/** Writes what a route matches, such as `GET,HEAD *.example.com/orders/{id}`. */
 export function describeRoute({ methods, host, segments }: Pick<Route, 'methods' | 'host' | 'segments'>): string {
-  const path = segments
-    .map((one) => (one.kind === 'literal' ? one.text : `{${one.name}${one.kind === 'rest' ? '...' : ''}}`))
-    .join('/')
-  const where = host ? `${host.wildcard ? '*.' : ''}${host.name}${host.port ? `:${host.port}` : ''}` : ''
-  return `${methods ? `${methods.join(',')} ` : ''}${where}/${path}`
+  const authority = host ? spellHost(host) : ''
+  const path = segments.map(spellSegment).join('/')
+  const target = `${authority}/${path}`
+  return methods ? `${methods.join(',')} ${target}` : target
+}
+
+function spellHost({ name, wildcard, port }: HostPattern): string {
+  const hostname = wildcard ? `*.${name}` : name
+  return port ? `${hostname}:${port}` : hostname
+}
+
+function spellSegment(segment: Segment): string {
+  if (segment.kind === 'literal') return segment.text
+  return segment.kind === 'rest' ? `{${segment.name}...}` : `{${segment.name}}`
 }

@@ -1,6 +1,6 @@
 import { PosternError } from '../lib/errors.js'
 
-/** A place in the author's file. Lines and columns count from 1. */
+/** Names a place in the author's file. Lines and columns count from 1. */
 export interface Position {
   file: string
   line: number
@@ -26,9 +26,18 @@ export class InvalidPolicyError extends PosternError {
 }
 
 /** A generated document can repeat one mistake 100,000 times. Past these counts, the rest are summed up in one line. */
-const MOST_LISTED = { error: 1000, warning: 100 }
+const MAX_LISTED = { error: 1000, warning: 100 }
 
-/** Collects the problems of one reading. */
+const MAX_QUOTED_LENGTH = 80
+const ELLIPSIS = '...'
+
+/** Matches a character that a reader could not see, such as a control character or a no-break space. */
+const INVISIBLE_CHARACTER = /[\p{C}\u00a0]/gu
+
+/** Help that is costly to work out may be a function. It is called only if the problem will be listed. */
+type Help = string | (() => string | undefined)
+
+/** Collects the errors and warnings that are found while files are read. */
 export class Problems {
   readonly #found = new Map<string, Diagnostic>()
   readonly #counts = { error: 0, warning: 0 }
@@ -37,55 +46,69 @@ export class Problems {
     return this.#counts.error > 0
   }
 
-  /** `help` may be a function, which is not called for a problem that will not be listed. */
-  error(at: Position, code: string, message: string, help?: string | (() => string | undefined)): void {
+  error(at: Position, code: string, message: string, help?: Help): void {
     this.#add('error', at, code, message, help)
   }
 
-  warn(at: Position, code: string, message: string, help?: string | (() => string | undefined)): void {
+  warn(at: Position, code: string, message: string, help?: Help): void {
     this.#add('warning', at, code, message, help)
   }
 
-  /** In the order of the files. */
+  /** Lists the problems by file, line and column. */
   list(): Diagnostic[] {
-    return [...this.#found.values()].sort(
-      (a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column,
-    )
+    return [...this.#found.values()].sort(comparePositions)
   }
 
-  #add(
-    severity: Diagnostic['severity'],
-    { file, line, column }: Position,
-    code: string,
-    message: string,
-    help?: string | (() => string | undefined),
-  ): void {
-    // A YAML alias is read once for each use, and its problems are still listed once.
+  #add(severity: Diagnostic['severity'], at: Position, code: string, message: string, help?: Help): void {
+    const { file, line, column } = at
+    // A YAML alias is read once for each use, but its problems must be listed only once.
     const key = `${file}:${line}:${column} ${message}`
     if (this.#found.has(key)) return
-    const excess = ++this.#counts[severity] - MOST_LISTED[severity]
+
+    this.#counts[severity]++
+    const excess = this.#counts[severity] - MAX_LISTED[severity]
     if (excess > 0) {
+      // The summary is stored under the severity, so that it replaces the summary before it.
       const summary = `${excess} more ${severity}s are not listed`
       this.#found.set(severity, { severity, code: 'too_many_problems', message: summary, file, line, column })
       return
     }
-    const text = typeof help === 'function' ? help() : help
-    this.#found.set(key, { severity, code, message, file, line, column, ...(text && { help: text }) })
+
+    const diagnostic: Diagnostic = { severity, code, message, file, line, column }
+    const helpText = typeof help === 'function' ? help() : help
+    if (helpText) diagnostic.help = helpText
+    this.#found.set(key, diagnostic)
   }
 }
 
-/** A user's text, set off inside a message and kept to one short line. */
+function comparePositions(a: Position, b: Position): number {
+  return a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column
+}
+
+/** Puts a user's text in backticks for a message, and keeps it to one short line of visible characters. */
 export function quote(text: string): string {
-  const short = text.length > 80 ? `${text.slice(0, 77)}...` : text
-  const visible = short.replace(/[\p{C}\u00a0]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)
+  const visible = truncate(text, MAX_QUOTED_LENGTH).replace(INVISIBLE_CHARACTER, escapeCharacter)
   return `\`${visible}\``
 }
 
-/** `line 4`, or `other.yaml:4` when seen from another file. */
+function escapeCharacter(character: string): string {
+  const hex = character.codePointAt(0)?.toString(16)
+  return `\\u{${hex}}`
+}
+
+/** Cuts a longer text down to `maxLength`, including the dots that mark the cut. */
+export function truncate(text: string, maxLength: number): string {
+  if (text.length <= maxLength) return text
+  return text.slice(0, maxLength - ELLIPSIS.length) + ELLIPSIS
+}
+
+/** Names `place` in a message about `from`: as `line 4` if they share a file, and otherwise as `other.yaml:4`. */
 export function describePlace(place: Position, from: Position): string {
   return place.file === from.file ? `line ${place.line}` : `${place.file}:${place.line}`
 }
 
+/** Writes a diagnostic as `file:line:column severity code: message`, with any help on a second line. */
 export function formatDiagnostic({ file, line, column, severity, code, message, help }: Diagnostic): string {
-  return `${file}:${line}:${column} ${severity} ${code}: ${message}${help ? `\n  help: ${help}` : ''}`
+  const firstLine = `${file}:${line}:${column} ${severity} ${code}: ${message}`
+  return help ? `${firstLine}\n  help: ${help}` : firstLine
 }

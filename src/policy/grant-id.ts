@@ -6,7 +6,7 @@ export type Grant = { source: 'role'; role: string; index: number } | { source: 
 
 type SectionSource = keyof typeof SECTIONS
 
-/** The section of a document that each source other than a role stands in. */
+/** Maps each source other than a role to its section of the document. */
 const SECTIONS = { policy: 'policies', right: 'rights', route: 'routes' }
 
 const SOURCES_BY_SECTION = new Map(
@@ -22,14 +22,15 @@ export function formatGrantId(grant: Grant): string {
   return `${prefix}${grant.role}[${grant.index}]`
 }
 
-/** The inverse of `formatGrantId`. A compiled policy holds only the ids. */
+/** Reverses `formatGrantId`. A compiled policy holds only the ids, so this is how to learn a grant's source. */
 export function parseGrantId(id: string): Grant {
   const bracket = id.lastIndexOf('[')
   const name = id.slice(0, bracket)
   const index = Number(id.slice(bracket + 1, -1))
   const source = SOURCES_BY_SECTION.get(name)
   if (source) return { source, index }
-  return { source: 'role', role: needsPrefix(name) ? name.slice(ROLE_PREFIX.length) : name, index }
+  const role = needsPrefix(name) ? name.slice(ROLE_PREFIX.length) : name
+  return { source: 'role', role, index }
 }
 
 /** A role named `roles.policies` gets the prefix too, or its ids would be those of the role `policies`. */

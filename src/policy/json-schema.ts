@@ -1,19 +1,27 @@
 import { z } from 'zod'
 import type { JsonObject } from '../lib/json.js'
-import { documentSchema, PARTS } from './schema.js'
+import { documentSchema, SCHEMAS_BY_PLACEHOLDER } from './schema.js'
 
-/** The JSON Schema of a policy document, for editors. It checks the shape; `postern check` also checks the meaning. */
+/**
+ * Generates the JSON Schema of a policy document, for editors. It checks only the shape, where `postern check` also
+ * checks the meaning.
+ */
 export function policyJsonSchema(): JsonObject {
-  return { $schema: 'http://json-schema.org/draft-07/schema#', title: 'Postern policy', ...convert(documentSchema) }
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    title: 'Postern policy',
+    ...toJsonSchema(documentSchema),
+  }
 }
 
-function convert(schema: z.ZodType): JsonObject {
+function toJsonSchema(schema: z.ZodType): JsonObject {
   const { $schema: _, ...converted } = z.toJSONSchema(schema, {
     target: 'draft-7',
     io: 'input',
     override({ zodSchema, jsonSchema }) {
-      const part = PARTS.get(zodSchema)
-      if (part) Object.assign(jsonSchema, convert(part))
+      const actualSchema = SCHEMAS_BY_PLACEHOLDER.get(zodSchema)
+      if (actualSchema) Object.assign(jsonSchema, toJsonSchema(actualSchema))
+      // Authors may add keys of their own to any map, if those start with `x-`.
       if (jsonSchema.additionalProperties === false) jsonSchema.patternProperties = { '^x-': {} }
     },
   })

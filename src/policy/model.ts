@@ -3,7 +3,7 @@ import type { Position } from './diagnostics.js'
 
 export type { Condition }
 
-/** What a document means, whichever spelling it used. Everything after reading works on this. */
+/** A policy is what a document means, whichever format and spelling it used. Every step after reading works on it. */
 export interface Policy {
   roles: Role[]
   typePolicies: TypePolicy[]
@@ -16,7 +16,7 @@ export interface Policy {
 
 export interface Role {
   name: string
-  /** Without a leading slash. */
+  /** Members of these groups hold the role too. The names have no leading slash. */
   groups: string[]
   inherits: string[]
   permissions: Permission[]
@@ -24,43 +24,46 @@ export interface Role {
 }
 
 export interface Permission {
-  /** As it appears in `granted_by`, such as `Reader[0]`. */
+  /** Decisions list this id in `granted_by`. It looks like `Reader[0]`. */
   id: string
-  /** After aliases. */
+  /** Aliases have been replaced by the actions that they stand for. */
   actions: Action[]
-  /** Alternatives for the resource's id. Absent, the id does not matter. */
+  /** The resource's id must match one of these. When this is absent, the id does not matter. */
   resources?: Pattern[]
-  /** All must hold. */
+  /** All of these must hold. */
   conditions: Condition[]
   at: Position
 }
 
-/** A policy by resource type, as in Minos. */
+/** An item of `policies` allows actions on the resources of one type, as a policy does in Minos. */
 export interface TypePolicy {
-  /** Such as `policies[2]`. */
+  /** The id looks like `policies[2]`. */
   id: string
-  /** In lower case. */
+  /** The type is in lower case. */
   resourceType: string
   resourceId?: string
-  /** How long an authorization lasts, in seconds. */
+  /** A signed authorization lasts for this many seconds. */
   duration: number
-  /** As spelled, for authorizations. */
+  /** These keep the author's spelling, because signed authorizations list them. */
   permissions: string[]
-  /** The permissions, and what they are aliases of. */
+  /** These are the permissions themselves, and the actions that any aliases among them stand for. */
   actions: Action[]
   conditions: Condition[]
   at: Position
 }
 
-/** Something that a member may do in a project. Other services learn of it by the claim `<claimValue>_<project id>`. */
+/**
+ * A right is something that a member may do in a project. Other services learn of it from the entry
+ * `<claimValue>_<project id>` in the token's claim `claimKey`.
+ */
 export interface Right {
-  /** Such as `rights[1]`. */
+  /** The id looks like `rights[1]`. */
   id: string
   name: string
   description: string
   claimKey: string
   claimValue: string
-  /** What it may do in the project's own bucket. */
+  /** The right allows these actions in the project's own bucket. */
   actions: Action[]
   at: Position
 }
@@ -73,8 +76,9 @@ export interface ProjectRole {
 }
 
 export interface Action {
-  /** What is compared: see `actionKey`. May hold `*`. */
+  /** Actions are compared by this form of the name, which `actionKey` makes. It may hold `*`. */
   key: string
+  /** This is the name as the author wrote it. */
   spelled: string
 }
 
@@ -82,62 +86,70 @@ export type Variable =
   | { kind: 'variable'; source: 'subject' | 'project' }
   | { kind: 'variable'; source: 'claims' | 'params' | 'cookie' | 'header'; name: string }
 
-/** Literal text and `${...}` values. No string is empty, and no two are adjacent. */
+/** A template is made of literal text and `${...}` values. No string is empty, and no two are adjacent. */
 export type Template = (string | Variable)[]
 
+/** A range includes both of its ends. */
+export type CodePointRange = [from: number, to: number]
+
+/** The wildcards are written as `*`, as `?`, and as a class such as `[a-z]`. */
 export type Wildcard =
-  | { kind: 'any_run' }
-  | { kind: 'any_character' }
-  /** Ranges of code points, both ends included. */
-  | { kind: 'class'; negated: boolean; ranges: [from: number, to: number][] }
+  { kind: 'any_run' } | { kind: 'any_character' } | { kind: 'class'; negated: boolean; ranges: CodePointRange[] }
 
-export type Pattern = (string | Variable | Wildcard)[]
+export type PatternPart = string | Variable | Wildcard
 
+/** A pattern is a template that may also hold wildcards. */
+export type Pattern = PatternPart[]
+
+/** In a route's path, `{name}` is a `parameter`, and `{name...}` is the `rest` of the path. */
 export type Segment = { kind: 'literal'; text: string } | { kind: 'parameter' | 'rest'; name: string }
 
 export interface HostPattern {
-  /** In lower case, without the `*.` of a wildcard. */
+  /** The name is in lower case, and leaves out the `*.` of a wildcard. */
   name: string
   wildcard: boolean
   port?: number
 }
 
+/** A gate says what a route requires of a request. */
 export type Gate =
   | { kind: 'anyone' | 'authenticated' | 's3' }
   | { kind: 'roles'; roles: string[] }
   | { kind: 'action'; action: Action; resourceType?: Template; resourceId?: Template }
 
 export interface Route {
-  /** Such as `routes[3]`. */
+  /** The id looks like `routes[3]`. */
   id: string
-  /** Absent means any. */
+  /** When this is absent, every method matches. */
   methods?: string[]
   host?: HostPattern
   segments: Segment[]
   gate: Gate
   when: Condition[]
   project?: Template
+  /** When this is true, the policy is asked even about a request without a token. */
   anonymous: boolean
+  /** When this is true, a parameter may hold `%2F`. */
   encodedSlashes: boolean
   at: Position
 }
 
-/** One item of `tests`. It has a `request` or an `action`. */
+/** A test case is one item of `tests`. It has either a `request` or an `action`. */
 export interface TestCase {
   name: string
   request?: string
   action?: string
-  /** `subject`, `resource`, `project`, `params` and `headers`, with every scalar as text. */
+  /** This holds the test's `subject`, `resource`, `project`, `params` and `headers`, with every scalar as text. */
   given: Record<string, Record<string, unknown> | undefined>
   expectsAllow: boolean
   at: Position
 }
 
-/** The `rego` section. */
+/** Holds the document's `rego` section. */
 export interface CustomRego {
   text: string
-  /** Where its first character stands. */
+  /** This is the position of the text's first character. */
   at: Position
-  /** Whether its lines are lines of the file, as in a `|` block. A quoted one-liner's are not. */
+  /** This is true if each line of the text is a line of the file, as in a `|` block, and false for a quoted string. */
   keepsLines: boolean
 }

@@ -1,32 +1,39 @@
 const NOT_ASCII = /[^\0-\x7f]/
 
-/** Lower case as Rego's `lower` has it: one character at a time, with no regard for its neighbours. */
+/** Converts to lower case as Rego's `lower` does: one character at a time, with no regard for its neighbours. */
 export function lowerCase(text: string): string {
   if (!NOT_ASCII.test(text)) return text.toLowerCase()
-  return Array.from(text, (character) => (character === 'İ' ? 'i' : character.toLowerCase())).join('')
+  return Array.from(text, toLowerCharacter).join('')
 }
 
-/** Action names ignore letter case, and `-` equals `_`. */
+function toLowerCharacter(character: string): string {
+  // JavaScript turns `İ` into an `i` and a combining dot, where Rego gives a plain `i`.
+  return character === 'İ' ? 'i' : character.toLowerCase()
+}
+
+/** Gives the form in which action names are compared: letter case is ignored, and `-` equals `_`. */
 export function actionKey(name: string): string {
   return lowerCase(name).replaceAll('-', '_')
 }
 
-/** A leading slash, which Keycloak puts on group paths, is not part of the name. */
+/** Removes the leading slash that Keycloak puts on group paths, which is not part of a group's name. */
 export function groupName(name: string): string {
   return name.startsWith('/') ? name.slice(1) : name
 }
 
-/** Whether an action key, in which `*` is any run of characters, covers another. */
+/** Tells whether the action key `pattern`, in which `*` is any run of characters, matches `key`. */
 export function actionCovers(pattern: string, key: string): boolean {
-  const [first = '', ...rest] = pattern.split('*')
-  const last = rest.pop()
-  if (last === undefined) return pattern === key
-  if (!key.startsWith(first)) return false
-  let position = first.length
-  for (const piece of rest) {
-    position = key.indexOf(piece, position)
-    if (position === -1) return false
-    position += piece.length
+  const [prefix = '', ...infixes] = pattern.split('*')
+  const suffix = infixes.pop()
+  if (suffix === undefined) return pattern === key
+  if (!key.startsWith(prefix)) return false
+
+  let matchedLength = prefix.length
+  for (const infix of infixes) {
+    const start = key.indexOf(infix, matchedLength)
+    if (start === -1) return false
+    matchedLength = start + infix.length
   }
-  return key.length - position >= last.length && key.endsWith(last)
+  const hasRoomForSuffix = key.length - matchedLength >= suffix.length
+  return hasRoomForSuffix && key.endsWith(suffix)
 }

@@ -2,8 +2,8 @@ import { deserialize, serialize } from 'node:v8'
 import type { Policy } from './model.js'
 
 /**
- * A model as bytes. Handing a large model to another thread, or taking one from it, would keep decisions waiting while
- * each of its objects is copied. The bytes are never stored, since their form depends on the version of Node.
+ * Holds a model as bytes. Passing a large model between threads would keep decisions waiting while each of its
+ * objects is copied. The bytes are never stored, since their form depends on the version of Node.
  */
 export interface PackedModel {
   packed: Uint8Array

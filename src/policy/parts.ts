@@ -2,44 +2,58 @@ import { unique } from '../lib/collections.js'
 import type { Position } from './diagnostics.js'
 import type { Condition, Permission, Policy, Right, Role, TypePolicy } from './model.js'
 
-/** Everything in a policy that grants actions. */
-export function listGrants({ roles, typePolicies, rights }: Policy): (Permission | TypePolicy | Right)[] {
-  return [...roles.flatMap(({ permissions }) => permissions), ...typePolicies, ...rights]
+/** Lists the permissions of all roles. */
+export function listPermissions({ roles }: Policy): Permission[] {
+  return roles.flatMap(({ permissions }) => permissions)
 }
 
-export function listConditions({ roles, typePolicies, routes }: Policy): Condition[] {
+/** Lists the grants that allow actions, which is all of them but the routes. */
+export function listGrants(policy: Policy): (Permission | TypePolicy | Right)[] {
+  return [...listPermissions(policy), ...policy.typePolicies, ...policy.rights]
+}
+
+export function listConditions(policy: Policy): Condition[] {
   return [
-    ...roles.flatMap(({ permissions }) => permissions.flatMap(({ conditions }) => conditions)),
-    ...typePolicies.flatMap(({ conditions }) => conditions),
-    ...routes.flatMap(({ when }) => when),
+    ...listPermissions(policy).flatMap(({ conditions }) => conditions),
+    ...policy.typePolicies.flatMap(({ conditions }) => conditions),
+    ...policy.routes.flatMap(({ when }) => when),
   ]
 }
 
 /** Lists the rules of the `rego` section that conditions name, in a fixed order. */
 export function listCustomRules(policy: Policy): string[] {
-  const rules = listConditions(policy).flatMap((condition) => (condition.kind === 'custom' ? [condition.rule] : []))
+  const customConditions = listConditions(policy).filter((condition) => condition.kind === 'custom')
+  const rules = customConditions.map(({ rule }) => rule)
   return unique(rules).sort()
 }
 
-/** Gives, for some role names, those roles and all that they inherit. */
+/** Returns a function that gives, for some role names, those roles and all that they inherit. */
 export function indexInheritance({ roles }: Policy): (names: string[]) => Role[] {
-  const byName = new Map(roles.map((role) => [role.name, role]))
+  const rolesByName = new Map(roles.map((role) => [role.name, role]))
   return (names) => {
-    const reached = new Set(names)
-    for (const name of reached) for (const parent of byName.get(name)?.inherits ?? []) reached.add(parent)
-    return [...reached].flatMap((name) => byName.get(name) ?? [])
+    const reachedRoles: Role[] = []
+    // Iterating over a set also visits what is added to it meanwhile, so this reaches every ancestor once.
+    const reachedNames = new Set(names)
+    for (const name of reachedNames) {
+      const role = rolesByName.get(name)
+      if (!role) continue
+      reachedRoles.push(role)
+      for (const parent of role.inherits) reachedNames.add(parent)
+    }
+    return reachedRoles
   }
 }
 
-/** The policies that count for a resource: those that name its id, or else those of its type. */
+/** Selects the policies that apply to a resource: those that name its id, or else those for its whole type. */
 export function selectPolicies({ typePolicies }: Policy, type: string, id: string | undefined): TypePolicy[] {
-  const listByType = typePolicies.filter(({ resourceType }) => resourceType === type)
-  const ofId = listByType.filter(({ resourceId }) => resourceId === id)
-  return ofId.length > 0 ? ofId : listByType.filter(({ resourceId }) => resourceId === undefined)
+  const sameType = typePolicies.filter(({ resourceType }) => resourceType === type)
+  const sameId = sameType.filter(({ resourceId }) => resourceId === id)
+  if (sameId.length > 0) return sameId
+  return sameType.filter(({ resourceId }) => resourceId === undefined)
 }
 
-/** Where each thing that can stand in `granted_by` is written, and each route. */
+/** Gives the id and the position of every route, and of every other grant that has an action. */
 export function locateGrantsAndRoutes(policy: Policy): { id: string; at: Position }[] {
-  const granting = listGrants(policy).filter(({ actions }) => actions.length > 0)
-  return [...granting, ...policy.routes].map(({ id, at }) => ({ id, at }))
+  const grants = listGrants(policy).filter(({ actions }) => actions.length > 0)
+  return [...grants, ...policy.routes].map(({ id, at }) => ({ id, at }))
 }

@@ -1,7 +1,10 @@
-const FORBIDDEN = /[\\;\0]/
+/** A backend may take a backslash for a slash, `;` for the start of path parameters, and NUL for the path's end. */
+const FORBIDDEN_CHARACTER = /[\\;\0]/
 const ASCII_ESCAPE = /%[0-7][0-9a-f]/gi
-const PLAIN = /^[a-z0-9_.-]*$/
-const MOST_LAYERS = 4
+/** Matches a segment that every backend reads the same way. */
+const PLAIN_SEGMENT = /^[a-z0-9_.-]*$/
+const COMBINING_DOT_ABOVE = '\u0307'
+const MAX_DECODING_PASSES = 4
 
 /**
  * Decodes one path segment, once. Gives nothing for a segment that a backend might read as something else.
@@ -19,23 +22,26 @@ export function decodeSegment(raw: string): string | undefined {
   return pieces.every((piece) => isHarmless(decodeFully(piece))) ? decoded : undefined
 }
 
-/** What a segment may be taken for by a backend that ignores letter case, trims, or decodes again. */
+/** Gives what a segment may be taken for by a backend that ignores letter case, trims, or decodes again. */
 export function looseReading(segment: string): string {
-  if (PLAIN.test(segment)) return segment
-  const text = segment.includes('%') ? (decodeFully(segment) ?? segment) : segment
-  // Through upper case, so that `ſ` meets `s`. The dot above is what lower-casing leaves of `İ`.
-  return text.trim().toUpperCase().toLowerCase().replaceAll('\u0307', '')
+  if (PLAIN_SEGMENT.test(segment)) return segment
+  const decoded = segment.includes('%') ? decodeFully(segment) : segment
+  const trimmed = (decoded ?? segment).trim()
+  // Going through upper case turns `ſ` into `s`.
+  const folded = trimmed.toUpperCase().toLowerCase()
+  // The lower case of `İ` is an `i` with a combining dot after it.
+  return folded.replaceAll(COMBINING_DOT_ABOVE, '')
 }
 
 function isHarmless(piece: string | undefined): boolean {
   if (piece === undefined || piece === '' || piece === '.' || piece === '..') return false
-  return !FORBIDDEN.test(piece) && !piece.includes('/')
+  return !FORBIDDEN_CHARACTER.test(piece) && !piece.includes('/')
 }
 
-/** Takes off every further layer of encoding. Gives nothing if there are implausibly many. */
+/** Decodes ASCII escapes until none is left. Gives nothing for text that was encoded implausibly many times. */
 function decodeFully(text: string): string | undefined {
   let current = text
-  for (let layer = 0; layer < MOST_LAYERS; layer++) {
+  for (let pass = 0; pass < MAX_DECODING_PASSES; pass++) {
     const next = current.replace(ASCII_ESCAPE, decodeURIComponent)
     if (next === current) return current
     current = next

@@ -1,6 +1,6 @@
 import { isObject, type JsonObject } from '../lib/json.js'
 
-/** Direct membership of a group or an organization. */
+/** Says that a subject or a resource is a direct member of a group or an organization. */
 export interface Membership {
   group?: string
   org?: string
@@ -19,7 +19,7 @@ export interface Resource {
   type?: string
   id?: string
   owner?: string
-  /** A map, or a list of `key:value`. */
+  /** The attributes are either a map or a list of `key:value` strings. */
   attributes?: JsonObject | string[]
   memberships?: Membership[]
 }
@@ -27,14 +27,14 @@ export interface Resource {
 /** A question needs only the `id`. Postern adds the rest for a project that it stores. */
 export interface QuestionProject {
   id: string
-  /** With it, rights follow from `role`, and not from the token's claims. */
+  /** When this is true, the subject's rights follow from `role`, and not from the token's claims. */
   stored?: boolean
   role?: string
   software?: string[]
   bucket?: string
 }
 
-/** What every decision answers. It is the `input` of `data.<bundle>.allow`. */
+/** A question is what every decision answers. It is the `input` of `data.<bundle>.allow`. */
 export interface Question {
   subject?: Subject
   action: string
@@ -44,7 +44,7 @@ export interface Question {
   project?: QuestionProject
 }
 
-/** A question that came through a route. A route that only asks for a login or a role has no action. */
+/** This question came through a route. It has no action if the route asks only for a login or a role. */
 export interface RouteQuestion extends Partial<Question> {
   route: string
   authenticated: boolean
@@ -57,10 +57,10 @@ export function getResource({ resource }: AnyQuestion): Resource {
   return isObject(resource) ? resource : { id: resource as string | undefined }
 }
 
-/** The reasons that the WASM gives. */
+/** The policy's WASM gives these reasons. */
 export type PolicyReason = 'granted' | 'open_route' | 'no_permission' | 'missing_role' | 'condition_failed'
 
-/** The reasons for which a request is answered without the WASM. */
+/** Postern gives these reasons itself, when the answer does not come from the WASM. */
 export type HostReason =
   | 'no_bundle'
   | 'bad_request'
@@ -81,7 +81,7 @@ export type Reason = PolicyReason | HostReason
 export interface Decision {
   allow: boolean
   reason: Reason
-  /** Permission ids, such as `Reader[0]`, `policies[2]` and `routes[1]`. */
+  /** Lists the ids of the grants that allowed the question, such as `Reader[0]`, `policies[2]` and `routes[1]`. */
   granted_by: readonly string[]
 }
 

@@ -1,19 +1,19 @@
-/** Names that come as Get, Put and often Delete. */
-const SETTINGS = `AccelerateConfiguration AnalyticsConfiguration BucketAcl BucketCORS BucketEncryption BucketLogging
+/** Each of these names makes two actions, one with `Get` before it and one with `Put`. */
+const GET_AND_PUT_NAMES = `AccelerateConfiguration AnalyticsConfiguration BucketAcl BucketCORS BucketEncryption BucketLogging
   BucketNotification BucketObjectLockConfiguration BucketOwnershipControls BucketPolicy BucketPublicAccessBlock
   BucketRequestPayment BucketTagging BucketVersioning BucketWebsite EncryptionConfiguration
   IntelligentTieringConfiguration InventoryConfiguration LifecycleConfiguration MetricsConfiguration Object ObjectAcl
   ObjectLegalHold ObjectRetention ObjectTagging ObjectVersionAcl ObjectVersionTagging ReplicationConfiguration`
 
-const OTHERS = `AbortMultipartUpload BypassGovernanceRetention CreateBucket DeleteBucket DeleteBucketCors
+const OTHER_ACTIONS = `AbortMultipartUpload BypassGovernanceRetention CreateBucket DeleteBucket DeleteBucketCors
   DeleteBucketPolicy DeleteBucketWebsite DeleteObject DeleteObjectTagging DeleteObjectVersion DeleteObjectVersionTagging
   ForceDeleteBucket GetBucketLocation GetBucketPolicyStatus GetObjectAttributes GetObjectTorrent GetObjectVersion
   GetObjectVersionAttributes GetObjectVersionForReplication HeadBucket ListAllMyBuckets ListBucket
   ListBucketMultipartUploads ListBucketVersions ListenBucketNotification ListenNotification ListMultipartUploadParts
   PutObjectFanOut ReplicateDelete ReplicateObject ReplicateTags ResetBucketReplicationState RestoreObject`
 
-/** The bucket and object actions of AWS and MinIO. Used only to warn about a misspelling. */
+/** Lists the bucket and object actions of AWS and MinIO. The list is used only for warnings. */
 export const S3_ACTIONS: string[] = [
-  ...SETTINGS.split(/\s+/).flatMap((name) => [`Get${name}`, `Put${name}`]),
-  ...OTHERS.split(/\s+/),
+  ...GET_AND_PUT_NAMES.split(/\s+/).flatMap((name) => [`Get${name}`, `Put${name}`]),
+  ...OTHER_ACTIONS.split(/\s+/),
 ].map((name) => `s3:${name}`)

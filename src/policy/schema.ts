@@ -2,15 +2,16 @@ import { z } from 'zod'
 import { CONDITION_SYNTAX } from './conditions/kinds.js'
 import { anyNames, flag, name, names, seconds, text } from './scalars.js'
 
-/**
- * The shape of a document. Each map is validated on its own, so that one bad item hides no other problem.
- * `part` marks a value that is validated in its own turn, and tells the JSON Schema what stands there.
- */
-export const PARTS = new Map<z.core.$ZodType, z.ZodType>()
+// This file gives the shape of a document. Each map is validated on its own, so that one bad item hides no other
+// problem. A schema therefore holds only a placeholder for each map that is nested in it.
 
+/** Gives the schema that a placeholder stands for, so that the JSON Schema can describe the whole document. */
+export const SCHEMAS_BY_PLACEHOLDER = new Map<z.core.$ZodType, z.ZodType>()
+
+/** Makes a placeholder that accepts anything, for a value that its own reader validates against `schema`. */
 function part(schema: z.ZodType): z.ZodUnknown {
   const placeholder = z.unknown()
-  PARTS.set(placeholder, schema)
+  SCHEMAS_BY_PLACEHOLDER.set(placeholder, schema)
   return placeholder
 }
 

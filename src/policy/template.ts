@@ -2,7 +2,7 @@ import { quote } from './diagnostics.js'
 import type { Template, Variable } from './model.js'
 import { suggestOrList } from './suggest.js'
 
-/** A value is misspelled. Whoever read it knows where it stands, and reports it. */
+/** A value cannot be parsed. The error has no position: the caller knows where the value is, and reports it there. */
 export class SpellingError extends Error {
   readonly code: string
   readonly help?: string
@@ -16,44 +16,61 @@ export class SpellingError extends Error {
 
 export type VariableSource = Variable['source']
 
-/** What may stand in a `resource` or a `value`. */
+/** A `resource` or a `value` may use variables from these sources. */
 export const QUESTION_VARIABLES: VariableSource[] = ['subject', 'claims', 'params', 'project']
 
+/**
+ * Matches the escape `$${`, a variable, or `$current_uid`. For a variable, it captures the reference and the closing
+ * brace, which is empty if the author left it out.
+ */
 const TOKEN = /\$\$\{|\$\{([^}]*)(\}?)|\$current_uid(?!\w)/g
 
-/** Splits text at its `${...}` values. `$${` is a literal `${`. */
+/** `$current_uid` is another spelling of this reference. */
+const CURRENT_UID_REFERENCE = 'subject.id'
+
+/** Splits text into literal text and `${...}` variables. `$${` stands for a literal `${`. */
 export function parseTemplate(text: string, allowed: VariableSource[] = QUESTION_VARIABLES): Template {
   const parts: Template = []
   let literal = ''
-  let copied = 0
+  let readUpTo = 0
   for (const match of text.matchAll(TOKEN)) {
-    const [token, reference = 'subject.id', closing] = match
-    literal += text.slice(copied, match.index)
-    copied = match.index + token.length
+    const [token, reference = CURRENT_UID_REFERENCE, closingBrace] = match
+    literal += text.slice(readUpTo, match.index)
+    readUpTo = match.index + token.length
     if (token === '$${') {
       literal += '${'
       continue
     }
-    if (closing === '') {
+    if (closingBrace === '') {
       throw new SpellingError('bad_variable', `${quote(token)} has no closing \`}\``, 'write `$${` for a literal `${`')
     }
     if (literal) parts.push(literal)
     literal = ''
     parts.push(parseVariable(reference.trim(), allowed))
   }
-  literal += text.slice(copied)
+  literal += text.slice(readUpTo)
   if (literal) parts.push(literal)
   return parts
 }
 
 function parseVariable(reference: string, allowed: VariableSource[]): Variable {
-  const [first, ...rest] = reference.split('.')
-  const name = rest.join('.')
-  const source = allowed.find((candidate) => candidate === first)
-  if (source === 'subject' || source === 'project') {
-    if (name === 'id') return { kind: 'variable', source }
-  } else if (source && name) return { kind: 'variable', source, name }
-  const known = allowed.map((one) => `\${${one}.${one === 'subject' || one === 'project' ? 'id' : name || 'NAME'}}`)
-  const written = `\${${reference}}`
-  throw new SpellingError('bad_variable', `${quote(written)} cannot be used here`, suggestOrList(written, known))
+  const [sourceName, ...path] = reference.split('.')
+  const name = path.join('.')
+  const source = allowed.find((candidate) => candidate === sourceName)
+  if (source && hasOnlyId(source) && name === 'id') return { kind: 'variable', source }
+  if (source && !hasOnlyId(source) && name !== '') return { kind: 'variable', source, name }
+
+  const variable = `\${${reference}}`
+  const examples = allowed.map((candidate) => spellExample(candidate, name))
+  throw new SpellingError('bad_variable', `${quote(variable)} cannot be used here`, suggestOrList(variable, examples))
+}
+
+function hasOnlyId(source: VariableSource): source is 'subject' | 'project' {
+  return source === 'subject' || source === 'project'
+}
+
+/** Writes a valid variable of this source. It keeps the name that the author used, if the source takes one. */
+function spellExample(source: VariableSource, name: string): string {
+  if (hasOnlyId(source)) return `\${${source}.id}`
+  return `\${${source}.${name || 'NAME'}}`
 }

@@ -1,10 +1,13 @@
 import type { JsonObject } from '../../lib/json.js'
-import type { Pattern, Template, Variable } from '../model.js'
+import type { Pattern, PatternPart, Template, Variable } from '../model.js'
 import { isAnyRun, isWildcard } from '../pattern.js'
 
 // A cell is a value in the tables. The functions in `rego/` read the forms that this file writes.
 
-/** One condition as the tables hold it. `kind` names the Rego that tests the cell. */
+/** Matches every character that is not known to be literal in a regular expression. */
+const NEEDS_REGEX_ESCAPE = /[^\w/ -]/gu
+
+/** A check is one condition as the tables hold it. `kind` names the Rego that tests the cell. */
 export interface Check<Name extends string = string> {
   kind: Name
   cell: unknown
@@ -14,15 +17,15 @@ export type AnchorKind =
   'all' | 'id' | 'prefix' | 'suffix' | 'attribute' | 'claim' | 'resource_collective' | 'subject_collective' | 'group'
 
 /**
- * A way to find a row without a scan: the row can only hold for a question that has one of these keys.
+ * An anchor finds a row without a scan: the row can only hold for a question that has one of these keys.
  * The row's checks still run, so two rows may share a key by accident.
  */
 export interface Anchor {
   kind: AnchorKind
   keys: string[]
-  /** What the Rego needs in order to make the question's keys: a length, or fields. */
+  /** The Rego needs these to make the question's keys. Each is a length or a field. */
   probes: unknown[]
-  /** Set when finding the row already proves its resource pattern. */
+  /** This is set when finding the row already proves its resource pattern. */
   provesPattern?: boolean
 }
 
@@ -61,9 +64,9 @@ function toVariableCell(variable: Variable): JsonObject {
   return { source: variable.source, ...('name' in variable && toNameCell(variable.name)) }
 }
 
-function toRegexPart(part: Pattern[number]): string | JsonObject {
+function toRegexPart(part: PatternPart): string | JsonObject {
   if (typeof part === 'string') {
-    return part.replace(/[^\w/ -]/gu, (character) => escapeCodePoint(character.codePointAt(0) ?? 0))
+    return part.replace(NEEDS_REGEX_ESCAPE, (character) => escapeCodePoint(character.codePointAt(0) ?? 0))
   }
   switch (part.kind) {
     case 'variable':

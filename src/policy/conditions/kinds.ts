@@ -28,7 +28,7 @@ const KINDS: { [C in Condition as C['kind']]: ConditionKind<C> } = {
 
 export const ALL_KINDS: ConditionKind<Condition>[] = Object.values(KINDS)
 
-/** The syntax of every kind, by the key that marks it. */
+/** Gives the syntax of every kind, by the key that marks it. */
 export const CONDITION_SYNTAX: ReadonlyMap<string, Syntax> = new Map(
   ALL_KINDS.flatMap(({ syntax }) => Object.entries(syntax)),
 )

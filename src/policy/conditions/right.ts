@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { isSame, isSubset } from '../covers.js'
+import { isSubset } from '../covers.js'
 import { showValue } from '../describe.js'
 import { quote } from '../diagnostics.js'
 import type { Policy, Right } from '../model.js'
@@ -34,11 +34,10 @@ export const right: ConditionKind<HasRight, 'right'> = {
   isImpliedBy({ name }, stronger, { ofCondition, ofStronger }) {
     if (stronger.kind !== 'right') return false
     // A right is held by a token's claim or by a project role, so both ways must be implied.
-    const [own, other] = [findRight(ofCondition, name), findRight(ofStronger, stronger.name)]
-    const hasSameClaim = isSame([own?.claimKey, own?.claimValue], [other?.claimKey, other?.claimValue])
-    return (
-      hasSameClaim && isSubset(listRolesWithRight(ofStronger, stronger.name), listRolesWithRight(ofCondition, name))
-    )
+    const own = findRight(ofCondition, name)
+    const other = findRight(ofStronger, stronger.name)
+    if (own?.claimKey !== other?.claimKey || own?.claimValue !== other?.claimValue) return false
+    return isSubset(listRolesWithRight(ofStronger, stronger.name), listRolesWithRight(ofCondition, name))
   },
   satisfy({ name }, example) {
     const role = example.isLastAttempt ? undefined : example.pick(listRolesWithRight(example.policy, name))
