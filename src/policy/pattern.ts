@@ -1,63 +1,75 @@
 import { quote } from './diagnostics.js'
-import type { Pattern, Wildcard } from './model.js'
+import type { CodePointRange, Pattern, PatternPart, Wildcard } from './model.js'
 import { parseTemplate, SpellingError } from './template.js'
 
 const STORAGE_PREFIX = /^(?:s3:\/\/|arn:aws:s3:::)/
 const PLAIN_WILDCARDS = /(\*+|\?)/
 // As in fnmatch, a `]` right after the opening is a member, and a `[` that never closes is literal.
 const LIKE_WILDCARDS = /(\*+|\?|\[(?:![\s\S]|[^!])[^\]]*\])/
+const CHARACTER_OR_RANGE = /(.)(?:-(.))?/gsu
 
-export function withoutStoragePrefix(resource: string): string {
+/** Removes a leading `s3://` or `arn:aws:s3:::`, which is not part of a resource's id. */
+export function stripStoragePrefix(resource: string): string {
   return resource.replace(STORAGE_PREFIX, '')
 }
 
-/** A `resource` pattern: `*`, `?` and `${...}`. */
+/** Parses a `resource` pattern, which may hold `*`, `?` and `${...}`. */
 export function parseResourcePattern(text: string): Pattern {
-  const pattern = parse(withoutStoragePrefix(text), PLAIN_WILDCARDS)
+  const pattern = parsePattern(stripStoragePrefix(text), PLAIN_WILDCARDS)
   if (pattern.length === 0) throw new SpellingError('bad_pattern', `${quote(text)} names no resource`)
   return pattern
 }
 
-/** The `value` of a `like`, which also has `[ab]`, `[a-z]` and `[!a]`. */
+/** Parses the `value` of a `like` condition, which may also hold classes such as `[ab]`, `[a-z]` and `[!a]`. */
 export function parseLikePattern(text: string): Pattern {
-  return parse(text, LIKE_WILDCARDS)
+  return parsePattern(text, LIKE_WILDCARDS)
 }
 
-export function isWildcard(part: Pattern[number]): part is Wildcard {
+export function isWildcard(part: PatternPart): part is Wildcard {
   return typeof part !== 'string' && part.kind !== 'variable'
 }
 
-export function isAnyRun(part: Pattern[number] | undefined): boolean {
+/** Tells whether a part is the wildcard `*`, which matches any run of characters. */
+export function isAnyRun(part: PatternPart | undefined): boolean {
   return typeof part === 'object' && part.kind === 'any_run'
 }
 
-/** The literal text that every match starts with. */
+/** Gives the literal text that every match starts with, which may be empty. */
 export function literalPrefix([first]: Pattern): string {
   return typeof first === 'string' ? first : ''
 }
 
-/** Whether the pattern is only its literal prefix and a `*`. */
+/** Tells whether the pattern is a `*` with nothing but literal text before it. */
 export function isPrefixPattern(pattern: Pattern): boolean {
-  return isAnyRun(pattern.at(-1)) && pattern.length === (literalPrefix(pattern) ? 2 : 1)
+  const afterPrefix = literalPrefix(pattern) ? pattern.slice(1) : pattern
+  return afterPrefix.length === 1 && isAnyRun(afterPrefix[0])
 }
 
-function parse(text: string, wildcards: RegExp): Pattern {
-  return parseTemplate(text).flatMap((part): Pattern => {
-    if (typeof part !== 'string') return [part]
-    const pieces = part.split(wildcards).map((piece, index) => (index % 2 === 0 ? piece : parseWildcard(piece)))
-    return pieces.filter((piece) => piece !== '')
-  })
+function parsePattern(text: string, wildcards: RegExp): Pattern {
+  const template = parseTemplate(text)
+  return template.flatMap((part) => (typeof part === 'string' ? splitWildcards(part, wildcards) : [part]))
+}
+
+function splitWildcards(text: string, wildcards: RegExp): Pattern {
+  // The expression captures each wildcard, so the pieces alternate between literal text and a wildcard.
+  const pieces = text.split(wildcards)
+  const parts = pieces.map((piece, index) => (index % 2 === 0 ? piece : parseWildcard(piece)))
+  return parts.filter((part) => part !== '')
 }
 
 function parseWildcard(token: string): Wildcard {
   if (token === '?') return { kind: 'any_character' }
   if (token.startsWith('*')) return { kind: 'any_run' }
-  const negated = token[1] === '!'
-  const members = token.slice(negated ? 2 : 1, -1).matchAll(/(.)(?:-(.))?/gsu)
-  const ranges = Array.from(members, ([range, from = '', to = from]): [number, number] => {
-    const ends: [number, number] = [from.codePointAt(0) ?? 0, to.codePointAt(0) ?? 0]
-    if (ends[0] > ends[1]) throw new SpellingError('bad_pattern', `the range ${quote(range)} runs backwards`)
-    return ends
-  })
+  const negated = token.startsWith('[!')
+  const opening = negated ? '[!' : '['
+  const members = token.slice(opening.length, -1)
+  const ranges = Array.from(members.matchAll(CHARACTER_OR_RANGE), toRange)
   return { kind: 'class', negated, ranges }
+}
+
+function toRange([text, first = '', last = first]: RegExpExecArray): CodePointRange {
+  const from = first.codePointAt(0) ?? 0
+  const to = last.codePointAt(0) ?? 0
+  if (from > to) throw new SpellingError('bad_pattern', `the range ${quote(text)} runs backwards`)
+  return [from, to]
 }

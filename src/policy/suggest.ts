@@ -1,24 +1,34 @@
 import { distance } from 'fastest-levenshtein'
 import { quote } from './diagnostics.js'
 
-/** The candidate that `name` is probably a misspelling of. */
-export function nearMiss(name: string, candidates: Iterable<string>): string | undefined {
+/** A misspelling may have one edit for every three characters, and three edits in all. */
+const CHARACTERS_PER_EDIT = 3
+const MAX_EDITS = 3
+
+/** Finds the candidate that `name` is probably a misspelling of. */
+export function findNearMiss(name: string, candidates: Iterable<string>): string | undefined {
+  const allowedEdits = Math.min(MAX_EDITS, Math.ceil(name.length / CHARACTERS_PER_EDIT))
   let best: string | undefined
-  let bestDistance = Math.min(3, Math.ceil(name.length / 3)) + 1
+  let editsToBeat = allowedEdits + 1
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - name.length) >= bestDistance) continue
+    const lengthDifference = Math.abs(candidate.length - name.length)
+    if (lengthDifference >= editsToBeat) continue
     const edits = distance(name.toLowerCase(), candidate.toLowerCase())
-    if (edits < bestDistance) [best, bestDistance] = [candidate, edits]
+    if (edits < editsToBeat) {
+      best = candidate
+      editsToBeat = edits
+    }
   }
   return best
 }
 
+/** Writes a "did you mean" help text, if a candidate is close to `name`. */
 export function suggest(name: string, candidates: Iterable<string>): string | undefined {
-  const best = nearMiss(name, candidates)
+  const best = findNearMiss(name, candidates)
   return best === undefined ? undefined : `did you mean ${quote(best)}?`
 }
 
-/** A suggestion, or else all the choices. */
+/** Suggests the closest candidate, or lists them all if none is close. */
 export function suggestOrList(name: string, candidates: readonly string[]): string {
   return suggest(name, candidates) ?? `use one of ${candidates.map(quote).join(', ')}`
 }

@@ -69,7 +69,7 @@ function readComparison(node: Node, marker: 'attr' | 'claim', problems: Problems
     const pattern = parseText(valueNode, parseLikePattern, problems)
     return pattern && { kind: 'like', field, pattern }
   }
-  const templates = valueNode.items().map((item) => parseText(item, parseTemplate, problems) ?? [])
+  const templates = valueNode.listItems().map((item) => parseText(item, parseTemplate, problems) ?? [])
   if (operation === 'contains') return { kind: 'contains', field, value: templates[0] ?? [] }
   return { kind: 'equals', field, anyOf: templates }
 }

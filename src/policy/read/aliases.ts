@@ -1,3 +1,4 @@
+import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Problems, quote } from '../diagnostics.js'
 import type { Action } from '../model.js'
 import { actionKey } from '../names.js'
@@ -11,88 +12,102 @@ interface Alias {
   members: Node[]
 }
 
-/** The `actions` section, which turns the names that a document uses into plain actions. */
+interface PendingName {
+  node: Node
+  /** This is the key of the alias that lists the name, if an alias does. */
+  parentKey?: string
+}
+
+/** Reads the `actions` section, and turns the names that a document uses into plain actions, which are not aliases. */
 export class Aliases {
-  /** Where each plain action is first written, by its key. */
+  /** Maps the key of each plain action to the node that first named it. */
   readonly plainActions = new Map<string, Node>()
-  readonly #declared = new Map<string, Alias>()
-  readonly #used = new Set<string>()
-  readonly #expanded = new Map<string, Action[]>()
+  readonly #aliasesByKey = new Map<string, Alias>()
+  readonly #usedKeys = new Set<string>()
+  /** Caches the actions of single names, which many permissions repeat. */
+  readonly #actionsByName = new Map<string, Action[]>()
   readonly #problems: Problems
 
   constructor(sections: Node[], problems: Problems) {
     this.#problems = problems
-    for (const map of sections.flatMap((section) => section.items())) {
-      if (!map.entries) {
-        problems.error(
-          map.at,
-          'wrong_type',
-          '`actions` holds maps from an alias to its actions',
-          'write `read: [a, b]`',
-        )
-      }
-      for (const [name, { key, value }] of map.entries ?? []) this.#declare(name, key, value)
-    }
+    const maps = sections.flatMap((section) => section.listItems())
+    for (const map of maps) this.#declareAll(map)
     this.#reportCycles()
   }
 
-  /** The plain actions that these names stand for, each once. */
-  expand(written: Node[]): Action[] {
-    const [only] = written
-    if (written.length > 1 || only?.text === undefined) return this.#walk(written)
-    const actions = this.#expanded.get(only.text) ?? this.#walk(written)
-    this.#expanded.set(only.text, actions)
-    return actions
+  /** Gives the plain actions that these names stand for, each once. */
+  expand(nameNodes: Node[]): Action[] {
+    const singleName = nameNodes.length === 1 ? nameNodes[0]?.text : undefined
+    if (singleName === undefined) return this.#collectActions(nameNodes)
+    return getOrInsert(this.#actionsByName, singleName, () => this.#collectActions(nameNodes))
   }
 
-  /** The names of the aliases that nothing expanded so far has led to. */
-  unused(): Node[] {
-    return [...this.#declared].filter(([key]) => !this.#used.has(key)).map(([, { name }]) => name)
-  }
-
-  #declare(text: string, name: Node, value: Node): void {
-    const earlier = this.#declared.get(actionKey(text))?.name
-    if (earlier) {
-      const message = `the alias ${quote(text)} is already declared at ${describePlace(earlier.at, name.at)}`
-      this.#problems.error(name.at, 'repeated_alias', message, 'names ignore letter case, and `-` equals `_`')
-    } else if (text === '' || text.includes('*')) {
-      this.#problems.error(name.at, 'bad_value', 'the name of an alias cannot be empty or hold `*`')
-    } else {
-      const valid = readValue(names, value, `the alias ${quote(text)}`, this.#problems)
-      this.#declared.set(actionKey(text), { name, members: valid ? value.items() : [] })
+  /** Lists the names of the aliases that no call of `expand` has reached so far. */
+  listUnused(): Node[] {
+    const unused: Node[] = []
+    for (const [key, { name }] of this.#aliasesByKey) {
+      if (!this.#usedKeys.has(key)) unused.push(name)
     }
+    return unused
   }
 
-  #walk(written: Node[]): Action[] {
+  #declareAll(map: Node): void {
+    if (!map.entries) {
+      const message = '`actions` holds maps from an alias to its actions'
+      this.#problems.error(map.at, 'wrong_type', message, 'write `read: [a, b]`')
+      return
+    }
+    for (const [name, { key, value }] of map.entries) this.#declare(name, key, value)
+  }
+
+  #declare(name: string, nameNode: Node, value: Node): void {
+    const key = actionKey(name)
+    const earlier = this.#aliasesByKey.get(key)
+    if (earlier) {
+      const message = `the alias ${quote(name)} is already declared at ${describePlace(earlier.name.at, nameNode.at)}`
+      this.#problems.error(nameNode.at, 'repeated_alias', message, 'names ignore letter case, and `-` equals `_`')
+      return
+    }
+    if (name === '' || name.includes('*')) {
+      this.#problems.error(nameNode.at, 'bad_value', 'the name of an alias cannot be empty or hold `*`')
+      return
+    }
+    const memberNames = readValue(names, value, `the alias ${quote(name)}`, this.#problems)
+    const members = memberNames ? value.listItems() : []
+    this.#aliasesByKey.set(key, { name: nameNode, members })
+  }
+
+  /** Follows aliases depth first. It does not recurse, because a chain of aliases may be as long as the document. */
+  #collectActions(nameNodes: Node[]): Action[] {
     const actions = new Map<string, Action>()
-    const entered = new Set<string>()
-    const pending = written.map((node) => ({ node, within: '' })).reverse()
-    for (let next = pending.pop(); next; next = pending.pop()) {
-      const { node, within } = next
+    const enteredKeys = new Set<string>()
+    // Names go on the stack in reverse, so that they come off it in the author's order.
+    const stack: PendingName[] = nameNodes.toReversed().map((node) => ({ node }))
+    while (stack.length > 0) {
+      const { node, parentKey } = stack.pop() as PendingName
       if (!node.text) continue
       const key = actionKey(node.text)
-      const alias = key === within ? undefined : this.#declared.get(key)
+      // An alias that lists its own name, as in `read: [read, list]`, means the plain action of that name.
+      const alias = key === parentKey ? undefined : this.#aliasesByKey.get(key)
       if (!alias) {
         if (!actions.has(key)) actions.set(key, { key, spelled: node.text })
         if (!this.plainActions.has(key)) this.plainActions.set(key, node)
-      } else if (!entered.has(key)) {
-        entered.add(key)
-        this.#used.add(key)
-        for (const member of alias.members.toReversed()) pending.push({ node: member, within: key })
+      } else if (!enteredKeys.has(key)) {
+        enteredKeys.add(key)
+        this.#usedKeys.add(key)
+        for (const member of alias.members.toReversed()) stack.push({ node: member, parentKey: key })
       }
     }
     return [...actions.values()]
   }
 
   #reportCycles(): void {
-    const edges = new Map<string, Edge[]>()
-    for (const [from, { members }] of this.#declared) {
-      const links = members.map((node) => ({ to: actionKey(node.text ?? ''), node }))
-      edges.set(
-        from,
-        links.filter(({ to }) => to !== from),
-      )
+    const edgesByAlias = new Map<string, Edge[]>()
+    for (const [key, { members }] of this.#aliasesByKey) {
+      const edges = members.map((node) => ({ to: actionKey(node.text ?? ''), node }))
+      const edgesToOthers = edges.filter(({ to }) => to !== key)
+      edgesByAlias.set(key, edgesToOthers)
     }
-    reportCycles(edges, 'alias_cycle', 'aliases refer to each other', this.#problems)
+    reportCycles(edgesByAlias, 'alias_cycle', 'aliases refer to each other', this.#problems)
   }
 }

@@ -3,21 +3,22 @@ import type { Node } from '../source/tree.js'
 import { suggest } from '../suggest.js'
 import type { Aliases } from './aliases.js'
 
-/** What one part of a document needs to know about the rest. */
+/** Holds what the reader of one part of a document needs to know about the rest. */
 export interface Context {
   problems: Problems
   aliases: Aliases
   roleNames: Set<string>
   rightNames: Set<string>
-  /** The rules of the `rego` section. */
+  /** These are the rules that the `rego` section defines. */
   ruleNames: Set<string>
 }
 
-/** The names in a list of roles, each of which must be declared. */
+/** Reads the name of a role, or a list of them, and reports each that is not declared. */
 export function readRoleNames(list: Node | undefined, { roleNames, problems }: Context): string[] {
   return readDeclared(list, 'role', roleNames, 'declare it under `roles`; it needs no permissions', problems)
 }
 
+/** Reads the name of a right, or a list of them, and reports each that is not declared. */
 export function readRightNames(list: Node | undefined, { rightNames, problems }: Context): string[] {
   return readDeclared(list, 'right', rightNames, 'declare it under `rights`', problems)
 }
@@ -29,24 +30,24 @@ function readDeclared(
   help: string,
   problems: Problems,
 ): string[] {
-  return (list?.items() ?? []).flatMap(({ text, at }) => {
-    if (!text) return []
-    if (!declared.has(text))
-      problems.error(
-        at,
-        `unknown_${kind}`,
-        `the ${kind} ${quote(text)} is not declared`,
-        () => suggest(text, declared) ?? help,
-      )
-    return [text]
-  })
+  const items = list?.listItems() ?? []
+  const names: string[] = []
+  for (const { text: name, at } of items) {
+    if (!name) continue
+    names.push(name)
+    if (declared.has(name)) continue
+    const message = `the ${kind} ${quote(name)} is not declared`
+    problems.error(at, `unknown_${kind}`, message, () => suggest(name, declared) ?? help)
+  }
+  return names
 }
 
-/** The name of a rule, which the `rego` section must define. */
+/** Reads the name of a rule. Gives nothing for a rule that the `rego` section does not define, after reporting it. */
 export function readRuleName(node: Node | undefined, { ruleNames, problems }: Context): string | undefined {
   const rule = node?.text
   if (!rule || ruleNames.has(rule)) return rule
-  const help = suggest(rule, ruleNames) ?? `define it there, such as \`${rule.replace(/\W/g, '_')} if { ... }\``
+  const identifier = rule.replace(/\W/g, '_')
+  const help = suggest(rule, ruleNames) ?? `define it there, such as \`${identifier} if { ... }\``
   problems.error(node.at, 'unknown_rule', `the \`rego\` section has no rule ${quote(rule)}`, help)
   return undefined
 }

@@ -3,47 +3,66 @@ import type { CustomRego } from '../model.js'
 import { blankLiterals, inDocument } from '../rego-text.js'
 import { type Node, SourceText } from '../source/tree.js'
 
+/** Matches the opening line of a YAML `|` block, or of a TOML string of several lines. */
 const BLOCK_OPENING = /^(?:\|[^\n]*|'''|""")\n/
+/** Matches the indentation of the first line that is not blank. */
+const FIRST_INDENTATION = /^ *(?=\S)/m
+const DATA_REFERENCE = /(?<![\w.])data\b/g
+/** Captures the name that starts a line, unless it starts a function, an object or a set, which cannot be `true`. */
 const RULE_HEAD = /^[ \t]*(?:default[ \t]+)?([A-Za-z_]\w*)\b(?![(.[]|[ \t]+contains\b)/gm
-const NOT_RULES = ['package', 'import', 'else', 'default', 'if']
+/** These words can start a line too, but name no rule. */
+const KEYWORDS = ['package', 'import', 'else', 'default', 'if']
 
-/** The `rego` section, and the names of the rules in it that can be true. The compiler checks the rest. */
+/** Reads the `rego` section, and the names of the rules in it that can be true. The compiler checks the rest. */
 export function readCustomRego(sections: Node[], problems: Problems): { custom?: CustomRego; ruleNames: Set<string> } {
   const [node, second] = sections
   if (second) problems.error(second.at, 'repeated_key', `only one file may have a \`rego\` section: ${node?.at.file}`)
   if (!node?.text) return { ruleNames: new Set() }
-  const custom = { text: node.text, ...locate(node, node.text) }
+
+  const custom = { text: node.text, ...locateText(node, node.text) }
   const code = blankLiterals(custom.text)
-  const lines = new SourceText('', code)
-  // The module is moved into the bundle's own package, where a reference through `data` would be silently undefined.
-  for (const { index } of code.matchAll(/(?<![\w.])data\b/g)) {
+  reportDataReferences(code, custom, problems)
+  return { custom, ruleNames: findRuleNames(code) }
+}
+
+/** Finds where the Rego starts in the file. For a block, that is on the next line, past the block's indentation. */
+function locateText({ source, offset, at }: Node, text: string): Omit<CustomRego, 'text'> {
+  const restOfFile = source.text.slice(offset)
+  const opening = BLOCK_OPENING.exec(restOfFile)?.[0]
+  if (opening === undefined) return { at, keepsLines: false }
+  const block = restOfFile.slice(opening.length)
+  const removedIndentation = measureIndentation(block) - measureIndentation(text)
+  return { at: { ...at, line: at.line + 1, column: removedIndentation + 1 }, keepsLines: true }
+}
+
+function measureIndentation(text: string): number {
+  return FIRST_INDENTATION.exec(text)?.[0].length ?? 0
+}
+
+/** The module is moved into the bundle's own package, where a reference through `data` would be silently undefined. */
+function reportDataReferences(code: string, custom: CustomRego, problems: Problems): void {
+  const source = new SourceText('', code)
+  for (const { index } of code.matchAll(DATA_REFERENCE)) {
+    const at = inDocument(custom, source.position(index))
     const help = 'call rules by their plain names, and read facts from `input`'
-    problems.error(
-      inDocument(custom, lines.position(index)),
-      'rego_error',
-      'the `rego` section cannot read `data`',
-      help,
-    )
+    problems.error(at, 'rego_error', 'the `rego` section cannot read `data`', help)
   }
-  const heads = Array.from(outermostLevel(code).matchAll(RULE_HEAD), ([, name = '']) => name)
-  return { custom, ruleNames: new Set(heads.filter((name) => !NOT_RULES.includes(name))) }
 }
 
-function locate({ source, offset, at }: Node, text: string): Omit<CustomRego, 'text'> {
-  const opening = BLOCK_OPENING.exec(source.text.slice(offset))
-  if (!opening) return { at, keepsLines: false }
-  const indentation = (block: string): number => /^ *(?=\S)/m.exec(block)?.[0].length ?? 0
-  const column = indentation(source.text.slice(offset + opening[0].length)) - indentation(text) + 1
-  return { at: { ...at, line: at.line + 1, column }, keepsLines: true }
+function findRuleNames(code: string): Set<string> {
+  const heads = stripBracketContents(code).matchAll(RULE_HEAD)
+  const names = Array.from(heads, ([, name = '']) => name)
+  return new Set(names.filter((name) => !KEYWORDS.includes(name)))
 }
 
-/** The code without what stands inside brackets of any kind. */
-function outermostLevel(code: string): string {
+/** Removes whatever is inside brackets of any kind, and keeps the outermost brackets themselves. */
+function stripBracketContents(code: string): string {
+  let stripped = ''
   let depth = 0
-  return code.replace(/[\s\S]/g, (character) => {
+  for (const character of code) {
     if (')]}'.includes(character)) depth--
-    const kept = depth === 0 ? character : ''
+    if (depth === 0) stripped += character
     if ('([{'.includes(character)) depth++
-    return kept
-  })
+  }
+  return stripped
 }

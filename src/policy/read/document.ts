@@ -1,7 +1,7 @@
 import { DEFAULT_LIMITS, type UploadLimits } from '../../lib/limits.js'
 import { type Diagnostic, InvalidPolicyError, Problems } from '../diagnostics.js'
-import { formatGrantId } from '../grant-id.js'
 import type { Policy } from '../model.js'
+import { listPermissions } from '../parts.js'
 import { documentSchema } from '../schema.js'
 import { parseSource, type SourceFile } from '../source/parse.js'
 import type { Node } from '../source/tree.js'
@@ -14,14 +14,15 @@ import { readCustomRego } from './custom-rego.js'
 import { readFields, readList } from './fields.js'
 import { readProjectRoles, readRights } from './rights.js'
 import { readRoles } from './roles.js'
-import { defaultRoute, readRoutes } from './routes.js'
+import { createDefaultRoute, readRoutes } from './routes.js'
 import { readTest } from './tests.js'
 import { readTypePolicy } from './type-policies.js'
 
+/** STELAR's documents have these sections. Postern accepts them with a warning, and does nothing with them. */
 const SKIPPED_SECTIONS = [
-  ['resources', 'not_provisioned', 'the buckets under `resources` are not provisioned'],
-  ['catalogue', 'not_provisioned', 'the entities under `catalogue` are not provisioned'],
-] as const
+  { key: 'resources', warning: 'the buckets under `resources` are not provisioned' },
+  { key: 'catalogue', warning: 'the entities under `catalogue` are not provisioned' },
+]
 
 /** Reads one document, or the documents of a folder as one. Throws `InvalidPolicyError` with every problem. */
 export async function readPolicy(
@@ -35,31 +36,45 @@ export async function readPolicy(
   if (!first || documents.length < files.length) throw new InvalidPolicyError(problems.list())
   for (const document of documents) checkSections(document, problems)
 
-  const sections = (key: string): Node[] => documents.flatMap((document) => document.get(key) ?? [])
-  const items = (key: string): Node[] => documents.flatMap((document) => readList(document, key))
-  const { custom, ruleNames } = readCustomRego(sections('rego'), problems)
-  const aliases = new Aliases(sections('actions'), problems)
-  const namesIn = (key: string): Set<string> => new Set(items(key).flatMap((item) => item.get('name')?.text ?? []))
-  const context: Context = { problems, aliases, roleNames: namesIn('roles'), rightNames: namesIn('rights'), ruleNames }
-  const hasRoutes = sections('routes').length > 0
+  const { custom, ruleNames } = readCustomRego(collectSections(documents, 'rego'), problems)
+  const aliases = new Aliases(collectSections(documents, 'actions'), problems)
+  const roleNames = collectNames(documents, 'roles')
+  const rightNames = collectNames(documents, 'rights')
+  const context: Context = { problems, aliases, roleNames, rightNames, ruleNames }
+  const hasRoutes = documents.some((document) => document.has('routes'))
   const policy: Policy = {
-    roles: readRoles(items('roles'), context),
-    typePolicies: items('policies').map((node, index) =>
-      readTypePolicy(node, formatGrantId({ source: 'policy', index }), context),
-    ),
-    routes: hasRoutes ? readRoutes(items('routes'), context) : [defaultRoute(first.at)],
-    rights: readRights(items('rights'), context),
-    projectRoles: readProjectRoles(items('project_roles'), context),
-    tests: items('tests').map((node, index) => readTest(node, index, problems)),
-    ...(custom && { custom }),
+    roles: readRoles(collectItems(documents, 'roles'), context),
+    typePolicies: collectItems(documents, 'policies').map((node, index) => readTypePolicy(node, index, context)),
+    routes: hasRoutes ? readRoutes(collectItems(documents, 'routes'), context) : [createDefaultRoute(first.at)],
+    rights: readRights(collectItems(documents, 'rights'), context),
+    projectRoles: readProjectRoles(collectItems(documents, 'project_roles'), context),
+    tests: collectItems(documents, 'tests').map((node, index) => readTest(node, index, problems)),
   }
-  checkSize(policy, limits, problems)
+  if (custom) policy.custom = custom
+  checkRowCount(policy, limits, problems)
+
   // Warnings about a half-read policy would mostly be echoes of its errors.
   if (problems.hasErrors) throw new InvalidPolicyError(problems.list())
   warnAboutActions(policy, aliases, hasRoutes, problems)
   warnAboutCoveredPermissions(policy, problems)
   warnAboutOpenRoutes(policy.routes, problems)
   return { policy, warnings: problems.list() }
+}
+
+/** Collects a section from each document that has it. */
+function collectSections(documents: Node[], section: string): Node[] {
+  return documents.flatMap((document) => document.get(section) ?? [])
+}
+
+/** Collects the items of a section that is a list, from all documents. */
+function collectItems(documents: Node[], section: string): Node[] {
+  return documents.flatMap((document) => readList(document, section))
+}
+
+/** Collects the names that a section declares before its items are read, so that one may refer to a later one. */
+function collectNames(documents: Node[], section: string): Set<string> {
+  const names = collectItems(documents, section).map((item) => item.get('name')?.text)
+  return new Set(names.filter((name) => name !== undefined))
 }
 
 function checkSections(document: Node, problems: Problems): void {
@@ -69,18 +84,21 @@ function checkSections(document: Node, problems: Problems): void {
     return
   }
   readFields(documentSchema, document, 'a document', problems)
-  for (const [key, code, message] of SKIPPED_SECTIONS) {
+  for (const { key, warning } of SKIPPED_SECTIONS) {
     const entry = document.entries?.get(key)
-    if (entry) problems.warn(entry.key.at, code, message)
+    if (entry) problems.warn(entry.key.at, 'not_provisioned', warning)
   }
 }
 
-function checkSize({ roles }: Policy, { maxRows }: UploadLimits, problems: Problems): void {
+/** Reports the permission at which the tables outgrow `maxRows`. Each pair of an action and a pattern is one row. */
+function checkRowCount(policy: Policy, { maxRows }: UploadLimits, problems: Problems): void {
   let rows = 0
-  for (const { actions, resources, at } of roles.flatMap(({ permissions }) => permissions)) {
-    rows += actions.length * (resources?.length ?? 1)
-    if (rows <= maxRows) continue
-    problems.error(at, 'limit', `the pairs of an action and a pattern pass max-rows (${maxRows}) here`)
-    return
+  for (const { actions, resources, at } of listPermissions(policy)) {
+    const patternCount = resources?.length ?? 1
+    rows += actions.length * patternCount
+    if (rows > maxRows) {
+      problems.error(at, 'limit', `the pairs of an action and a pattern pass max-rows (${maxRows}) here`)
+      return
+    }
   }
 }

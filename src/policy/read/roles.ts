@@ -1,7 +1,7 @@
 import { toList, unique } from '../../lib/collections.js'
-import { describePlace, quote } from '../diagnostics.js'
+import { describePlace, type Problems, quote } from '../diagnostics.js'
 import { formatGrantId } from '../grant-id.js'
-import type { Permission, Role } from '../model.js'
+import type { Pattern, Permission, Role } from '../model.js'
 import { groupName } from '../names.js'
 import { parseResourcePattern } from '../pattern.js'
 import { permissionSchema, roleSchema } from '../schema.js'
@@ -9,7 +9,7 @@ import type { Node } from '../source/tree.js'
 import { readConditions } from './conditions.js'
 import { type Context, readRoleNames } from './context.js'
 import { type Edge, reportCycles } from './cycles.js'
-import { eitherKey, parseText, readFields, readList } from './fields.js'
+import { isExtensionKey, locateValue, parseText, readEitherKey, readFields, readList, readOneOrMany } from './fields.js'
 
 export function readRoles(nodes: Node[], context: Context): Role[] {
   const { problems } = context
@@ -23,11 +23,8 @@ export function readRoles(nodes: Node[], context: Context): Role[] {
       problems.error(role.at, 'repeated_role', message, 'put all its permissions in one place')
     } else if (role.name) {
       roles.set(role.name, role)
-      const parents = node.get('inherits')?.items() ?? []
-      inheritance.set(
-        role.name,
-        parents.map((parent) => ({ to: parent.text ?? '', node: parent })),
-      )
+      const edges = readOneOrMany(node, 'inherits').map((parent) => ({ to: parent.text ?? '', node: parent }))
+      inheritance.set(role.name, edges)
     }
   }
   reportCycles(inheritance, 'inheritance_cycle', 'roles inherit', problems)
@@ -36,39 +33,61 @@ export function readRoles(nodes: Node[], context: Context): Role[] {
 
 function readRole(node: Node, context: Context): Role {
   const { name = '', groups } = readFields(roleSchema, node, 'a role', context.problems)
+  const inherits = readRoleNames(node.get('inherits'), context)
+  const permissions = readList(node, 'permissions').map((item, index) => {
+    const id = formatGrantId({ source: 'role', role: name, index })
+    return readPermission(item, id, context)
+  })
   return {
     name,
     groups: unique(toList(groups).map(groupName)),
-    inherits: unique(readRoleNames(node.get('inherits'), context)),
-    permissions: readList(node, 'permissions').map((item, index) =>
-      readPermission(item, formatGrantId({ source: 'role', role: name, index }), context),
-    ),
-    at: (node.get('name') ?? node).at,
+    inherits: unique(inherits),
+    permissions,
+    at: locateValue(node, 'name'),
   }
 }
 
 function readPermission(node: Node, id: string, context: Context): Permission {
   const { problems, aliases } = context
-  const { resource } = readFields(permissionSchema, node, 'a permission', problems)
-  const spec = eitherKey(node, 'resourceSpec', 'resource_spec', problems)
-  const keys = [...(node.entries?.keys() ?? [])]
-  if (node.entries && !spec && !node.has('resource') && keys.every((key) => key === 'action' || key.startsWith('x-'))) {
+  const fields = readFields(permissionSchema, node, 'a permission', problems)
+  const spec = readEitherKey(node, 'resourceSpec', 'resource_spec', problems)
+  if (hasNothingButAction(node)) {
     const help = 'write `resource: "*"` for every resource'
     problems.error(node.at, 'missing_key', 'a permission needs `resource`, `resourceSpec` or both', help)
   }
-  const items = resource === undefined ? [] : (node.get('resource')?.items() ?? [])
-  const holdsConditions = items[0]?.entries !== undefined
-  const patterns = (holdsConditions ? [] : items).flatMap((item) => {
-    if (!item.text) problems.error(item.at, 'wrong_type', 'a list of patterns can only hold text that is not empty')
-    const pattern = item.text ? parseText(item, parseResourcePattern, problems) : undefined
-    return pattern ? [pattern] : []
-  })
-  const conditions = [...(holdsConditions ? items : []), ...(Array.isArray(spec?.content) ? spec.content : [])]
+
+  // `resource` holds either patterns or conditions, and its first item says which.
+  const resourceItems = fields.resource === undefined ? [] : readOneOrMany(node, 'resource')
+  const holdsConditions = resourceItems[0]?.entries !== undefined
+  const holdsPatterns = resourceItems.length > 0 && !holdsConditions
+  const resources = holdsPatterns ? readPatterns(resourceItems, problems) : undefined
+
+  const specItems = Array.isArray(spec?.content) ? spec.content : []
+  const conditionNodes = holdsConditions ? [...resourceItems, ...specItems] : specItems
   return {
     id,
-    actions: aliases.expand(node.get('action')?.items() ?? []),
-    ...(items.length > 0 && !holdsConditions && { resources: patterns }),
-    conditions: readConditions(conditions, context),
+    actions: aliases.expand(readOneOrMany(node, 'action')),
+    ...(resources && { resources }),
+    conditions: readConditions(conditionNodes, context),
     at: node.at,
   }
+}
+
+/** Any other key either limits the resource, or has been reported as unknown and may be a misspelled `resource`. */
+function hasNothingButAction(permission: Node): boolean {
+  if (!permission.entries) return false
+  return permission.listKeys().every((key) => key === 'action' || isExtensionKey(key))
+}
+
+function readPatterns(items: Node[], problems: Problems): Pattern[] {
+  const patterns: Pattern[] = []
+  for (const item of items) {
+    if (!item.text) {
+      problems.error(item.at, 'wrong_type', 'a list of patterns can only hold text that is not empty')
+      continue
+    }
+    const pattern = parseText(item, parseResourcePattern, problems)
+    if (pattern) patterns.push(pattern)
+  }
+  return patterns
 }

@@ -2,32 +2,37 @@ import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Position, type Problems, quote } from '../diagnostics.js'
 import { formatGrantId } from '../grant-id.js'
 import type { Gate, HostPattern, Route, Segment, Template } from '../model.js'
-import { withoutStoragePrefix } from '../pattern.js'
-import { parseHost, parseMatch } from '../route-pattern.js'
+import { stripStoragePrefix } from '../pattern.js'
+import { parseHost, parseMatch, type RouteMatch } from '../route-pattern.js'
 import { routeResourceSchema, routeSchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
 import { suggest } from '../suggest.js'
 import { parseTemplate, QUESTION_VARIABLES, SpellingError, type VariableSource } from '../template.js'
 import { readConditions } from './conditions.js'
 import { type Context, readRoleNames } from './context.js'
-import { parseText, readFields, readList } from './fields.js'
+import { locateValue, parseText, readFields, readList } from './fields.js'
 
+/** A route has exactly one of these keys, which says what it requires of a request. */
 const GATE_KEYS = ['allow', 'roles', 'action', 'preset']
 
+/** A route's `project` may use variables from these sources. */
+const PROJECT_VARIABLES: VariableSource[] = ['params', 'cookie', 'header']
+
 export function readRoutes(nodes: Node[], context: Context): Route[] {
-  const routes = nodes.flatMap(
-    (node, index) => readRoute(node, formatGrantId({ source: 'route', index }), context) ?? [],
-  )
+  const routes: Route[] = []
+  for (const [index, node] of nodes.entries()) {
+    const route = readRoute(node, formatGrantId({ source: 'route', index }), context)
+    if (route) routes.push(route)
+  }
   reportTies(routes, context.problems)
   return routes
 }
 
-/** The route of a document that has no `routes`. */
-export function defaultRoute(at: Position): Route {
-  const segments = withRest([])
+/** Creates the one route of a document that has no `routes`, which is the S3 preset at `/`. */
+export function createDefaultRoute(at: Position): Route {
   return {
     id: formatGrantId({ source: 'route', index: 0 }),
-    segments,
+    segments: ensureRestSegment([]),
     gate: { kind: 's3' },
     when: [],
     anonymous: false,
@@ -41,62 +46,89 @@ function readRoute(node: Node, id: string, context: Context): Route | undefined 
   const fields = readFields(routeSchema, node, 'a route', problems)
   const match = parseText(node.get('match'), parseMatch, problems)
   const host = parseText(node.get('host'), requireHost, problems)
-  const template = (written: Node | undefined, sources: VariableSource[]): Template | undefined =>
-    parseText(written, (text) => parseRouteTemplate(text, sources, match?.segments), problems)
-  const project = template(node.get('project'), ['params', 'cookie', 'header'])
-  const gate = readGate(node, (written) => template(written, QUESTION_VARIABLES), context)
+  const project = readTemplate(node.get('project'), PROJECT_VARIABLES, match, problems)
+  const gate = readGate(node, match, context)
   const when = readConditions(readList(node, 'when'), context)
-  if (!match || !gate || (node.has('host') && !host)) return undefined
+  const hasInvalidHost = node.has('host') && !host
+  if (!match || !gate || hasInvalidHost) return undefined
   return {
     id,
     ...match,
-    ...(gate.kind === 's3' && { segments: withRest(match.segments) }),
+    segments: gate.kind === 's3' ? ensureRestSegment(match.segments) : match.segments,
     ...(host && { host }),
     ...(project && { project }),
     gate,
     when,
     anonymous: fields.anonymous ?? false,
     encodedSlashes: fields.encoded_slashes ?? false,
-    at: (node.get('match') ?? node).at,
+    at: locateValue(node, 'match'),
   }
 }
 
-function readGate(node: Node, template: (written?: Node) => Template | undefined, context: Context): Gate | undefined {
+function readGate(route: Node, match: RouteMatch | undefined, context: Context): Gate | undefined {
   const { problems } = context
-  const given = GATE_KEYS.filter((key) => node.has(key))
-  const resource = node.get('resource')
-  if (given.length !== 1) {
-    const found = given.length > 0 ? `, but this has ${given.map(quote).join(' and ')}` : ''
-    const message = `a route needs exactly one of ${GATE_KEYS.map(quote).join(', ')}${found}`
-    if (node.entries) problems.error(node.at, 'bad_route', message)
+  if (!route.entries) return undefined
+  const givenKeys = GATE_KEYS.filter((key) => route.has(key))
+  if (givenKeys.length !== 1) {
+    const found = givenKeys.length > 0 ? `, but this has ${givenKeys.map(quote).join(' and ')}` : ''
+    problems.error(route.at, 'bad_route', `a route needs exactly one of ${GATE_KEYS.map(quote).join(', ')}${found}`)
     return undefined
   }
-  if (resource && !node.has('action')) problems.error(resource.at, 'bad_route', '`resource` only goes with `action`')
-  if (node.has('preset')) return { kind: 's3' }
-  if (node.has('roles')) return { kind: 'roles', roles: readRoleNames(node.get('roles'), context) }
-  const written = node.get('action')
-  if (!written) return { kind: node.get('allow')?.text === 'anyone' ? 'anyone' : 'authenticated' }
 
-  if (resource && !resource.text) readFields(routeResourceSchema, resource, "a route's resource", problems)
-  const resourceType = template(resource?.get('type'))
-  const resourceId = template(resource?.get('id') ?? resource)
-  const [action, ...others] = written.text ? context.aliases.expand([written]) : []
-  if (others.length > 0 || action?.key.includes('*')) {
-    const message = `a route asks for one action, but ${quote(written.text ?? '')} stands for several`
-    problems.error(written.at, 'bad_route', message)
-  }
-  return action && { kind: 'action', action, ...(resourceType && { resourceType }), ...(resourceId && { resourceId }) }
+  const action = route.get('action')
+  const resource = route.get('resource')
+  if (action) return readActionGate(action, resource, match, context)
+  if (resource) problems.error(resource.at, 'bad_route', '`resource` only goes with `action`')
+  if (route.has('preset')) return { kind: 's3' }
+  if (route.has('roles')) return { kind: 'roles', roles: readRoleNames(route.get('roles'), context) }
+  const isOpenToAnyone = route.get('allow')?.text === 'anyone'
+  return { kind: isOpenToAnyone ? 'anyone' : 'authenticated' }
 }
 
-function parseRouteTemplate(text: string, sources: VariableSource[], segments?: Segment[]): Template {
-  const template = parseTemplate(withoutStoragePrefix(text), sources)
-  const declared = segments?.flatMap((segment) => (segment.kind === 'literal' ? [] : [segment.name]))
+function readActionGate(
+  actionNode: Node,
+  resource: Node | undefined,
+  match: RouteMatch | undefined,
+  { problems, aliases }: Context,
+): Gate | undefined {
+  // The resource is either a map with `type` and `id`, or just the id.
+  if (resource && !resource.text) readFields(routeResourceSchema, resource, "a route's resource", problems)
+  const resourceType = readTemplate(resource?.get('type'), QUESTION_VARIABLES, match, problems)
+  const resourceId = readTemplate(resource?.get('id') ?? resource, QUESTION_VARIABLES, match, problems)
+
+  if (!actionNode.text) return undefined
+  const [action, ...otherActions] = aliases.expand([actionNode])
+  if (!action) return undefined
+  if (otherActions.length > 0 || action.key.includes('*')) {
+    const message = `a route asks for one action, but ${quote(actionNode.text)} stands for several`
+    problems.error(actionNode.at, 'bad_route', message)
+  }
+  return { kind: 'action', action, ...(resourceType && { resourceType }), ...(resourceId && { resourceId }) }
+}
+
+/** Reads a template of a route. Its `${params.NAME}` variables are checked only if the route has a valid `match`. */
+function readTemplate(
+  node: Node | undefined,
+  sources: VariableSource[],
+  match: RouteMatch | undefined,
+  problems: Problems,
+): Template | undefined {
+  function parse(text: string): Template {
+    const template = parseTemplate(stripStoragePrefix(text), sources)
+    if (match) requireDeclaredParameters(template, match)
+    return template
+  }
+  return parseText(node, parse, problems)
+}
+
+function requireDeclaredParameters(template: Template, { segments }: RouteMatch): void {
+  const declared = segments.filter((segment) => segment.kind !== 'literal').map(({ name }) => name)
   for (const part of template) {
-    if (typeof part === 'string' || part.source !== 'params' || !declared || declared.includes(part.name)) continue
+    if (typeof part === 'string' || part.source !== 'params') continue
+    if (declared.includes(part.name)) continue
     const message = `the route's \`match\` has no parameter ${quote(part.name)}`
     throw new SpellingError('unknown_parameter', message, suggest(part.name, declared))
   }
-  return template
 }
 
 function requireHost(text: string): HostPattern {
@@ -106,22 +138,33 @@ function requireHost(text: string): HostPattern {
   throw new SpellingError('bad_route', `${quote(text)} is not a host`, help)
 }
 
-/** The preset reads everything below its match. No template can name a parameter with an empty name. */
-function withRest(segments: Segment[]): Segment[] {
-  return segments.at(-1)?.kind === 'rest' ? segments : [...segments, { kind: 'rest', name: '' }]
+/**
+ * Makes a path end in a `rest` segment, because the S3 preset reads everything below its match. An added segment has
+ * an empty name, so no template can refer to it.
+ */
+function ensureRestSegment(segments: Segment[]): Segment[] {
+  if (segments.at(-1)?.kind === 'rest') return segments
+  return [...segments, { kind: 'rest', name: '' }]
 }
 
+/** Reports each route that has the same host, the same shape of path and a method in common with an earlier one. */
 function reportTies(routes: Route[], problems: Problems): void {
-  const taken = new Map<string, Map<string, Route>>()
+  const routesByShape = new Map<string, Map<string, Route>>()
   for (const route of routes) {
-    const shape = route.segments.map((segment) => (segment.kind === 'literal' ? [segment.text] : segment.kind))
-    const byMethod = getOrInsert(taken, JSON.stringify([route.host, shape]), () => new Map<string, Route>())
+    const routesByMethod = getOrInsert(routesByShape, toShapeKey(route), () => new Map<string, Route>())
     const methods = route.methods ?? ['any']
-    const rival = methods.map((method) => byMethod.get(method)).find(Boolean)
-    if (rival) {
-      const message = `this route ties with the one at ${describePlace(rival.at, route.at)}: neither is more specific`
+    const earlier = methods.map((method) => routesByMethod.get(method)).find((other) => other !== undefined)
+    if (earlier) {
+      const message = `this route ties with the one at ${describePlace(earlier.at, route.at)}: neither is more specific`
       problems.error(route.at, 'route_tie', message, 'merge them, or give them different methods or hosts')
     }
-    for (const method of methods) byMethod.set(method, route)
+    for (const method of methods) routesByMethod.set(method, route)
   }
+}
+
+/** Gives a key that two routes share if their hosts and paths differ only in the names of parameters. */
+function toShapeKey({ host, segments }: Route): string {
+  // Literal text goes in a list, so that a segment spelled `rest` is not taken for that kind of segment.
+  const path = segments.map((segment) => (segment.kind === 'literal' ? [segment.text] : segment.kind))
+  return JSON.stringify({ host, path })
 }

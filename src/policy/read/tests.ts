@@ -4,31 +4,43 @@ import type { TestCase } from '../model.js'
 import { REQUEST_LINE } from '../route-pattern.js'
 import { testPartSchemas, testSchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
-import { readFields } from './fields.js'
+import { locateValue, readFields } from './fields.js'
 
+/** A test may give just an id for these, in place of a map. */
+const KEYS_THAT_TAKE_AN_ID = ['resource', 'project']
+
+/** Reads one item of the `tests` section. */
 export function readTest(node: Node, index: number, problems: Problems): TestCase {
   const { name = `tests[${index}]`, request, action, expect } = readFields(testSchema, node, 'a test', problems)
-  if (node.entries && node.has('request') === node.has('action'))
+  const hasExactlyOne = node.has('request') !== node.has('action')
+  if (node.entries && !hasExactlyOne) {
     problems.error(node.at, 'bad_test', 'a test needs one of `request` and `action`')
-  if (request !== undefined && !REQUEST_LINE.test(request)) {
-    problems.error(
-      node.get('request')?.at ?? node.at,
-      'bad_test',
-      'a request is written as `GET /orders/7` or `GET https://shop.example/orders/7`',
-    )
   }
+  if (request !== undefined && !REQUEST_LINE.test(request)) {
+    const message = 'a request is written as `GET /orders/7` or `GET https://shop.example/orders/7`'
+    problems.error(locateValue(node, 'request'), 'bad_test', message)
+  }
+  const given = readGiven(node, problems)
+  return { name, request, action, given, expectsAllow: expect === 'allow', at: node.at }
+}
+
+function readGiven(test: Node, problems: Problems): TestCase['given'] {
   const given: TestCase['given'] = {}
   for (const [key, schema] of Object.entries(testPartSchemas)) {
-    const part = node.get(key)
+    const part = test.get(key)
     if (!part) continue
-    const isJustId = part.text !== undefined && (key === 'resource' || key === 'project')
-    const fields = isJustId ? { id: part.text } : readFields(schema, part, `a test's ${key}`, problems)
-    const plain = isJustId ? fields : part.plain(Infinity)
+    if (part.text !== undefined && KEYS_THAT_TAKE_AN_ID.includes(key)) {
+      given[key] = { id: part.text }
+      continue
+    }
+    // The validated fields are not used, because they leave out nested values such as claims.
+    readFields(schema, part, `a test's ${key}`, problems)
+    const plain = part.toPlain(Infinity)
     if (isObject(plain)) given[key] = plain
   }
   for (const key of ['params', 'headers']) {
-    const plain = node.get(key)?.plain(1)
+    const plain = test.get(key)?.toPlain(1)
     if (isObject(plain)) given[key] = plain
   }
-  return { name, request, action, given, expectsAllow: expect === 'allow', at: node.at }
+  return given
 }

@@ -1,14 +1,15 @@
 import { toList, unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
+import { formatGrantId } from '../grant-id.js'
 import type { Action, Condition, TypePolicy } from '../model.js'
 import { actionKey, groupName, lowerCase } from '../names.js'
 import { typePolicySchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
 import { suggestOrList } from '../suggest.js'
 import { type Context, readRuleName } from './context.js'
-import { eitherKey, readFields } from './fields.js'
+import { readEitherKey, readFields, readOneOrMany } from './fields.js'
 
-/** The modes that read each key of a policy. Two modes that read the same key contradict each other. */
+/** Lists the modes that read each key of a policy. Two modes that read the same key contradict each other. */
 const MODES_BY_KEY = {
   groups: ['one_group', 'groups'],
   resource_attributes: ['one_attribute', 'attributes'],
@@ -16,79 +17,103 @@ const MODES_BY_KEY = {
 }
 const MODES = ['owner', ...Object.values(MODES_BY_KEY).flat()]
 
-export function readTypePolicy(node: Node, id: string, context: Context): TypePolicy {
+interface AuthMode {
+  /** This is the value under `auth_mode`, at which problems with the modes are reported. */
+  node: Node
+  modes: Set<string>
+  hasUnknownMode: boolean
+}
+
+/** Reads one item of the `policies` section. */
+export function readTypePolicy(node: Node, index: number, context: Context): TypePolicy {
   const fields = readFields(typePolicySchema, node, 'a policy', context.problems)
   const permissions = unique(toList(fields.permissions))
-  // A name counts as spelled and as an alias, since a question may use either.
-  const actions: Action[] = [
-    ...permissions.map((spelled) => ({ key: actionKey(spelled), spelled })),
-    ...context.aliases.expand(node.get('permissions')?.items() ?? []),
-  ]
+
+  // A name counts both as spelled and as an alias, since a question may use either.
+  const spelledActions = permissions.map((spelled): Action => ({ key: actionKey(spelled), spelled }))
+  const expandedActions = context.aliases.expand(readOneOrMany(node, 'permissions'))
+  const actionsByKey = new Map<string, Action>()
+  for (const action of [...spelledActions, ...expandedActions]) actionsByKey.set(action.key, action)
+
+  const modes = readModes(node, context.problems)
   return {
-    id,
+    id: formatGrantId({ source: 'policy', index }),
     resourceType: lowerCase(fields.resource_type ?? ''),
     ...(fields.resource_id !== undefined && { resourceId: fields.resource_id }),
     duration: fields.duration ?? 0,
     permissions,
-    actions: [...new Map(actions.map((action) => [action.key, action])).values()],
-    conditions: readModes(node, context.problems).flatMap((mode) => listConditions(mode, node, context)),
+    actions: [...actionsByKey.values()],
+    conditions: modes.flatMap((mode) => readModeConditions(mode, node, context)),
     at: node.at,
   }
 }
 
-function readModes(node: Node, problems: Problems): string[] {
-  const written = eitherKey(node, 'auth_mode', 'auth_modes', problems)
-  if (!written) {
-    if (node.entries) problems.error(node.at, 'missing_key', 'a policy needs `auth_mode`')
+function readModes(policy: Node, problems: Problems): string[] {
+  const node = readEitherKey(policy, 'auth_mode', 'auth_modes', problems)
+  if (!node) {
+    if (policy.entries) problems.error(policy.at, 'missing_key', 'a policy needs `auth_mode`')
     return []
   }
+  const authMode = parseAuthMode(node, problems)
+  checkModeKeys(policy, authMode, problems)
+  return [...authMode.modes]
+}
+
+/** Parses one item or a list. Each item may name several modes, with spaces between them. */
+function parseAuthMode(node: Node, problems: Problems): AuthMode {
   const modes = new Set<string>()
-  let understood = true
-  for (const item of written.items()) {
-    for (const word of item.text?.trim().split(/\s+/) ?? []) {
-      if (MODES.includes(word)) modes.add(word)
-      else {
-        understood = false
+  let hasUnknownMode = false
+  for (const item of node.listItems()) {
+    const words = item.text?.trim().split(/\s+/) ?? []
+    for (const word of words) {
+      if (MODES.includes(word)) {
+        modes.add(word)
+      } else {
+        hasUnknownMode = true
         problems.error(item.at, 'bad_value', `${quote(word)} is not a mode`, suggestOrList(word, MODES))
       }
     }
   }
-  for (const [key, readers] of Object.entries(MODES_BY_KEY)) {
-    const [mode, rival] = readers.filter((reader) => modes.has(reader))
-    const [first] = node.get(key)?.items() ?? []
-    if (mode && rival) {
-      problems.error(written.at, 'conflicting_modes', `${quote(mode)} and ${quote(rival)} cannot be combined`)
-    } else if (mode && !first) {
-      problems.error(
-        written.at,
-        'missing_key',
-        `the mode ${quote(mode)} needs ${quote(key)}, which is missing or empty`,
-      )
-    } else if (!mode && first && understood) {
-      const help = `add the mode ${readers.map(quote).join(' or ')}, or remove it`
-      problems.warn(first.at, 'unused_key', `no mode reads ${quote(key)}, so it restricts nothing`, help)
+  return { node, modes, hasUnknownMode }
+}
+
+/** Checks that each mode has the key that it reads, and that each such key is read by exactly one mode. */
+function checkModeKeys(policy: Node, { node, modes, hasUnknownMode }: AuthMode, problems: Problems): void {
+  for (const [key, readingModes] of Object.entries(MODES_BY_KEY)) {
+    const [mode, secondMode] = readingModes.filter((candidate) => modes.has(candidate))
+    const [firstItem] = readOneOrMany(policy, key)
+    if (mode && secondMode) {
+      problems.error(node.at, 'conflicting_modes', `${quote(mode)} and ${quote(secondMode)} cannot be combined`)
+    } else if (mode && !firstItem) {
+      problems.error(node.at, 'missing_key', `the mode ${quote(mode)} needs ${quote(key)}, which is missing or empty`)
+    } else if (!mode && firstItem && !hasUnknownMode) {
+      const help = `add the mode ${readingModes.map(quote).join(' or ')}, or remove it`
+      problems.warn(firstItem.at, 'unused_key', `no mode reads ${quote(key)}, so it restricts nothing`, help)
     }
   }
-  return [...modes]
 }
 
-function listConditions(mode: string, node: Node, context: Context): Condition[] {
+/**
+ * Reads the conditions that a mode stands for, all of which must hold. `one_group` and `one_attribute` make one
+ * condition of their whole list, where `groups` and `attributes` make one of each item.
+ */
+function readModeConditions(mode: string, policy: Node, context: Context): Condition[] {
   if (mode === 'owner') return [{ kind: 'owner' }]
-  if (mode === 'custom')
-    return toList(readRuleName(node.get('rego'), context)).map((rule) => ({ kind: 'custom', rule }))
-  if (MODES_BY_KEY.groups.includes(mode)) {
-    const groups = (node.get('groups')?.items() ?? []).map(({ text }) => groupName(text ?? ''))
-    return alternatives(groups, mode === 'one_group').map((anyOf) => ({ kind: 'in_group', anyOf }))
+  if (mode === 'custom') {
+    const rule = readRuleName(policy.get('rego'), context)
+    return rule === undefined ? [] : [{ kind: 'custom', rule }]
   }
-  const tags = (node.get('resource_attributes')?.items() ?? []).map((item) => readTag(item, context.problems))
-  return alternatives(tags, mode === 'one_attribute').map((anyOf) => ({ kind: 'tagged', anyOf }))
+  if (MODES_BY_KEY.groups.includes(mode)) {
+    const groups = readOneOrMany(policy, 'groups').map(({ text }) => groupName(text ?? ''))
+    if (mode === 'one_group') return [{ kind: 'in_group', anyOf: groups }]
+    return groups.map((group) => ({ kind: 'in_group', anyOf: [group] }))
+  }
+  const tags = readOneOrMany(policy, 'resource_attributes').map((item) => readTag(item, context.problems))
+  if (mode === 'one_attribute') return [{ kind: 'tagged', anyOf: tags }]
+  return tags.map((tag) => ({ kind: 'tagged', anyOf: [tag] }))
 }
 
-/** One condition for "any of these", or one for each item. */
-function alternatives<T>(items: T[], anyOne: boolean): T[][] {
-  return anyOne ? [items] : items.map((item) => [item])
-}
-
+/** Reads `key:value`. The value may hold further colons. */
 function readTag({ text, at }: Node, problems: Problems): { key: string; value: string } {
   const [key = '', ...rest] = (text ?? '').split(':')
   if (text && rest.length === 0) problems.error(at, 'bad_value', `${quote(text)} is not of the form \`key:value\``)

@@ -2,7 +2,11 @@ import { type Problems, quote } from '../diagnostics.js'
 import { SourceText } from './tree.js'
 
 const SAVE_AS_UTF8 = 'save the file as UTF-8'
-const CONTROL = /[^\P{Cc}\t\n]/u
+/** Matches any control character but a tab or a newline. */
+const CONTROL_CHARACTER = /[^\P{Cc}\t\n]/u
+const OTHER_LINE_ENDING = /\r+\n|\r/g
+const BYTE_ORDER_MARKS = /^\ufeff+/
+const REPLACEMENT_CHARACTER = '\ufffd'
 
 /** Reads UTF-8 and UTF-16, with any line endings. Other encodings cannot be told apart, so they are refused. */
 export function decode(file: string, bytes: Uint8Array, problems: Problems): SourceText | undefined {
@@ -11,16 +15,18 @@ export function decode(file: string, bytes: Uint8Array, problems: Problems): Sou
     problems.error({ file, line: 1, column: 1 }, 'bad_encoding', 'the file is UTF-32, or is not text', SAVE_AS_UTF8)
     return undefined
   }
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n|\r/g, '\n')
-  const source = new SourceText(file, text.replace(/^\ufeff+/, ''))
-  // Also catches a file that an editor has already misread and saved again.
-  const damaged = source.text.indexOf('\ufffd')
+  const decoded = new TextDecoder(encoding).decode(bytes)
+  const text = decoded.replace(OTHER_LINE_ENDING, '\n').replace(BYTE_ORDER_MARKS, '')
+  const source = new SourceText(file, text)
+
+  // Looking for the replacement character also catches a file that an editor has already misread and saved again.
+  const damaged = source.text.indexOf(REPLACEMENT_CHARACTER)
   if (damaged !== -1) {
     const message = `this character is not valid ${encoding.toUpperCase()}: the file seems to be in a legacy encoding`
     problems.error(source.position(damaged), 'bad_encoding', message, SAVE_AS_UTF8)
     return undefined
   }
-  const control = CONTROL.exec(source.text)
+  const control = CONTROL_CHARACTER.exec(source.text)
   if (control) {
     const message = `the control character ${quote(control[0])} cannot stand in a document`
     problems.error(source.position(control.index), 'bad_encoding', message, 'remove it')
@@ -29,10 +35,13 @@ export function decode(file: string, bytes: Uint8Array, problems: Problems): Sou
   return source
 }
 
-/** By the byte-order mark, or else by the zero bytes around the first character, as YAML prescribes. */
-function detectEncoding([a, b, c, d]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32' {
-  if ((a === 0 && b === 0) || (c === 0 && d === 0)) return 'utf-32'
-  if ((a === 0xff && b === 0xfe) || b === 0) return 'utf-16le'
-  if ((a === 0xfe && b === 0xff) || a === 0) return 'utf-16be'
+/** Tells the encoding by the byte-order mark, or else by the zero bytes of the first character, as YAML prescribes. */
+function detectEncoding([first, second, third, fourth]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32' {
+  const hasTwoZeroBytes = (first === 0 && second === 0) || (third === 0 && fourth === 0)
+  if (hasTwoZeroBytes) return 'utf-32'
+  const hasLittleEndianMark = first === 0xff && second === 0xfe
+  if (hasLittleEndianMark || second === 0) return 'utf-16le'
+  const hasBigEndianMark = first === 0xfe && second === 0xff
+  if (hasBigEndianMark || first === 0) return 'utf-16be'
   return 'utf-8'
 }

@@ -1,21 +1,16 @@
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
 import type { UploadLimits } from '../../lib/limits.js'
 import type { Problems } from '../diagnostics.js'
-import { type Content, Node, type SourceText } from './tree.js'
-import { CURLY_QUOTES, reportNesting } from './yaml-syntax.js'
+import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, reportNesting, type SyntaxProblem } from './syntax-errors.js'
+import { Node, type SourceText } from './tree.js'
 
+/** Matches a bracket, and also a whole string or comment, so that the brackets inside those are skipped. */
 const STRING_OR_BRACKET = /'''[\s\S]*?'''|"""(?:[^\\]|\\[\s\S])*?"""|'.*?'|"(?:[^"\\\n]|\\.)*"|#.*|[[\]{}]/g
 
-/** The parser has no depth limit of its own, and would run out of memory first. */
-function checkBrackets(text: string, maxNesting: number): void {
-  let depth = 0
-  for (const { 0: token, index } of text.matchAll(STRING_OR_BRACKET)) {
-    if (token === ']' || token === '}') depth--
-    else if ((token === '[' || token === '{') && ++depth > maxNesting) throw new TooDeep(index)
-  }
-}
+/** A string is a key in a table, and a number is a position in an array of tables. */
+type PathStep = string | number
 
-class TooDeep extends Error {
+class TooDeepError extends Error {
   readonly offset: number
 
   constructor(offset: number) {
@@ -24,25 +19,49 @@ class TooDeep extends Error {
   }
 }
 
+/** Parses a TOML file. Gives nothing for a file with an error, after reporting it. */
 export function parseToml(source: SourceText, { maxNesting }: UploadLimits, problems: Problems): Node | undefined {
   try {
-    checkBrackets(source.text, maxNesting)
-    return new TreeBuilder(source, maxNesting).document(parseTOML(source.text, { tomlVersion: '1.1' }))
+    checkBracketDepth(source.text, maxNesting)
+    const program = parseTOML(source.text, { tomlVersion: '1.1' })
+    return new TreeBuilder(source, maxNesting).buildDocument(program)
   } catch (error) {
-    if (error instanceof TooDeep || error instanceof RangeError) {
-      reportNesting(source, error instanceof TooDeep ? error.offset : 0, maxNesting, problems)
-    } else if (!(error instanceof ParseError)) throw error
-    else if (CURLY_QUOTES.test(source.lineAt(error.index))) {
-      const at = source.position(error.index)
-      problems.error(at, 'curly_quotes', 'curly quotes do not quote a value', 'use straight quotes (")')
+    if (error instanceof TooDeepError) {
+      reportNesting(source, error.offset, maxNesting, problems)
+    } else if (error instanceof RangeError) {
+      // The call stack overflowed, and there is no telling where in the file.
+      reportNesting(source, 0, maxNesting, problems)
+    } else if (error instanceof ParseError) {
+      const { code, message, help } = explainError(error, source.readLine(error.index))
+      problems.error(source.position(error.index), code, message, help)
     } else {
-      const code = /multiple times/.test(error.message) ? 'repeated_key' : 'syntax'
-      problems.error(source.position(error.index), code, `${error.message} (the file is read as TOML)`)
+      throw error
     }
     return undefined
   }
 }
 
+/** Checks the depth before parsing, because the parser has no limit of its own and would run out of memory. */
+function checkBracketDepth(text: string, maxNesting: number): void {
+  let depth = 0
+  for (const match of text.matchAll(STRING_OR_BRACKET)) {
+    const [token] = match
+    if (token === '[' || token === '{') {
+      depth++
+      if (depth > maxNesting) throw new TooDeepError(match.index)
+    } else if (token === ']' || token === '}') {
+      depth--
+    }
+  }
+}
+
+function explainError({ message }: ParseError, line: string): SyntaxProblem {
+  if (CURLY_QUOTES.test(line)) return CURLY_QUOTES_PROBLEM
+  const code = message.includes('multiple times') ? 'repeated_key' : 'syntax'
+  return { code, message: `${message} (the file is read as TOML)` }
+}
+
+/** Turns the TOML parser's syntax tree into nodes. */
 class TreeBuilder {
   readonly #source: SourceText
   readonly #maxNesting: number
@@ -52,51 +71,68 @@ class TreeBuilder {
     this.#maxNesting = maxNesting
   }
 
-  document(program: AST.TOMLProgram): Node {
+  buildDocument(program: AST.TOMLProgram): Node {
     const root = new Node(this.#source, 0, new Map())
-    for (const statement of program.body[0].body) {
-      if (statement.type === 'TOMLKeyValue') this.#assign(root, [statement], 1)
-      else {
+    const [topLevel] = program.body
+    for (const statement of topLevel.body) {
+      if (statement.type === 'TOMLKeyValue') {
+        this.#addPairs(root, [statement], 1)
+      } else {
         const path = statement.resolvedKey
-        this.#assign(this.#descend(root, path, statement.range[0], 1), statement.body, path.length + 1)
+        const table = this.#openTable(root, path, statement.range[0], 1)
+        this.#addPairs(table, statement.body, path.length + 1)
       }
     }
     return root
   }
 
-  /** Walks a table's path, making what is missing. A number is a position in an array of tables. */
-  #descend(from: Node, path: (string | number)[], offset: number, depth: number): Node {
-    if (depth + path.length > this.#maxNesting) throw new TooDeep(offset)
-    return path.reduce((parent: Node, step, index) => {
-      const existing = typeof step === 'number' ? parent.items()[step] : parent.get(step)
-      if (existing) return existing
-      const child = new Node(this.#source, offset, typeof path[index + 1] === 'number' ? [] : new Map())
-      if (typeof step === 'number') parent.items().push(child)
-      else parent.entries?.set(step, { key: new Node(this.#source, offset, step), value: child })
-      return child
-    }, from)
+  /** Gives the table at the end of `path`, and creates whatever is missing on the way to it. */
+  #openTable(start: Node, path: PathStep[], offset: number, depth: number): Node {
+    if (depth + path.length > this.#maxNesting) throw new TooDeepError(offset)
+    let current = start
+    for (const [index, step] of path.entries()) {
+      const existing = typeof step === 'number' ? current.listItems()[step] : current.get(step)
+      const isArray = typeof path[index + 1] === 'number'
+      current = existing ?? this.#addEmptyChild(current, step, offset, isArray)
+    }
+    return current
   }
 
-  #assign(table: Node, pairs: AST.TOMLKeyValue[], depth: number): Node {
+  #addEmptyChild(parent: Node, step: PathStep, offset: number, isArray: boolean): Node {
+    const child = new Node(this.#source, offset, isArray ? [] : new Map())
+    if (typeof step === 'number') parent.listItems().push(child)
+    else parent.entries?.set(step, { key: new Node(this.#source, offset, step), value: child })
+    return child
+  }
+
+  #addPairs(table: Node, pairs: AST.TOMLKeyValue[], depth: number): void {
     for (const { key, value } of pairs) {
+      const [offset] = key.range
+      // A dotted key such as `a.b.c` sets `c` in the table `a.b`.
       const path = key.keys.map((step) => (step.type === 'TOMLBare' ? step.name : step.value))
       const name = path.pop() ?? ''
-      this.#descend(table, path, key.range[0], depth).entries?.set(name, {
-        key: new Node(this.#source, key.range[0], name),
-        value: this.#value(value, depth + path.length),
+      const parent = this.#openTable(table, path, offset, depth)
+      parent.entries?.set(name, {
+        key: new Node(this.#source, offset, name),
+        value: this.#buildValue(value, depth + path.length),
       })
     }
-    return table
   }
 
-  #value(toml: AST.TOMLContentNode, depth: number): Node {
-    const node = (content: Content): Node => new Node(this.#source, toml.range[0], content)
+  #buildValue(toml: AST.TOMLContentNode, depth: number): Node {
+    const [start, end] = toml.range
     if (toml.type === 'TOMLValue') {
       // Numbers and dates keep their spelling, as they do in YAML.
-      return node(toml.kind === 'string' ? toml.value : this.#source.text.slice(...toml.range))
+      const text = toml.kind === 'string' ? toml.value : this.#source.text.slice(start, end)
+      return new Node(this.#source, start, text)
     }
-    if (depth >= this.#maxNesting) throw new TooDeep(toml.range[0])
-    if (toml.type === 'TOMLArray') return node(toml.elements.map((element) => this.#value(element, depth + 1)))
-    return this.#assign(node(new Map()), toml.body, depth + 1)
+    if (depth >= this.#maxNesting) throw new TooDeepError(start)
+    if (toml.type === 'TOMLArray') {
+      const items = toml.elements.map((element) => this.#buildValue(element, depth + 1))
+      return new Node(this.#source, start, items)
+    }
+    const table = new Node(this.#source, start, new Map())
+    this.#addPairs(table, toml.body, depth + 1)
+    return table
   }
 }

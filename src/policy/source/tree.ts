@@ -1,7 +1,7 @@
 import { dictionary } from '../../lib/collections.js'
 import type { Position } from '../diagnostics.js'
 
-/** The text of one file, which turns offsets into lines and columns. */
+/** Holds the text of one file, and turns offsets in it into lines and columns. */
 export class SourceText {
   readonly file: string
   readonly text: string
@@ -10,22 +10,36 @@ export class SourceText {
   constructor(file: string, text: string) {
     this.file = file
     this.text = text
-    for (let end = text.indexOf('\n'); end !== -1; end = text.indexOf('\n', end + 1)) this.#lineStarts.push(end + 1)
+    let newline = text.indexOf('\n')
+    while (newline !== -1) {
+      this.#lineStarts.push(newline + 1)
+      newline = text.indexOf('\n', newline + 1)
+    }
   }
 
   position(offset: number): Position {
-    let [low, high] = [0, this.#lineStarts.length - 1]
-    while (low < high) {
-      const middle = Math.ceil((low + high) / 2)
-      if ((this.#lineStarts[middle] ?? 0) <= offset) low = middle
-      else high = middle - 1
-    }
-    return { file: this.file, line: low + 1, column: offset - (this.#lineStarts[low] ?? 0) + 1 }
+    const lineIndex = this.#findLineIndex(offset)
+    const lineStart = this.#lineStarts[lineIndex] ?? 0
+    return { file: this.file, line: lineIndex + 1, column: offset - lineStart + 1 }
   }
 
-  lineAt(offset: number): string {
-    const { line } = this.position(offset)
-    return this.text.slice(this.#lineStarts[line - 1], this.#lineStarts[line])
+  /** Gives the whole line that holds `offset`. */
+  readLine(offset: number): string {
+    const lineIndex = this.#findLineIndex(offset)
+    return this.text.slice(this.#lineStarts[lineIndex], this.#lineStarts[lineIndex + 1])
+  }
+
+  /** Finds the last line that starts at or before `offset`, by binary search. */
+  #findLineIndex(offset: number): number {
+    let low = 0
+    let high = this.#lineStarts.length - 1
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2)
+      const middleStart = this.#lineStarts[middle] ?? 0
+      if (middleStart <= offset) low = middle
+      else high = middle - 1
+    }
+    return low
   }
 }
 
@@ -34,10 +48,10 @@ export interface Entry {
   value: Node
 }
 
-/** Every scalar is the text that the author wrote; `null` is a value left empty. */
+/** Every scalar is the text that the author wrote. A value that was left empty is `null`. */
 export type Content = string | null | Node[] | Map<string, Entry>
 
-/** A value of a YAML, JSON or TOML document, which knows where it stands. */
+/** Holds a value of a YAML, JSON or TOML document, with its position in the file. */
 export class Node {
   readonly source: SourceText
   readonly offset: number
@@ -69,19 +83,25 @@ export class Node {
     return this.get(key) !== undefined
   }
 
-  /** The items of a list. Any other value counts as a list of itself, and an empty one as an empty list. */
-  items(): Node[] {
+  /** Lists the keys of a map. Any other value has none. */
+  listKeys(): string[] {
+    return this.entries ? [...this.entries.keys()] : []
+  }
+
+  /** Lists the items of a list. An empty value has none, and any other value counts as a list of itself. */
+  listItems(): Node[] {
     if (Array.isArray(this.content)) return this.content
     return this.content === null ? [] : [this]
   }
 
-  /** As plain data, `depth` levels down. Below that, lists and maps are left empty. */
-  plain(depth: number): unknown {
+  /** Converts the value to plain data, `depth` levels down. Below that, lists and maps are left empty. */
+  toPlain(depth: number): unknown {
     const { content } = this
-    if (Array.isArray(content)) return depth === 0 ? [] : content.map((item) => item.plain(depth - 1))
-    if (!(content instanceof Map)) return content
+    if (content === null || typeof content === 'string') return content
+    if (Array.isArray(content)) return depth === 0 ? [] : content.map((item) => item.toPlain(depth - 1))
     const object = dictionary<unknown>()
-    if (depth > 0) for (const [key, { value }] of content) object[key] = value.plain(depth - 1)
+    if (depth === 0) return object
+    for (const [key, { value }] of content) object[key] = value.toPlain(depth - 1)
     return object
   }
 }

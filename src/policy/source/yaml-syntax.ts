@@ -1,12 +1,20 @@
 import { getHeapStatistics } from 'node:v8'
 import { Composer, type CST, type Document, isScalar, Lexer, Parser, type YAMLError } from 'yaml'
 import type { Problems } from '../diagnostics.js'
+import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, QUOTE_IT, reportNesting, type SyntaxProblem } from './syntax-errors.js'
 import type { SourceText } from './tree.js'
 
-export const QUOTE_IT = 'put the value in quotes'
-export const CURLY_QUOTES = /[“”„‟‘’‚‛«»]/
+const LEXEMES_PER_MEMORY_CHECK = 65_536
 
-/** Parses the one YAML or JSON document of a file, and words the parser's complaints for the author. */
+/** Besides the open lists and maps, the parser's stack holds the document and the scalar that is being read. */
+const EXTRA_STACK_ENTRIES = 2
+
+const TAB_INDENTATION = /^ *\t/
+const NO_BREAK_SPACE = '\u00a0'
+/** Matches a line on which `${` or `/{` comes after an opening brace or bracket. */
+const BRACES_IN_FLOW_COLLECTION = /[{[].*(?:\$|\/)\{/
+
+/** Parses the one YAML or JSON document of a file. Gives nothing for a file with errors, after reporting them. */
 export function parseYamlSyntax(
   source: SourceText,
   maxNesting: number,
@@ -17,40 +25,38 @@ export function parseYamlSyntax(
   // The failsafe schema leaves every scalar as text, so that `1.10`, `010` and `NO` stay what the author wrote.
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false })
   const documents = [...composer.compose(tokens, true, source.text.length)]
-  const complaints = documents.flatMap(({ errors, warnings }) => [...errors, ...warnings.filter(losesText)])
-  const linesReported = new Set<number>()
-  for (const complaint of complaints) {
-    const at = source.position(complaint.pos[0])
-    // One slip makes the parser stumble several times on its line.
-    if (!linesReported.has(at.line)) problems.error(at, ...explain(complaint, source.lineAt(complaint.pos[0])))
-    linesReported.add(at.line)
-  }
-  const [first, second] = documents.filter(({ contents }) => !(isScalar(contents) && contents.value === ''))
+  const errors = documents.flatMap(listErrors)
+  reportErrors(errors, source, problems)
+
+  const [first, second] = documents.filter((document) => !isEmpty(document))
   if (second) {
     const help = 'remove the `---`, or put each document in its own file of one folder'
     problems.error(source.position(second.range[0]), 'syntax', 'the file holds a second document', help)
+    return undefined
   }
-  return complaints.length > 0 || second ? undefined : (first ?? documents[0])
+  if (errors.length > 0) return undefined
+  return first ?? documents[0]
 }
 
+/** Feeds the parser one lexeme at a time, so that it can stop as soon as the file is too deep or too large. */
 function tokenize(source: SourceText, maxNesting: number, problems: Problems): CST.Token[] | undefined {
+  const lexemes = new Lexer().lex(source.text)
   const parser = new Parser()
   const tokens: CST.Token[] = []
-  const { used_heap_size: usedBefore, heap_size_limit: heapLimit } = getHeapStatistics()
-  let count = 0
-  for (const lexeme of new Lexer().lex(source.text)) {
-    // The later steps take as much again. Stopping here is quick, where running out of memory is not.
-    if (++count % 65_536 === 0 && getHeapStatistics().used_heap_size - usedBefore > heapLimit / 2) {
-      problems.error(
-        source.position(parser.offset),
-        'limit',
-        'reading this much needs more memory than max-compile-bytes',
-      )
+  const { used_heap_size: heapBefore, heap_size_limit: heapLimit } = getHeapStatistics()
+  // The later steps need as much memory again. Stopping here is quick, where running out of memory is not.
+  const maxHeap = heapBefore + heapLimit / 2
+  let lexemeCount = 0
+  for (const lexeme of lexemes) {
+    lexemeCount++
+    const isMemoryCheckDue = lexemeCount % LEXEMES_PER_MEMORY_CHECK === 0
+    if (isMemoryCheckDue && getHeapStatistics().used_heap_size > maxHeap) {
+      const message = 'reading this much needs more memory than max-compile-bytes'
+      problems.error(source.position(parser.offset), 'limit', message)
       return undefined
     }
     for (const token of parser.next(lexeme)) tokens.push(token)
-    // The stack also holds the document and the scalar being read.
-    if (parser.stack.length > maxNesting + 2) {
+    if (parser.stack.length > maxNesting + EXTRA_STACK_ENTRIES) {
       reportNesting(source, parser.offset, maxNesting, problems)
       return undefined
     }
@@ -58,25 +64,51 @@ function tokenize(source: SourceText, maxNesting: number, problems: Problems): C
   return [...tokens, ...parser.end()]
 }
 
-export function reportNesting(source: SourceText, offset: number, maxNesting: number, problems: Problems): void {
-  problems.error(source.position(offset), 'limit', `the document nests deeper than max-nesting (${maxNesting})`)
+function isEmpty({ contents }: Document.Parsed): boolean {
+  return isScalar(contents) && contents.value === ''
 }
 
-/** An unknown tag is only a warning to the parser, but `value: !admin` would then read as empty. */
-function losesText({ code }: YAMLError): boolean {
-  return code === 'TAG_RESOLVE_FAILED'
+function listErrors({ errors, warnings }: Document.Parsed): YAMLError[] {
+  // An unknown tag is only a warning to the parser, but `value: !admin` would then read as empty.
+  const unknownTags = warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')
+  return [...errors, ...unknownTags]
 }
 
-function explain({ code, message }: YAMLError, line: string): [code: string, message: string, help?: string] {
-  if (code === 'TAB_AS_INDENT' || /^ *\t/.test(line)) {
-    return ['tab_indentation', 'a tab cannot indent YAML', 'indent with spaces']
+/** Reports only the first error of each line, because one mistake often causes several there. */
+function reportErrors(errors: YAMLError[], source: SourceText, problems: Problems): void {
+  const reportedLines = new Set<number>()
+  for (const error of errors) {
+    const [offset] = error.pos
+    const at = source.position(offset)
+    if (reportedLines.has(at.line)) continue
+    reportedLines.add(at.line)
+    const { code, message, help } = explainError(error, source.readLine(offset))
+    problems.error(at, code, message, help)
   }
-  if (line.includes('\u00a0')) return ['syntax', 'YAML does not take a no-break space for a space', 'use plain spaces']
-  if (line.startsWith('```')) return ['syntax', 'a Markdown fence is not part of a document', 'remove the line']
-  if (CURLY_QUOTES.test(line)) return ['curly_quotes', 'curly quotes do not quote a value', 'use straight quotes (")']
-  if (code === 'BAD_ALIAS') return ['syntax', 'YAML reads a leading `*` as an alias, and `&` as an anchor', QUOTE_IT]
-  if (code === 'TAG_RESOLVE_FAILED') return ['syntax', 'YAML reads a leading `!` as a tag', QUOTE_IT]
-  const bracesInFlow = /[{[].*(?:\$|\/)\{/.test(line)
-  const help = bracesInFlow ? 'inside `{ }` or `[ ]`, a value that holds braces needs quotes' : undefined
-  return ['syntax', message, code === 'BAD_SCALAR_START' ? QUOTE_IT : help]
+}
+
+/** Names the likely mistake on the line. If none is recognized, it keeps the parser's own message. */
+function explainError(error: YAMLError, line: string): SyntaxProblem {
+  if (error.code === 'TAB_AS_INDENT' || TAB_INDENTATION.test(line)) {
+    return { code: 'tab_indentation', message: 'a tab cannot indent YAML', help: 'indent with spaces' }
+  }
+  if (line.includes(NO_BREAK_SPACE)) {
+    return { code: 'syntax', message: 'YAML does not take a no-break space for a space', help: 'use plain spaces' }
+  }
+  if (line.startsWith('```')) {
+    return { code: 'syntax', message: 'a Markdown fence is not part of a document', help: 'remove the line' }
+  }
+  if (CURLY_QUOTES.test(line)) return CURLY_QUOTES_PROBLEM
+  if (error.code === 'BAD_ALIAS') {
+    return { code: 'syntax', message: 'YAML reads a leading `*` as an alias, and `&` as an anchor', help: QUOTE_IT }
+  }
+  if (error.code === 'TAG_RESOLVE_FAILED') {
+    return { code: 'syntax', message: 'YAML reads a leading `!` as a tag', help: QUOTE_IT }
+  }
+  if (error.code === 'BAD_SCALAR_START') return { code: 'syntax', message: error.message, help: QUOTE_IT }
+  if (BRACES_IN_FLOW_COLLECTION.test(line)) {
+    const help = 'inside `{ }` or `[ ]`, a value that holds braces needs quotes'
+    return { code: 'syntax', message: error.message, help }
+  }
+  return { code: 'syntax', message: error.message }
 }

@@ -1,29 +1,39 @@
 import { type Alias, isAlias, isMap, isScalar, type ParsedNode, type Scalar, type YAMLMap } from 'yaml'
 import type { UploadLimits } from '../../lib/limits.js'
 import { type Problems, quote } from '../diagnostics.js'
+import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, QUOTE_IT, type SyntaxProblem } from './syntax-errors.js'
 import { type Entry, Node, type SourceText } from './tree.js'
-import { CURLY_QUOTES, parseYamlSyntax, QUOTE_IT } from './yaml-syntax.js'
+import { parseYamlSyntax } from './yaml-syntax.js'
 
-const EMPTY = /^(?:|~|null|Null|NULL)$/
+const NULL_SPELLING = /^(?:|~|null|Null|NULL)$/
+/** Matches text that starts or ends with a space or a formatting character, such as a zero-width space. */
 const INVISIBLE_EDGE = /^[\p{Cf}\p{Zs}]|[\p{Cf}\p{Zs}]$/u
+const MERGE_KEY = '<<'
 
+interface Anchor {
+  node: Node
+  /** Each use of the anchor adds this many characters to the document, counting the aliases inside it. */
+  size: number
+}
+
+/** Parses a YAML or JSON file. Gives nothing for a file that cannot be read as its author meant, after saying why. */
 export function parseYaml(source: SourceText, limits: UploadLimits, problems: Problems): Node | undefined {
   const document = parseYamlSyntax(source, limits.maxNesting, problems)
   if (!document) return undefined
   const builder = new TreeBuilder(source, limits.maxAliasExpansion, problems)
   const tree = builder.build(document.contents, 0)
-  return builder.unusable ? undefined : tree
+  return builder.isUnusable ? undefined : tree
 }
 
 /** Resolves aliases and merge keys, and refuses what YAML would silently read as something else. */
 class TreeBuilder {
-  /** Set when the tree is not what the author meant, so that reading on would only add noise. */
-  unusable = false
+  /** This is set when the tree is not what the author meant, so that reading on would only add noise. */
+  isUnusable = false
   readonly #source: SourceText
   readonly #maxExpansion: number
   readonly #problems: Problems
-  readonly #anchors = new Map<string, { node: Node; size: number }>()
-  /** Characters that aliases have added so far. */
+  readonly #anchors = new Map<string, Anchor>()
+  /** Counts the characters that aliases have added so far. */
   #expansion = 0
 
   constructor(source: SourceText, maxExpansion: number, problems: Problems) {
@@ -32,76 +42,104 @@ class TreeBuilder {
     this.#problems = problems
   }
 
+  /** Builds the node for a value. A missing value has no position of its own, so it gets `fallbackOffset`. */
   build(yaml: ParsedNode | null, fallbackOffset: number): Node {
     if (yaml === null) return new Node(this.#source, fallbackOffset, null)
     const [start, end] = yaml.range
-    if (isAlias(yaml)) return this.#alias(yaml, start)
+    if (isAlias(yaml)) return this.#resolveAlias(yaml, start) ?? new Node(this.#source, start, null)
+
     const expansionBefore = this.#expansion
-    let node: Node
-    if (isScalar(yaml)) node = this.#scalar(yaml, start)
-    else if (isMap(yaml)) node = this.#map(yaml, start)
-    else
-      node = new Node(
-        this.#source,
-        start,
-        yaml.items.map((item) => this.build(item, start)),
-      )
-    if (yaml.anchor) this.#anchors.set(yaml.anchor, { node, size: end - start + this.#expansion - expansionBefore })
+    const node = this.#buildValue(yaml, start)
+    if (yaml.anchor) {
+      const innerExpansion = this.#expansion - expansionBefore
+      this.#anchors.set(yaml.anchor, { node, size: end - start + innerExpansion })
+    }
     return node
   }
 
-  #alias({ source: name }: Alias, offset: number): Node {
+  #resolveAlias({ source: name }: Alias, offset: number): Node | undefined {
     const anchor = this.#anchors.get(name)
     if (!anchor) {
-      this.#refuse(
-        offset,
-        'syntax',
-        `YAML reads ${quote(`*${name}`)} as an alias, and no anchor has that name`,
-        QUOTE_IT,
-      )
-    } else if (this.#expansion <= this.#maxExpansion) {
-      this.#expansion += anchor.size
-      if (this.#expansion <= this.#maxExpansion) return anchor.node
-      this.#refuse(offset, 'limit', `aliases add more than max-alias-expansion (${this.#maxExpansion} characters)`)
+      const message = `YAML reads ${quote(`*${name}`)} as an alias, and no anchor has that name`
+      this.#refuse(offset, { code: 'syntax', message, help: QUOTE_IT })
+      return undefined
     }
-    return new Node(this.#source, offset, null)
+    const isLimitReported = this.#expansion > this.#maxExpansion
+    if (isLimitReported) return undefined
+
+    this.#expansion += anchor.size
+    if (this.#expansion > this.#maxExpansion) {
+      const message = `aliases add more than max-alias-expansion (${this.#maxExpansion} characters)`
+      this.#refuse(offset, { code: 'limit', message })
+      return undefined
+    }
+    return anchor.node
   }
 
-  #scalar({ value, type, tag }: Scalar, offset: number): Node {
+  #buildValue(yaml: Exclude<ParsedNode, Alias.Parsed>, offset: number): Node {
+    if (isScalar(yaml)) return this.#buildScalar(yaml, offset)
+    if (isMap(yaml)) return this.#buildMap(yaml, offset)
+    const items = yaml.items.map((item) => this.build(item, offset))
+    return new Node(this.#source, offset, items)
+  }
+
+  #buildScalar({ value, type, tag }: Scalar, offset: number): Node {
     const text = String(value ?? '')
     if (type !== 'PLAIN') return new Node(this.#source, offset, text)
     if (CURLY_QUOTES.test(text.charAt(0))) {
-      this.#refuse(offset, 'curly_quotes', 'curly quotes do not quote a value', 'use straight quotes (")')
+      this.#refuse(offset, CURLY_QUOTES_PROBLEM)
     } else if (INVISIBLE_EDGE.test(text)) {
-      const help = 'remove it, or put the value in quotes to keep it'
-      this.#refuse(offset, 'invisible_character', `${quote(text)} starts or ends with an invisible character`, help)
+      this.#refuse(offset, {
+        code: 'invisible_character',
+        message: `${quote(text)} starts or ends with an invisible character`,
+        help: 'remove it, or put the value in quotes to keep it',
+      })
     }
-    return new Node(this.#source, offset, !tag && EMPTY.test(text) ? null : text)
+    const isNull = !tag && NULL_SPELLING.test(text)
+    return new Node(this.#source, offset, isNull ? null : text)
   }
 
-  #map({ items }: YAMLMap.Parsed, offset: number): Node {
+  #buildMap({ items: pairs }: YAMLMap.Parsed, offset: number): Node {
     const entries = new Map<string, Entry>()
-    const merged: Node[] = []
-    for (const pair of items) {
+    const bases: Node[] = []
+    for (const pair of pairs) {
       const key = this.build(pair.key, offset)
       const value = this.build(pair.value, key.offset)
-      const earlier = key.text === undefined ? undefined : entries.get(key.text)
-      if (key.text === undefined) this.#refuse(key.offset, 'syntax', 'a key must be text', QUOTE_IT)
-      else if (key.text === '<<') merged.push(...value.items())
-      else if (earlier) {
-        const message = `the key ${quote(key.text)} is already given on line ${earlier.key.at.line}`
-        this.#problems.error(key.at, 'repeated_key', message, 'keep one of them, or start a new list item with `-`')
-      } else entries.set(key.text, { key, value })
+      if (key.text === undefined) {
+        this.#refuse(key.offset, { code: 'syntax', message: 'a key must be text', help: QUOTE_IT })
+      } else if (key.text === MERGE_KEY) {
+        bases.push(...value.listItems())
+      } else {
+        this.#addEntry(entries, key.text, { key, value })
+      }
     }
-    for (const base of merged) {
-      if (!base.entries) this.#refuse(base.offset, 'syntax', '`<<` can only merge maps')
-      for (const [name, entry] of base.entries ?? []) if (!entries.has(name)) entries.set(name, entry)
-    }
+    for (const base of bases) this.#merge(entries, base)
     return new Node(this.#source, offset, entries)
   }
 
-  #refuse(offset: number, code: string, message: string, help?: string): void {
-    this.unusable = true
+  #addEntry(entries: Map<string, Entry>, name: string, entry: Entry): void {
+    const earlier = entries.get(name)
+    if (earlier) {
+      const message = `the key ${quote(name)} is already given on line ${earlier.key.at.line}`
+      this.#problems.error(entry.key.at, 'repeated_key', message, 'keep one of them, or start a new list item with `-`')
+      return
+    }
+    entries.set(name, entry)
+  }
+
+  /** Adds the entries of `base` whose keys the map does not have yet. */
+  #merge(entries: Map<string, Entry>, base: Node): void {
+    if (!base.entries) {
+      this.#refuse(base.offset, { code: 'syntax', message: '`<<` can only merge maps' })
+      return
+    }
+    for (const [name, entry] of base.entries) {
+      if (!entries.has(name)) entries.set(name, entry)
+    }
+  }
+
+  #refuse(offset: number, { code, message, help }: SyntaxProblem): void {
+    this.isUnusable = true
     this.#problems.error(this.#source.position(offset), code, message, help)
   }
 }
