@@ -2,7 +2,7 @@ import type { Anchor, AnchorKind } from '../../policy/conditions/cells.js'
 import type { Pattern } from '../../policy/model.js'
 import { isAnyRun, isPrefixPattern, literalPrefix } from '../../policy/pattern.js'
 
-/** The Rego that lists a question's keys into an index, for each kind of index. */
+/** For each kind of index, this is the Rego that lists the keys under which a question's rows may be found. */
 export const ANCHORS: Record<AnchorKind, string> = {
   all: '[""]',
   id: '[question.resource_id]',
@@ -15,21 +15,27 @@ export const ANCHORS: Record<AnchorKind, string> = {
   group: 'question.groups',
 }
 
+/** A row that has no better anchor is filed under this one, which every question finds. */
 export const NO_ANCHOR: Anchor = { kind: 'all', keys: [''], probes: [] }
 
-export function anchorsOfPattern(pattern: Pattern): Anchor[] {
+/** Lists the ways to index a resource pattern: by the whole id, or by the fixed text at its start or its end. */
+export function listPatternAnchors(pattern: Pattern): Anchor[] {
   const prefix = literalPrefix(pattern)
+  const isLiteral = pattern.length === 1 && prefix !== ''
+  if (isLiteral) return [{ kind: 'id', keys: [prefix], probes: [], provesPattern: true }]
+  if (isPrefixPattern(pattern)) return [{ ...createAffixAnchor('prefix', prefix), provesPattern: true }]
+
+  const anchors = prefix ? [createAffixAnchor('prefix', prefix)] : []
   const last = pattern.at(-1)
-  if (pattern.length === 1 && prefix) return [{ kind: 'id', keys: [prefix], probes: [], provesPattern: true }]
-  if (isPrefixPattern(pattern)) return [{ ...affix('prefix', prefix), provesPattern: true }]
-  const anchors = prefix ? [affix('prefix', prefix)] : []
   if (typeof last === 'string') {
-    anchors.push({ ...affix('suffix', last), provesPattern: pattern.length === 2 && isAnyRun(pattern[0]) })
+    const isSuffixPattern = pattern.length === 2 && isAnyRun(pattern[0])
+    anchors.push({ ...createAffixAnchor('suffix', last), provesPattern: isSuffixPattern })
   }
   return anchors
 }
 
-/** Rego counts characters, where JavaScript counts UTF-16 units. */
-export function affix(kind: 'prefix' | 'suffix', text: string): Anchor {
-  return { kind, keys: [text], probes: [[...text].length] }
+export function createAffixAnchor(kind: 'prefix' | 'suffix', text: string): Anchor {
+  // Rego counts characters, where JavaScript's `length` counts UTF-16 units.
+  const characterCount = [...text].length
+  return { kind, keys: [text], probes: [characterCount] }
 }

@@ -2,7 +2,7 @@ import { type Check, toMatcher } from '../../policy/conditions/cells.js'
 import { ALL_KINDS, type Condition, getKind } from '../../policy/conditions/kinds.js'
 import type { Pattern } from '../../policy/model.js'
 
-/** The Rego that tests one cell, which is named `check`, for each kind of check. */
+/** For each kind of check, this is the Rego that tests one cell. The cell is in the variable `check`. */
 export const CHECKS: Record<string, string> = {
   id_like: 'checks.like([question.resource_id], check)',
   id_matches: 'checks.matches([question.resource_id], check)',

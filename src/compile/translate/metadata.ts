@@ -2,7 +2,7 @@ import type { Policy, ProjectRole, Right, Route } from '../../policy/model.js'
 import { listGrants } from '../../policy/parts.js'
 import { type InputReads, listInputReads } from './needs.js'
 
-/** What a request is matched against. Whether it may pass is for the WASM. */
+/** A route as the host needs it to match a request. The WASM decides whether the request may pass. */
 export type CompiledRoute = Omit<Route, 'when' | 'at'>
 
 export type CompiledRight = Omit<Right, 'id' | 'actions' | 'at'>
@@ -19,7 +19,7 @@ export interface PolicyMetadata {
   actions: string[]
   rights: CompiledRight[]
   projectRoles: CompiledProjectRole[]
-  /** The only parts of a question that can matter. Absent when custom Rego may read any. */
+  /** The only parts of a question that can matter. It is absent when custom Rego may read any. */
   reads?: InputReads
 }
 

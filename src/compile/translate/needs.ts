@@ -7,7 +7,7 @@ import { listConditions } from '../../policy/parts.js'
 
 /** The only parts of a question that a policy can read. */
 export interface InputReads {
-  /** These are top-level claims. */
+  /** The names of top-level claims. For a nested claim, this has the claim that holds it. */
   claims: string[]
   subjectId: boolean
   params: boolean
@@ -24,14 +24,15 @@ export function listNeeds(conditions: Condition[]): Need[] {
   return unique(needs)
 }
 
-/** Gives nothing when the policy's own Rego may read any part of a question. */
+/** Lists what a policy reads of a question. Gives nothing when the policy's own Rego may read any part. */
 export function listInputReads(policy: Policy): InputReads | undefined {
   const allReads = listConditions(policy).map(listReads)
   if (allReads.some(({ facts }) => facts.includes('custom'))) return undefined
 
   const permissions = policy.roles.flatMap((role) => role.permissions)
   const resourcePatterns = permissions.flatMap(({ resources }) => resources ?? [])
-  const variables = listVariables([...resourcePatterns, ...allReads.flatMap(({ patterns }) => patterns)])
+  const conditionPatterns = allReads.flatMap(({ patterns }) => patterns)
+  const variables = listVariables([...resourcePatterns, ...conditionPatterns])
   const claims = [
     ...listClaims({ claims: [], patterns: resourcePatterns }),
     ...allReads.flatMap(listClaims),
@@ -63,5 +64,7 @@ function listVariables(patterns: Pattern[]): Variable[] {
 
 /** A name with dots is tried as a whole key and as a path, so both must stay in the input. */
 function toTopLevelClaims(name: string): string[] {
-  return SCOPE_CLAIMS.includes(name) ? SCOPE_CLAIMS : [name, ...name.split('.', 1)]
+  if (SCOPE_CLAIMS.includes(name)) return SCOPE_CLAIMS
+  const [firstSegment = name] = name.split('.')
+  return [name, firstSegment]
 }

@@ -3,29 +3,32 @@ import type { JsonObject } from '../../lib/json.js'
 import type { Anchor, Check } from '../../policy/conditions/cells.js'
 import { getKind } from '../../policy/conditions/kinds.js'
 import type { Condition, Pattern } from '../../policy/model.js'
-import { anchorsOfPattern, NO_ANCHOR } from './anchors.js'
+import { listPatternAnchors, NO_ANCHOR } from './anchors.js'
 import { translateCondition, translateResourcePattern } from './checks.js'
 
-/** What one rule of the generated Rego does: look in one kind of index, then run these kinds of check. */
+/** A shape is what one generated rule does: it looks in one kind of index, and then runs some kinds of check. */
 export interface Shape {
-  /** Also the name of its table. Made of fixed words only. */
+  /** This also names the shape's table. It is made of fixed words only, never of a user's text. */
   name: string
   owner: 'permission' | 'policy' | 'route'
   anchor: Anchor['kind']
   checks: string[]
 }
 
-/** One way to be granted. A permission with several patterns has several. */
+/** A row is one way to be allowed. A permission has one row for each of its resource patterns. */
 export interface Row {
   id: string
   pattern?: Pattern
   conditions: Condition[]
 }
 
-/** Rows that may share a key before a more selective index is looked for. Until then, the shape stays put. */
-const CROWDED = 8
+/**
+ * This many rows may share a key before a more selective anchor is preferred. Up to it, a row keeps its first anchor,
+ * so that a small edit to a document does not change the shapes.
+ */
+const MAX_ROWS_PER_KEY = 8
 
-/** Rows under their keys, and what the Rego needs to find them. */
+/** Holds rows under their keys, with the probes that the Rego needs to make a question's keys. */
 export class Index {
   readonly #rows = dictionary<unknown[]>()
   readonly #probes = new Map<string, unknown>()
@@ -36,7 +39,8 @@ export class Index {
   }
 
   toJSON(): JsonObject {
-    return { rows: this.#rows, ...(this.#probes.size > 0 && { probes: [...this.#probes.values()] }) }
+    if (this.#probes.size === 0) return { rows: this.#rows }
+    return { rows: this.#rows, probes: [...this.#probes.values()] }
   }
 }
 
@@ -45,60 +49,82 @@ export class ShapeTables {
   readonly tables = dictionary<JsonObject>()
   readonly #shapes = new Map<string, Shape>()
 
-  /** In a fixed order, so that the same shapes give the same Rego. */
+  /** Lists the shapes in a fixed order, so that the same shapes give the same Rego. */
   get shapes(): Shape[] {
     return [...this.#shapes.values()].sort((a, b) => (a.name < b.name ? -1 : 1))
   }
 
   /** Adds all the rows that are reached by one `path`: a role and an action, a scope of policies, or a route. */
   add(owner: Shape['owner'], path: string[], rows: Row[]): void {
-    const candidates = rows.map((row) => (owner === 'route' ? [] : anchorsOf(row)))
-    const crowding = measureCrowding(candidates.flat())
-    rows.forEach((row, position) => {
-      const anchor = choose(candidates[position] ?? [], crowding)
+    // A route has a single row, so an index would not narrow anything down.
+    const candidatesByRow = rows.map((row) => (owner === 'route' ? [] : listAnchors(row)))
+    const keyCounts = countKeys(candidatesByRow.flat())
+    for (const [position, row] of rows.entries()) {
+      const anchor = chooseAnchor(candidatesByRow[position] ?? [], keyCounts)
       const checks = row.conditions.map(translateCondition)
       if (row.pattern && !anchor.provesPattern) checks.push(translateResourcePattern(row.pattern))
-      const { name } = this.#shape(owner, anchor, checks)
-      this.#index([name, ...path]).add(anchor, rowCell(row.id, checks))
-    })
+      const shape = this.#getOrAddShape(owner, anchor, checks)
+      const index = this.#getOrAddIndex([shape.name, ...path])
+      index.add(anchor, toRowCell(row.id, checks))
+    }
   }
 
-  #shape(owner: Shape['owner'], anchor: Anchor, checks: Check[]): Shape {
+  #getOrAddShape(owner: Shape['owner'], anchor: Anchor, checks: Check[]): Shape {
     const kinds = unique(checks.map(({ kind }) => kind)).sort()
     const name = [`${owner}_by_${anchor.kind}`, ...kinds].join('__')
     return getOrInsert(this.#shapes, name, () => ({ name, owner, anchor: anchor.kind, checks: kinds }))
   }
 
-  #index(path: string[]): Index {
-    const parent = path
-      .slice(0, -1)
-      .reduce((table: JsonObject, key) => getOrInsertMember(table, key, dictionary) as JsonObject, this.tables)
-    return getOrInsertMember(parent, path.at(-1) ?? '', () => new Index()) as Index
+  #getOrAddIndex(path: string[]): Index {
+    const parentKeys = path.slice(0, -1)
+    const lastKey = path.at(-1) ?? ''
+    let table: JsonObject = this.tables
+    for (const key of parentKeys) table = getOrInsertMember(table, key, dictionary) as JsonObject
+    return getOrInsertMember(table, lastKey, () => new Index()) as Index
   }
 }
 
-function anchorsOf({ pattern, conditions }: Row): Anchor[] {
-  return [
-    ...(pattern ? anchorsOfPattern(pattern) : []),
-    ...conditions.flatMap((condition) => getKind(condition).toAnchors(condition)),
-  ]
+/** Lists every anchor by which a row could be indexed. */
+function listAnchors({ pattern, conditions }: Row): Anchor[] {
+  const patternAnchors = pattern ? listPatternAnchors(pattern) : []
+  const conditionAnchors = conditions.flatMap((condition) => getKind(condition).toAnchors(condition))
+  return [...patternAnchors, ...conditionAnchors]
 }
 
-/** Tells, for an anchor, the most rows that could come to share one of its keys. */
-function measureCrowding(anchors: Anchor[]): (anchor: Anchor) => number {
+/** Counts the rows that could be filed under each key of each kind of index. */
+function countKeys(anchors: Anchor[]): Map<string, number> {
   const counts = new Map<string, number>()
-  for (const { kind, keys } of anchors) {
-    for (const key of keys) counts.set(`${kind} ${key}`, (counts.get(`${kind} ${key}`) ?? 0) + 1)
+  for (const key of anchors.flatMap(qualifyKeys)) counts.set(key, (counts.get(key) ?? 0) + 1)
+  return counts
+}
+
+function qualifyKeys({ kind, keys }: Anchor): string[] {
+  return keys.map((key) => `${kind} ${key}`)
+}
+
+/** Chooses the least crowded anchor. Of several that are equally crowded, it takes the first. */
+function chooseAnchor(candidates: Anchor[], keyCounts: Map<string, number>): Anchor {
+  let best = NO_ANCHOR
+  let minCrowding = Number.POSITIVE_INFINITY
+  for (const anchor of candidates) {
+    const crowding = measureCrowding(anchor, keyCounts)
+    if (crowding < minCrowding) {
+      best = anchor
+      minCrowding = crowding
+    }
   }
-  return ({ kind, keys }) => keys.reduce((most, key) => Math.max(most, counts.get(`${kind} ${key}`) ?? 0), CROWDED)
+  return best
 }
 
-function choose([first = NO_ANCHOR, ...others]: Anchor[], crowding: (anchor: Anchor) => number): Anchor {
-  return others.reduce((best, anchor) => (crowding(anchor) < crowding(best) ? anchor : best), first)
+/** Gives the number of rows that could share the anchor's busiest key. All numbers up to the limit count as equal. */
+function measureCrowding(anchor: Anchor, keyCounts: Map<string, number>): number {
+  let crowding = MAX_ROWS_PER_KEY
+  for (const key of qualifyKeys(anchor)) crowding = Math.max(crowding, keyCounts.get(key) ?? 0)
+  return crowding
 }
 
-/** A row with nothing left to check is just its id. */
-function rowCell(id: string, checks: Check[]): unknown {
+/** Gives a row as its table holds it. A row with nothing left to check is just its id. */
+function toRowCell(id: string, checks: Check[]): unknown {
   if (checks.length === 0) return id
   const cells = dictionary<unknown[]>()
   for (const { kind, cell } of checks) getOrInsertMember(cells, kind, () => []).push(cell)

@@ -1,11 +1,11 @@
 import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
-import { toMatcher } from '../../policy/conditions/cells.js'
+import { type MatchMethod, toMatcher } from '../../policy/conditions/cells.js'
 import type { Need } from '../../policy/conditions/kind.js'
 import type { Action, Condition, Pattern, Policy, Right, Role, Route, TypePolicy } from '../../policy/model.js'
 import { listGrants } from '../../policy/parts.js'
 import { literalPrefix } from '../../policy/pattern.js'
-import { affix } from './anchors.js'
+import { createAffixAnchor } from './anchors.js'
 import { listNeeds } from './needs.js'
 import { Index, type Row, type Shape, ShapeTables } from './shapes.js'
 
@@ -14,29 +14,46 @@ export interface Tables {
   data: JsonObject
   shapes: Shape[]
   /** The ways in which actions with a `*` are matched. */
-  actionMatchers: ('like' | 'matches')[]
+  actionMatchers: MatchMethod[]
 }
 
+/** Holds the kinds of fact that conditions need, by role or scope and then by action. */
 type NeedsTable = Record<string, Record<string, Need[]>>
+
+/** The scopes of one resource type. */
+interface TypeScopes {
+  /** The scope of each resource that has policies of its own. */
+  by_id: Record<string, string>
+  /** The scope of every other resource of the type. */
+  others?: string
+}
+
+/** Splits a text at each run of `*`, and keeps the runs. */
+const STAR_RUN = /(\*+)/
 
 /** Puts every value of the policy into tables, so that none of a user's text becomes Rego. */
 export function buildTables(policy: Policy): Tables {
-  const { roles, typePolicies, routes } = policy
-  const shaped = new ShapeTables()
-  const granting = listGrants(policy)
-  const wildcards = indexWildcardActions(granting.flatMap(({ actions }) => actions))
+  const grantedActions = listGrants(policy).flatMap(({ actions }) => actions)
+  const wildcardIndexes = indexWildcardActions(grantedActions)
+
+  // Each of these three also adds its rows to `shapeTables`.
+  const shapeTables = new ShapeTables()
+  const roleTables = buildRoleTables(policy.roles, shapeTables)
+  const typePolicyTables = buildTypePolicyTables(policy.typePolicies, shapeTables)
+  const routeTable = buildRouteTable(policy.routes, shapeTables)
+
   const data = {
-    ...roleTables(roles, shaped),
-    ...typePolicyTables(typePolicies, shaped),
-    ...projectTables(policy),
-    routes: Object.fromEntries(routes.map((route) => [route.id, routeCell(route, shaped)])),
-    action_patterns: Object.fromEntries(wildcards),
-    ...shaped.tables,
+    ...roleTables,
+    ...typePolicyTables,
+    ...buildProjectTables(policy),
+    routes: routeTable,
+    action_patterns: Object.fromEntries(wildcardIndexes),
+    ...shapeTables.tables,
   }
-  return { data, shapes: shaped.shapes, actionMatchers: [...wildcards.keys()].sort() }
+  return { data, shapes: shapeTables.shapes, actionMatchers: [...wildcardIndexes.keys()].sort() }
 }
 
-function roleTables(roles: Role[], shaped: ShapeTables): JsonObject {
+function buildRoleTables(roles: Role[], shapeTables: ShapeTables): JsonObject {
   const inherits = dictionary<string[]>()
   const groupRoles = dictionary<string[]>()
   const actionNeeds = dictionary<Need[]>()
@@ -44,87 +61,114 @@ function roleTables(roles: Role[], shaped: ShapeTables): JsonObject {
   for (const role of roles) {
     inherits[role.name] = role.inherits
     for (const group of role.groups) getOrInsertMember(groupRoles, group, () => []).push(role.name)
-    const rowsByAction = new Map<string, Row[]>()
-    for (const { id, actions, resources, conditions } of role.permissions) {
-      noteNeeds(roleNeeds, role.name, actions, conditions)
-      for (const { key } of actions) {
-        // Facts about a subject can give it any role.
-        actionNeeds[key] = ['subject']
-        const rows = getOrInsert(rowsByAction, key, () => [])
-        for (const pattern of resources ?? [undefined]) rows.push({ id, pattern, conditions })
-      }
+    for (const { actions, conditions } of role.permissions) addNeeds(roleNeeds, role.name, actions, conditions)
+    for (const [action, rows] of groupRowsByAction(role)) {
+      // Facts about a subject can give it any role.
+      actionNeeds[action] = ['subject']
+      shapeTables.add('permission', [role.name, action], rows)
     }
-    for (const [action, rows] of rowsByAction) shaped.add('permission', [role.name, action], rows)
   }
   return { inherits, group_roles: groupRoles, action_needs: actionNeeds, role_needs: roleNeeds }
 }
 
-/** A scope is the policies of one type, or of one resource. It is named after its first policy. */
-function typePolicyTables(typePolicies: TypePolicy[], shaped: ShapeTables): JsonObject {
-  const scopes = dictionary<{ others?: string; by_id: Record<string, string> }>()
+function groupRowsByAction(role: Role): Map<string, Row[]> {
+  const rowsByAction = new Map<string, Row[]>()
+  for (const { id, actions, resources, conditions } of role.permissions) {
+    // A permission that names no resources has one row, without a pattern.
+    const patterns = resources ?? [undefined]
+    for (const { key } of actions) {
+      const rows = getOrInsert(rowsByAction, key, () => [])
+      for (const pattern of patterns) rows.push({ id, pattern, conditions })
+    }
+  }
+  return rowsByAction
+}
+
+function buildTypePolicyTables(typePolicies: TypePolicy[], shapeTables: ShapeTables): JsonObject {
+  const scopes = dictionary<TypeScopes>()
   const policies = dictionary<JsonObject>()
   const scopeNeeds: NeedsTable = dictionary()
   const rowsByScope = new Map<string, Row[]>()
-  typePolicies.forEach(({ id, resourceType, resourceId, duration, permissions, actions, conditions }, position) => {
-    const type = getOrInsertMember(scopes, resourceType, () => ({ by_id: dictionary<string>() }))
-    if (resourceId === undefined) type.others ??= id
-    const scope = resourceId === undefined ? (type.others ?? id) : getOrInsertMember(type.by_id, resourceId, () => id)
+  for (const [position, typePolicy] of typePolicies.entries()) {
+    const { id, duration, permissions, actions, conditions } = typePolicy
+    const scope = getOrAddScope(scopes, typePolicy)
     getOrInsert(rowsByScope, scope, () => []).push({ id, conditions })
-    noteNeeds(scopeNeeds, scope, actions, conditions)
-    policies[id] = {
-      position,
-      duration,
-      permissions,
-      actions: setOf(actions.map(({ key }) => key)),
-    }
-  })
-  for (const [scope, rows] of rowsByScope) shaped.add('policy', [scope], rows)
+    addNeeds(scopeNeeds, scope, actions, conditions)
+    policies[id] = { position, duration, permissions, actions: toActionSet(actions) }
+  }
+  for (const [scope, rows] of rowsByScope) shapeTables.add('policy', [scope], rows)
   return { scopes, policies, scope_needs: scopeNeeds }
 }
 
-function projectTables({ rights, projectRoles }: Policy): JsonObject {
-  const cell = ({ id, claimKey, claimValue, actions }: Right): JsonObject => ({
-    id,
-    claim_key: claimKey,
-    claim_value: claimValue,
-    actions: setOf(actions.map(({ key }) => key)),
-  })
+/** Names a policy's scope. A scope is the policies of one type, or of one resource, and has the id of the first. */
+function getOrAddScope(scopes: Record<string, TypeScopes>, { id, resourceType, resourceId }: TypePolicy): string {
+  const typeScopes = getOrInsertMember(scopes, resourceType, () => ({ by_id: dictionary<string>() }))
+  if (resourceId !== undefined) return getOrInsertMember(typeScopes.by_id, resourceId, () => id)
+  typeScopes.others ??= id
+  return typeScopes.others
+}
+
+function buildProjectTables({ rights, projectRoles }: Policy): JsonObject {
   return {
-    rights: Object.fromEntries(rights.map((right) => [right.name, cell(right)])),
-    project_roles: Object.fromEntries(projectRoles.map((role) => [role.name, setOf(role.rights)])),
+    rights: Object.fromEntries(rights.map((right) => [right.name, toRightCell(right)])),
+    project_roles: Object.fromEntries(projectRoles.map((role) => [role.name, toJsonSet(role.rights)])),
   }
 }
 
-/** JSON has no sets, and a key is found without a scan. */
-function setOf(keys: string[]): JsonObject {
+function toRightCell({ id, claimKey, claimValue, actions }: Right): JsonObject {
+  return { id, claim_key: claimKey, claim_value: claimValue, actions: toActionSet(actions) }
+}
+
+function toActionSet(actions: Action[]): JsonObject {
+  return toJsonSet(actions.map(({ key }) => key))
+}
+
+/** Writes a set as an object, because JSON has no sets and a key is found without a scan. */
+function toJsonSet(keys: string[]): JsonObject {
   return Object.fromEntries(keys.map((key) => [key, true]))
 }
 
-function routeCell({ id, gate, when }: Route, shaped: ShapeTables): JsonObject {
-  if (when.length > 0) shaped.add('route', [id], [{ id, conditions: when }])
-  const needs = unique([...listNeeds(when), ...(gate.kind === 'roles' ? ['subject'] : [])])
-  return {
-    gate: gate.kind === 'action' || gate.kind === 's3' ? 'ask' : gate.kind,
-    ...(gate.kind === 'roles' && { roles: gate.roles }),
-    ...(when.length > 0 && { conditional: true }),
-    ...(needs.length > 0 && { needs }),
+function buildRouteTable(routes: Route[], shapeTables: ShapeTables): JsonObject {
+  for (const { id, when } of routes) {
+    if (when.length > 0) shapeTables.add('route', [id], [{ id, conditions: when }])
+  }
+  return Object.fromEntries(routes.map((route) => [route.id, toRouteCell(route)]))
+}
+
+function toRouteCell({ gate, when }: Route): JsonObject {
+  const asksQuestions = gate.kind === 'action' || gate.kind === 's3'
+  const cell: JsonObject = { gate: asksQuestions ? 'ask' : gate.kind }
+  const needs = new Set(listNeeds(when))
+  if (gate.kind === 'roles') {
+    cell.roles = gate.roles
+    needs.add('subject')
+  }
+  if (when.length > 0) cell.conditional = true
+  if (needs.size > 0) cell.needs = [...needs]
+  return cell
+}
+
+/** Records the facts that the conditions need under each of the actions. `holder` is a role or a scope. */
+function addNeeds(table: NeedsTable, holder: string, actions: Action[], conditions: Condition[]): void {
+  const needs = listNeeds(conditions)
+  if (needs.length === 0) return
+  const needsByAction = getOrInsertMember(table, holder, dictionary)
+  for (const { key } of actions) {
+    const earlierNeeds = needsByAction[key] ?? []
+    needsByAction[key] = unique([...earlierNeeds, ...needs])
   }
 }
 
-function noteNeeds(table: NeedsTable, holder: string, actions: Action[], conditions: Condition[]): void {
-  const needs = listNeeds(conditions)
-  if (needs.length === 0) return
-  const byAction = getOrInsertMember(table, holder, dictionary)
-  for (const { key } of actions) byAction[key] = unique([...(byAction[key] ?? []), ...needs])
-}
-
-function indexWildcardActions(actions: Action[]): Map<'like' | 'matches', Index> {
-  const indexes = new Map<'like' | 'matches', Index>()
-  for (const key of unique(actions.map((action) => action.key)).filter((one) => one.includes('*'))) {
-    const pieces = key.split(/(\*+)/).filter(Boolean)
+/** Indexes the actions that have a `*` by the text before it, in one index for each way of matching. */
+function indexWildcardActions(actions: Action[]): Map<MatchMethod, Index> {
+  const wildcardKeys = unique(actions.map(({ key }) => key)).filter((key) => key.includes('*'))
+  const indexes = new Map<MatchMethod, Index>()
+  for (const key of wildcardKeys) {
+    const pieces = key.split(STAR_RUN).filter(Boolean)
     const pattern: Pattern = pieces.map((piece) => (piece.startsWith('*') ? { kind: 'any_run' } : piece))
     const { method, cell } = toMatcher(pattern)
-    getOrInsert(indexes, method, () => new Index()).add(affix('prefix', literalPrefix(pattern)), { key, ...cell })
+    const index = getOrInsert(indexes, method, () => new Index())
+    index.add(createAffixAnchor('prefix', literalPrefix(pattern)), { key, ...cell })
   }
   return indexes
 }
