@@ -4,7 +4,7 @@ import type { Verification } from './bundle/signatures.js'
 import type { CompileJobs } from './jobs.js'
 import type { Compiler } from './opa/compiler.js'
 
-/** What it takes to turn an upload into something that decides. */
+/** The tools and limits that turn an upload into a bundle that can decide. */
 export interface BuildTools {
   compiler: Compiler
   jobs: CompileJobs

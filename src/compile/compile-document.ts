@@ -8,12 +8,18 @@ import type { Compiler } from './opa/compiler.js'
 import { CUSTOM_MODULE_OFFSET } from './translate/custom-module.js'
 import type { TranslatedDocument } from './translate-document.js'
 
-const RESERVED = `and as contains data default else every false if import in input not null or package some system true with`
+const REGO_KEYWORDS = new Set(
+  'and as contains data default else every false if import in input not null or package some system true with'.split(
+    ' ',
+  ),
+)
 
-/** The package, and the root under `data`, of a document that is loaded as the bundle `name`. */
+const IDENTIFIER = /^[A-Za-z]\w*$/
+
+/** Gives the package, which is also the root under `data`, of a document that is loaded as the bundle `name`. */
 export function documentRoot(name: string): string {
   const root = name.replaceAll('-', '_')
-  if (/^[A-Za-z]\w*$/.test(root) && !RESERVED.split(' ').includes(root)) return root
+  if (IDENTIFIER.test(root) && !REGO_KEYWORDS.has(root)) return root
   const rule = 'start with a letter, hold only letters, digits, `_` and `-`, and not be a word of Rego'
   throw new InvalidParameterError(`${quote(name)} cannot name a document's bundle: it must ${rule}`)
 }
@@ -27,20 +33,24 @@ export async function compileTranslation(
   try {
     const wasm = await compiler.compile(modules, documentEntrypoints(root))
     if (custom) await refuseMissingBuiltins(wasm, modules)
-    // No `wasm` entry: an OPA that was built without a WASM engine would refuse the bundle, and not use its Rego.
+    // The manifest has no `wasm` entry. With one, an OPA that was built without a WASM engine would refuse the
+    // bundle instead of using its Rego.
     const manifest: Manifest = { roots: [root], rego_version: 1, metadata: { postern: metadata } }
     return { manifest, modules, data: Buffer.from(data), wasm }
   } catch (error) {
     if (!(error instanceof InvalidPolicyError) || !custom) throw error
-    throw new InvalidPolicyError([...error.diagnostics.map((one) => relocate(one, custom, root)), ...warnings])
+    const errors = error.diagnostics.map((diagnostic) => relocate(diagnostic, custom, root))
+    throw new InvalidPolicyError([...errors, ...warnings])
   }
 }
 
+/** Moves a diagnostic from the generated Rego to the `rego` section of the author's document. */
 function relocate(diagnostic: Diagnostic, custom: CustomRego, root: string): Diagnostic {
   const lastLine = custom.text.trimEnd().split('\n').length
   const line = Math.min(Math.max(diagnostic.line - CUSTOM_MODULE_OFFSET, 1), lastLine)
   // An error elsewhere comes from how the generated Rego uses one of the section's rules.
-  const inSection = diagnostic.file === `${root}/custom.rego`
-  const at = inSection ? inDocument(custom, { line, column: diagnostic.column }) : custom.at
-  return { ...diagnostic, ...at, message: diagnostic.message.replaceAll(`data.${root}.custom.`, '') }
+  const isInSection = diagnostic.file === `${root}/custom.rego`
+  const at = isInSection ? inDocument(custom, { line, column: diagnostic.column }) : custom.at
+  const message = diagnostic.message.replaceAll(`data.${root}.custom.`, '')
+  return { ...diagnostic, ...at, message }
 }

@@ -5,7 +5,7 @@ import type { TestCase } from '../policy/model.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import type { BuildTools } from './build-tools.js'
 import { isArchive } from './bundle/archive.js'
-import { type Bundle, documentEntrypoints } from './bundle/bundle.js'
+import { type Bundle, documentEntrypoints, type Manifest } from './bundle/bundle.js'
 import { splitPath, startsWith } from './bundle/data-tree.js'
 import type { Unpacked } from './bundle/unpack.js'
 import { compileTranslation, documentRoot } from './compile-document.js'
@@ -18,7 +18,7 @@ export interface CompiledUpload {
   tests?: TestCase[]
 }
 
-/** Their content tells a document from an archive. */
+/** Unpacks an upload and checks its signature. Its content, not its name, tells whether it is an archive. */
 export async function openUpload(bundle: string, source: SourceFile, tools: BuildTools): Promise<Unpacked> {
   const verification = tools.verification(bundle)
   if (isArchive(source.bytes)) return tools.jobs.unpack(source.bytes, tools.limits, verification)
@@ -28,13 +28,15 @@ export async function openUpload(bundle: string, source: SourceFile, tools: Buil
   )
 }
 
-/** Turns uploaded bytes into a bundle. For a document, that is: read, model, Rego and tables, WASM. */
+/** Turns uploaded bytes into a bundle. A document is read, translated to Rego and tables, and compiled to WASM. */
 export async function compileUpload(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
   const opened = await openUpload(bundle, source, tools)
   if (!opened.bundle) return compileDocuments(bundle, opened.documents, tools)
-  return { content: await checkBundle(opened.bundle, opened.inferRoots, tools.compiler), warnings: [] }
+  const content = await checkBundle(opened.bundle, opened.inferRoots, tools.compiler)
+  return { content, warnings: [] }
 }
 
+/** Compiles the files of one policy document into a bundle. */
 export async function compileDocuments(
   bundle: string,
   documents: SourceFile[],
@@ -42,44 +44,57 @@ export async function compileDocuments(
 ): Promise<CompiledUpload> {
   const root = documentRoot(bundle)
   const translated = await jobs.translateDocument(documents, root, limits)
-  return {
-    content: await compileTranslation(translated, root, compiler),
-    warnings: translated.warnings,
-    tests: translated.tests,
-  }
+  const content = await compileTranslation(translated, root, compiler)
+  return { content, warnings: translated.warnings, tests: translated.tests }
 }
 
-/** Checks that the bundle's rules stand under its roots. One that comes with its WASM needs no compiler. */
+/** Checks that the bundle's rules are under its roots. A bundle that comes with its WASM needs no compiler. */
 async function checkBundle(content: Bundle, inferRoots: boolean, compiler: Compiler): Promise<Bundle> {
   const { manifest, modules, wasm } = content
-  const entrypoints = manifest.metadata?.postern
-    ? documentEntrypoints(manifest.roots[0] ?? '')
-    : manifest.wasm?.map(({ entrypoint }) => entrypoint)
-  if (wasm && entrypoints?.length) {
+  const entrypoints = listEntrypoints(manifest)
+  if (wasm && entrypoints.length > 0) {
     await refuseMissingBuiltins(wasm, modules)
-    return withinRoots(content, entrypoints.map(splitPath))
+    refuseUnownedPaths(entrypoints.map(splitPath), manifest.roots)
+    return content
   }
-  if (wasm && Object.keys(modules).length === 0)
+  if (wasm && Object.keys(modules).length === 0) {
     throw new InvalidParameterError('the manifest names no entrypoint of policy.wasm')
-  const summaries = [...(await compiler.parser.summarize(modules))]
-  const paths = summaries.map(([, summary]) => summary.package)
-  const roots = inferRoots ? outermost([...manifest.roots.map((key) => [key]), ...paths]) : manifest.roots
-  // Noted for an OPA that downloads the bundle, which does not tell the versions apart by itself.
-  const versions = Object.fromEntries(summaries.flatMap(([name, { isV0 }]) => (isV0 ? [[`/${name}`, 0]] : [])))
-  return withinRoots(
-    { ...content, manifest: { ...manifest, roots, rego_version: 1, file_rego_versions: versions } },
-    paths,
-  )
+  }
+  return checkRegoBundle(content, inferRoots, compiler)
 }
 
-function withinRoots(content: Bundle, paths: string[][]): Bundle {
-  const { manifest } = content
-  const stray = paths.find((path) => !manifest.roots.some((root) => startsWith(path, splitPath(root))))
-  if (stray) throw new InvalidParameterError(`the manifest's roots do not own ${quote(`data.${stray.join('.')}`)}`)
-  return content
+/** Parses a bundle's Rego, and completes its manifest with the roots and the Rego versions. */
+async function checkRegoBundle(content: Bundle, inferRoots: boolean, compiler: Compiler): Promise<Bundle> {
+  const { manifest, modules } = content
+  const summaries = await compiler.parser.summarize(modules)
+  const packages = [...summaries.values()].map((summary) => summary.package)
+  const roots = inferRoots ? deriveRoots(manifest.roots, packages) : manifest.roots
+  refuseUnownedPaths(packages, roots)
+
+  // An OPA that downloads the bundle does not tell the Rego versions apart by itself.
+  const versions: Record<string, number> = {}
+  for (const [name, { isV0 }] of summaries) {
+    if (isV0) versions[`/${name}`] = 0
+  }
+  return { ...content, manifest: { ...manifest, roots, rego_version: 1, file_rego_versions: versions } }
 }
 
-function outermost(paths: string[][]): string[] {
-  const kept = paths.filter((path) => !paths.some((other) => other.length < path.length && startsWith(path, other)))
-  return unique(kept.map((path) => path.join('/')))
+function listEntrypoints(manifest: Manifest): string[] {
+  if (manifest.metadata?.postern) return documentEntrypoints(manifest.roots[0] ?? '')
+  return manifest.wasm?.map(({ entrypoint }) => entrypoint) ?? []
+}
+
+function refuseUnownedPaths(paths: string[][], roots: string[]): void {
+  const rootPaths = roots.map(splitPath)
+  const unowned = paths.find((path) => !rootPaths.some((root) => startsWith(path, root)))
+  if (unowned) throw new InvalidParameterError(`the manifest's roots do not own ${quote(`data.${unowned.join('.')}`)}`)
+}
+
+/** Gives a root for each top-level key of the data and for each package, except those that are under another. */
+function deriveRoots(dataKeys: string[], packages: string[][]): string[] {
+  const paths = [...dataKeys.map((key) => [key]), ...packages]
+  const isUnderAnother = (path: string[]): boolean =>
+    paths.some((other) => other.length < path.length && startsWith(path, other))
+  const outermost = paths.filter((path) => !isUnderAnother(path))
+  return unique(outermost.map((path) => path.join('/')))
 }

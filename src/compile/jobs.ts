@@ -1,5 +1,5 @@
 import type { makeImage } from '../engine/module.js'
-import { packModel } from '../policy/packed-model.js'
+import { type PackedModel, packModel } from '../policy/packed-model.js'
 import type { readPolicy } from '../policy/read/document.js'
 import type { mergeData } from './bundle/data-tree.js'
 import type { unpack } from './bundle/unpack.js'
@@ -10,21 +10,26 @@ import type { translateDocument } from './translate-document.js'
  * it in a worker thread, and each loads its code when it is first needed.
  */
 export const COMPILE_JOBS = {
-  async translateDocument(...args: Parameters<typeof translateDocument>) {
-    return (await import('./translate-document.js')).translateDocument(...args)
+  async translateDocument(...args: Parameters<typeof translateDocument>): ReturnType<typeof translateDocument> {
+    const module = await import('./translate-document.js')
+    return module.translateDocument(...args)
   },
-  async unpack(...args: Parameters<typeof unpack>) {
-    return (await import('./bundle/unpack.js')).unpack(...args)
+  async unpack(...args: Parameters<typeof unpack>): ReturnType<typeof unpack> {
+    const module = await import('./bundle/unpack.js')
+    return module.unpack(...args)
   },
-  async mergeData(...args: Parameters<typeof mergeData>) {
-    return (await import('./bundle/data-tree.js')).mergeData(...args)
+  async mergeData(...args: Parameters<typeof mergeData>): Promise<Uint8Array> {
+    const module = await import('./bundle/data-tree.js')
+    return module.mergeData(...args)
   },
-  async readModel(...args: Parameters<typeof readPolicy>) {
-    const { policy } = await (await import('../policy/read/document.js')).readPolicy(...args)
+  async readModel(...args: Parameters<typeof readPolicy>): Promise<PackedModel> {
+    const module = await import('../policy/read/document.js')
+    const { policy } = await module.readPolicy(...args)
     return packModel(policy)
   },
-  async makeImage(...args: Parameters<typeof makeImage>) {
-    return (await import('../engine/module.js')).makeImage(...args)
+  async makeImage(...args: Parameters<typeof makeImage>): Promise<ReturnType<typeof makeImage>> {
+    const module = await import('../engine/module.js')
+    return module.makeImage(...args)
   },
 }
 

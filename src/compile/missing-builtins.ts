@@ -4,27 +4,30 @@ import { blankLiterals } from '../policy/rego-text.js'
 import type { CustomBuiltin } from './opa/compiler.js'
 import type { Modules } from './translate/translate.js'
 
-/** A builtin that the host lacks would fail only when a request reaches it. This refuses it beforehand, by name. */
+/** Refuses a module that calls a builtin which the host lacks. Otherwise it would fail only when a request came. */
 export async function refuseMissingBuiltins(
   wasm: Uint8Array,
   modules: Modules,
   supplied: CustomBuiltin[] = [],
 ): Promise<void> {
-  const missing = await missingBuiltins(await compileModule(wasm, { metered: false }))
+  const module = await compileModule(wasm, { metered: false })
+  const missing = await missingBuiltins(module)
   const names = missing.filter((name) => !supplied.some((builtin) => builtin.name === name))
   const diagnostics = names.map((name): Diagnostic => {
     const message = `the builtin ${quote(name)} is not available in Postern`
     const help = 'wasm/capabilities.json in the package lists the ones that are'
-    return { severity: 'error', code: 'unsupported_builtin', message, help, ...firstCall(name, modules) }
+    return { severity: 'error', code: 'unsupported_builtin', message, help, ...findFirstCall(name, modules) }
   })
   if (diagnostics.length > 0) throw new InvalidPolicyError(diagnostics)
 }
 
-function firstCall(name: string, modules: Modules): Position {
+function findFirstCall(name: string, modules: Modules): Position {
   for (const [file, text] of Object.entries(modules)) {
     const lines = blankLiterals(text).split('\n')
-    const line = lines.findIndex((code) => code.includes(`${name}(`))
-    if (line !== -1) return { file, line: line + 1, column: (lines[line]?.indexOf(`${name}(`) ?? 0) + 1 }
+    for (const [index, code] of lines.entries()) {
+      const offset = code.indexOf(`${name}(`)
+      if (offset !== -1) return { file, line: index + 1, column: offset + 1 }
+    }
   }
   return { file: 'policy.wasm', line: 1, column: 1 }
 }

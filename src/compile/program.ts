@@ -1,8 +1,10 @@
+import { getOrInsert } from '../lib/collections.js'
 import { sha256 } from '../lib/digest.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
 import { ADD_FACTS, generateFactsModule } from './facts-binding.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
+import type { ModuleSummary } from './opa/rego-parser.js'
 import type { Modules } from './translate/translate.js'
 
 /** A path under `data` that a module can evaluate. */
@@ -15,12 +17,13 @@ export interface Entry {
 
 /** Plain Rego, compiled as one so that its modules can import each other. */
 export interface Program {
-  /** Of the modules. */
+  /** The digest of the modules that were compiled, as `programKey` gives it. */
   key: string
   entries: Entry[]
   wasm: Uint8Array
 }
 
+/** The name of the generated module that holds the entrypoints, and of its package. */
 const ENTRIES = '__postern__'
 
 export function programKey(modules: Modules): string {
@@ -33,35 +36,56 @@ export function programKey(modules: Modules): string {
  */
 export async function compileProgram(modules: Modules, documentRoots: string[], compiler: Compiler): Promise<Program> {
   const summaries = await compiler.parser.summarize(modules)
-  const paths = new Map<string, Omit<Entry, 'entrypoint'>>()
-  for (const summary of summaries.values()) {
-    for (const path of [summary.package, ...summary.rules]) {
-      for (let length = 1; length <= path.length; length++) {
-        const key = JSON.stringify(path.slice(0, length))
-        const isRule = path !== summary.package && length === path.length
-        paths.set(key, { path: path.slice(0, length), isRule: isRule || (paths.get(key)?.isRule ?? false) })
-      }
-    }
-  }
-  const entries = [...paths.values()].map((entry, index) => ({ ...entry, entrypoint: `${ENTRIES}/e${index}` }))
-  const rules = entries.map(
-    ({ path }, index) => `e${index} := data${path.map((key) => `[${JSON.stringify(key)}]`).join('')}`,
-  )
-  const all = {
-    ...modules,
-    ...generateFactsModule(documentRoots),
-    [ENTRIES]: `package ${ENTRIES}\n\n${rules.join('\n')}\n`,
-  }
-  const v0 = [...summaries].flatMap(([name, { isV0 }]) => (isV0 ? [name] : []))
+  const entries = listEntries([...summaries.values()])
+  const allModules = { ...modules, ...generateFactsModule(documentRoots), [ENTRIES]: generateEntriesModule(entries) }
   const entrypoints = entries.map(({ entrypoint }) => entrypoint)
+  const v0 = [...summaries.keys()].filter((name) => summaries.get(name)?.isV0)
   const builtins = documentRoots.length > 0 ? [ADD_FACTS] : []
-  const wasm = await compiler.compile(all, entrypoints, { v0, builtins }).catch(withoutEchoes)
+
+  let wasm: Uint8Array
+  try {
+    wasm = await compiler.compile(allModules, entrypoints, { v0, builtins })
+  } catch (error) {
+    throw dropEntrypointErrors(error)
+  }
   await refuseMissingBuiltins(wasm, modules, builtins)
   return { key: programKey(modules), entries, wasm }
 }
 
-/** An error in a rule comes up again in the entrypoint that names it. */
-function withoutEchoes(error: unknown): never {
-  const own = error instanceof InvalidPolicyError ? error.diagnostics.filter(({ file }) => file !== ENTRIES) : []
-  throw own.length > 0 ? new InvalidPolicyError(own) : error
+/** Lists an entry for every package and every rule, and for each path above them. */
+function listEntries(summaries: ModuleSummary[]): Entry[] {
+  const entries = new Map<string, Entry>()
+  const addWithParents = (path: string[]): Entry | undefined => {
+    let entry: Entry | undefined
+    for (let length = 1; length <= path.length; length++) {
+      const prefix = path.slice(0, length)
+      const entrypoint = `${ENTRIES}/e${entries.size}`
+      entry = getOrInsert(entries, JSON.stringify(prefix), () => ({ path: prefix, isRule: false, entrypoint }))
+    }
+    return entry
+  }
+  for (const summary of summaries) {
+    addWithParents(summary.package)
+    for (const rule of summary.rules) {
+      const entry = addWithParents(rule)
+      if (entry) entry.isRule = true
+    }
+  }
+  return [...entries.values()]
+}
+
+/** Writes one rule for each entry, such as `e0 := data["a"]["b"]`. */
+function generateEntriesModule(entries: Entry[]): string {
+  const rules = entries.map(({ path }, index) => {
+    const lookups = path.map((key) => `[${JSON.stringify(key)}]`)
+    return `e${index} := data${lookups.join('')}`
+  })
+  return `package ${ENTRIES}\n\n${rules.join('\n')}\n`
+}
+
+/** Removes the repeats from a compile error: an error in a rule comes up again in the entrypoint that names it. */
+function dropEntrypointErrors(error: unknown): unknown {
+  if (!(error instanceof InvalidPolicyError)) return error
+  const authorErrors = error.diagnostics.filter(({ file }) => file !== ENTRIES)
+  return authorErrors.length > 0 ? new InvalidPolicyError(authorErrors) : error
 }

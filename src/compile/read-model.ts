@@ -8,7 +8,8 @@ type Reader = Pick<BuildTools, 'jobs' | 'limits'>
 
 /** Reads the model of an upload: of a document, of a folder of them, or of the documents that a bundle carries. */
 export async function readModel(source: SourceFile, reader: Reader): Promise<PackedModel> {
-  return reader.jobs.readModel(await extractDocuments(source, reader), reader.limits)
+  const documents = await extractDocuments(source, reader)
+  return reader.jobs.readModel(documents, reader.limits)
 }
 
 /** Gives the documents in an upload, and throws if it has none. */
@@ -18,7 +19,7 @@ export async function extractDocuments(source: SourceFile, reader: Reader): Prom
   throw new InvalidParameterError(`${source.name} is not a policy document, and was not built from one`)
 }
 
-/** Nothing is served from the documents that this gives, so it does not check the upload's signature. */
+/** Gives the documents in an upload, if it has any. It checks no signature, because no decision is made from them. */
 export async function findDocuments(source: SourceFile, { jobs, limits }: Reader): Promise<SourceFile[] | undefined> {
   if (!isArchive(source.bytes)) return [source]
   const { documents } = await jobs.unpack(source.bytes, limits, { keys: {}, skip: true })

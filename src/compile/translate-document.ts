@@ -15,7 +15,7 @@ export interface TranslatedDocument extends Translation {
 
 let library: Modules | undefined
 
-/** Everything before the compiler. It takes and gives plain values, so that it can run in a worker thread. */
+/** Reads a document and translates it to Rego. It takes and gives plain values, so it can run in a worker thread. */
 export async function translateDocument(
   files: SourceFile[],
   root: string,
@@ -26,7 +26,12 @@ export async function translateDocument(
   return { ...translate(policy, root, library), warnings, custom: policy.custom, tests: policy.tests }
 }
 
+/** Reads the hand-written Rego that every document's bundle includes. */
 function readLibrary(): Modules {
-  const names = readdirSync(packagePath('rego')).filter((name) => /(?<!_test)\.rego$/.test(name))
-  return Object.fromEntries(names.sort().map((name) => [name, readFileSync(packagePath(`rego/${name}`), 'utf8')]))
+  const names = readdirSync(packagePath('rego')).filter(isLibraryModule).sort()
+  return Object.fromEntries(names.map((name) => [name, readFileSync(packagePath(`rego/${name}`), 'utf8')]))
+}
+
+function isLibraryModule(name: string): boolean {
+  return name.endsWith('.rego') && !name.endsWith('_test.rego')
 }

@@ -9,14 +9,17 @@ export const DOCUMENT_FILE = /\.(?:ya?ml|json|toml)$/i
 /** Marks an archive of loose files, as `opa run DIR` reads them: every JSON and YAML file is data. */
 export const LOOSE_FILES = '.loose-files'
 
-/** Whether a file makes an archive an OPA bundle, and not a folder of documents. */
+/** Matches the names that have a meaning in an OPA bundle, in any folder. */
+const RESERVED_FILE = /(?:^|\/)(?:\.manifest|policy\.wasm|data\.(?:json|ya?ml))$/
+
+/** Tells whether a file makes an archive an OPA bundle, and not a folder of documents. */
 export function isBundleFile(path: string): boolean {
-  return path === LOOSE_FILES || /(?:^|\/)(?:\.manifest|policy\.wasm|data\.(?:json|ya?ml))$|\.rego$/.test(path)
+  return path === LOOSE_FILES || path.endsWith('.rego') || RESERVED_FILE.test(path)
 }
 
 /** OPA's `.manifest`. */
 export interface Manifest {
-  /** Absent only when Postern has made the bundle from a document. */
+  /** It is absent only when Postern has made the bundle from a document. */
   revision?: string
   /** The paths under `data` that the bundle owns. */
   roots: string[]
@@ -41,12 +44,12 @@ export const DOCUMENT_RULES = ['allow', 'decision', 'route_decision', 'held_poli
 
 export type DocumentRule = (typeof DOCUMENT_RULES)[number]
 
-/** The entrypoints of a document's module. */
+/** Lists the entrypoints of a document's WASM module. */
 export function documentEntrypoints(root: string): string[] {
   return DOCUMENT_RULES.map((rule) => `${root}/${rule}`)
 }
 
-function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
+function toFiles({ manifest, modules, data, wasm }: Bundle): Files {
   const files: Files = new Map(Object.entries(modules).map(([name, text]) => [name, Buffer.from(text)]))
   files.set('.manifest', Buffer.from(JSON.stringify(manifest)))
   files.set('data.json', data)
@@ -54,10 +57,11 @@ function filesOf({ manifest, modules, data, wasm }: Bundle): Files {
   return files
 }
 
-/** Where a bundle carries the documents that it was built from, under names that OPA does not load. */
+/** A bundle carries its documents in this folder. Their names get `.txt` added, so that OPA does not load them. */
 export const SOURCE_FOLDER = 'postern-source/'
 
-export function sourceName(path: string): string {
+/** Gives the original name of a document that a bundle carries in `SOURCE_FOLDER`. */
+export function toDocumentName(path: string): string {
   return path.slice(SOURCE_FOLDER.length).replace(/\.txt$/, '')
 }
 
@@ -68,23 +72,26 @@ export interface PackOptions {
   sign?: (files: Files) => Promise<Uint8Array>
 }
 
-/** The `.tar.gz` that stock OPA loads. */
+/** Writes the `.tar.gz` that stock OPA loads. */
 export async function packBundle(
   bundle: Bundle,
   { revision, documents = [], sign }: PackOptions = {},
 ): Promise<Buffer> {
-  const files = filesOf({ ...bundle, manifest: { ...bundle.manifest, ...(revision && { revision }) } })
+  const manifest = revision ? { ...bundle.manifest, revision } : bundle.manifest
+  const files = toFiles({ ...bundle, manifest })
   for (const { name, bytes } of documents) {
     // A lone document is named by whoever uploaded it, perhaps with a path, and an archive cannot hold a backslash.
     const path = documents.length > 1 ? name : basename(name.replaceAll('\\', '/'))
     files.set(`${SOURCE_FOLDER}${path}.txt`, bytes)
   }
   if (sign) files.set('.signatures.json', await sign(files))
-  // Named as `opa build` names them. OPA compares a manifest's `/policy.wasm` with the entry, slash included.
-  return writeTarGz(new Map([...files].map(([name, content]) => [`/${name}`, content])))
+  // Entries start with a slash, as those of `opa build` do. OPA compares a manifest's `/policy.wasm` with the entry's
+  // name, slash included.
+  const entries: Files = new Map([...files].map(([name, content]) => [`/${name}`, content]))
+  return writeTarGz(entries)
 }
 
-/** All the Rego as one text, each module under its name. */
+/** Joins all the Rego into one text, with each module under its name. */
 export function listModules(modules: Modules): string {
   return Object.entries(modules)
     .map(([name, text]) => `# ${name}\n${text}`)

@@ -7,18 +7,17 @@ import { formatDiagnostic, Problems } from '../../policy/diagnostics.js'
 import { decode } from '../../policy/source/decode.js'
 import { parseYamlSyntax } from '../../policy/source/yaml-syntax.js'
 
-/** A JSON or YAML file as plain data. Unlike a policy document's, its scalars have types. */
+const YAML_FILE = /\.ya?ml$/
+const BYTE_ORDER_MARK = /^\ufeff/
+
+/** Parses a JSON or YAML file as plain data. Unlike a policy document's, its scalars have types. */
 export function parseDataFile(
   name: string,
   bytes: Uint8Array,
   { maxNesting }: Pick<UploadLimits, 'maxNesting'>,
 ): unknown {
   try {
-    const text = /\.ya?ml$/.test(name)
-      ? yamlToJson(name, bytes, maxNesting)
-      : asBuffer(bytes)
-          .toString()
-          .replace(/^\ufeff/, '')
+    const text = YAML_FILE.test(name) ? convertYamlToJson(name, bytes, maxNesting) : decodeUtf8(bytes)
     if (nestsDeeperThan(text, maxNesting)) throw new Error(`it nests deeper than max-nesting (${maxNesting})`)
     return parseJson(text)
   } catch (cause) {
@@ -26,15 +25,30 @@ export function parseDataFile(
   }
 }
 
-function yamlToJson(name: string, bytes: Uint8Array, maxNesting: number): string {
+/** Decodes UTF-8, and drops a byte order mark. */
+export function decodeUtf8(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString().replace(BYTE_ORDER_MARK, '')
+}
+
+function convertYamlToJson(name: string, bytes: Uint8Array, maxNesting: number): string {
   const problems = new Problems()
   const source = decode(name, bytes, problems)
-  if (!source || !parseYamlSyntax(source, maxNesting, problems))
-    throw new Error(problems.list().map(formatDiagnostic)[0])
+  const syntax = source && parseYamlSyntax(source, maxNesting, problems)
+  if (!source || !syntax) {
+    const [firstProblem] = problems.list().map(formatDiagnostic)
+    throw new Error(firstProblem)
+  }
+
   const document = parseDocument(source.text, { merge: true, intAsBigInt: true, prettyErrors: false })
   const [error] = document.errors
-  if (error) throw new Error(`line ${source.position(error.pos[0]).line}: ${error.message}`)
-  const exact = (_key: unknown, value: unknown): unknown =>
-    typeof value === 'bigint' ? parseNumber(String(value)) : value
-  return stringifyJson(document.toJS({ reviver: exact }) ?? null)
+  if (error) {
+    const { line } = source.position(error.pos[0])
+    throw new Error(`line ${line}: ${error.message}`)
+  }
+  return stringifyJson(document.toJS({ reviver: reviveInteger }) ?? null)
+}
+
+/** Turns a BigInt into a JSON number. Integers are parsed as BigInts, so that a large one loses no digits. */
+function reviveInteger(_key: unknown, value: unknown): unknown {
+  return typeof value === 'bigint' ? parseNumber(String(value)) : value
 }

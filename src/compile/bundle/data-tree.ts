@@ -5,7 +5,7 @@ import { isObject, type JsonObject, member, parseJson, stringifyJson } from '../
 
 export const NO_DATA: Uint8Array = Buffer.from('{}')
 
-/** The segments of a root such as `a/b`. The empty root, which owns everything, has none. */
+/** Splits a root such as `a/b` into its segments. The empty root, which owns everything, has none. */
 export function splitPath(root: string): string[] {
   return root.split('/').filter(Boolean)
 }
@@ -14,6 +14,7 @@ export function startsWith(path: readonly string[], prefix: readonly string[]): 
   return prefix.every((segment, index) => path[index] === segment)
 }
 
+/** Tells whether two paths are the same, or one is under the other. */
 export function overlap(a: readonly string[], b: readonly string[]): boolean {
   return startsWith(a, b) || startsWith(b, a)
 }
@@ -22,39 +23,54 @@ export function parseData(bytes: Uint8Array): JsonObject {
   return parseJson(asBuffer(bytes).toString()) as JsonObject
 }
 
-/** Two trees as one. They may share objects, and nothing else. */
+/** Merges two trees. Where both have a value, both values must be objects. */
 export function mergeTrees(base: unknown, added: unknown, path: string[] = []): unknown {
   if (base === undefined) return added
-  if (!isObject(base) || !isObject(added))
+  if (!isObject(base) || !isObject(added)) {
     throw new InvalidParameterError(`the data at /${path.join('/')} is given twice`)
+  }
   const merged = Object.assign(dictionary<unknown>(), base)
   for (const [key, value] of Object.entries(added)) merged[key] = mergeTrees(merged[key], value, [...path, key])
   return merged
 }
 
-/** `value` inside one object for each segment. */
+/** Wraps `value` in one object for each segment: the path `a/b` gives `{ a: { b: value } }`. */
 export function nestUnder(path: readonly string[], value: unknown): unknown {
   return path.reduceRight((inner, key) => ({ [key]: inner }), value)
 }
 
-/** The first path of the data that no root owns. */
-export function pathOutside(data: unknown, roots: string[][], path: string[] = []): string[] | undefined {
-  if (roots.some((root) => startsWith(path, root))) return undefined
-  if (!isObject(data) || !roots.some((root) => startsWith(root, path))) return path.length > 0 ? path : undefined
+/** Finds the first path of the data that no root owns. */
+export function findUnownedPath(data: unknown, roots: string[][], path: string[] = []): string[] | undefined {
+  const isOwned = roots.some((root) => startsWith(path, root))
+  if (isOwned) return undefined
+  const hasRootBelow = roots.some((root) => startsWith(root, path))
+  if (!isObject(data) || !hasRootBelow) return path.length > 0 ? path : undefined
   for (const [key, value] of Object.entries(data)) {
-    const outside = pathOutside(value, roots, [...path, key])
-    if (outside) return outside
+    const unowned = findUnownedPath(value, roots, [...path, key])
+    if (unowned) return unowned
   }
   return undefined
 }
 
-/** All the data as one JSON text. No data may stand where a rule does, since one would hide the other. */
+/** Merges all the data into one JSON text. No data may be at a rule's path, since one would hide the other. */
 export function mergeData(parts: Uint8Array[], rules: string[][]): Uint8Array {
-  const tree = parts.reduce((merged: unknown, part) => mergeTrees(merged, parseData(part)), {})
-  for (const rule of rules) {
-    let value = tree
-    for (const key of rule) value = isObject(value) ? member(value, key) : value
-    if (value !== undefined) throw new InvalidParameterError(`conflicting rule for data path ${rule.join('/')} found`)
+  let tree: unknown = {}
+  for (const part of parts) tree = mergeTrees(tree, parseData(part))
+
+  const conflict = rules.find((rule) => isOccupied(tree, rule))
+  if (conflict) throw new InvalidParameterError(`conflicting rule for data path ${conflict.join('/')} found`)
+
+  const [first] = parts
+  if (first && parts.length === 1) return first
+  return Buffer.from(stringifyJson(tree))
+}
+
+/** Tells whether the tree has a value at the path, or something other than an object on the way to it. */
+function isOccupied(tree: unknown, path: string[]): boolean {
+  let value = tree
+  for (const key of path) {
+    if (!isObject(value)) break
+    value = member(value, key)
   }
-  return parts.length === 1 && parts[0] ? parts[0] : Buffer.from(stringifyJson(tree))
+  return value !== undefined
 }

@@ -1,5 +1,13 @@
-/** `*` and `?` stay within one segment. */
+const REGEXP_SPECIAL = /[*?.+^${}()|[\]\\]/g
+
+/** Tells whether a path matches a pattern. The wildcards `*` and `?` stay within one segment. */
 export function matchesGlob(path: string, pattern: string): boolean {
-  const wildcard = (character: string): string => ({ '*': '[^/]*', '?': '[^/]' })[character] ?? `\\${character}`
-  return new RegExp(`^${pattern.replace(/[*?.+^${}()|[\]\\]/g, wildcard)}$`).test(path)
+  const source = pattern.replace(REGEXP_SPECIAL, translateSpecialCharacter)
+  return new RegExp(`^${source}$`).test(path)
+}
+
+function translateSpecialCharacter(character: string): string {
+  if (character === '*') return '[^/]*'
+  if (character === '?') return '[^/]'
+  return `\\${character}`
 }

@@ -31,7 +31,7 @@ const route = z.strictObject({
   encodedSlashes: z.boolean(),
 })
 
-/** Strict, so that a bundle from a newer Postern is refused and not half understood. */
+/** The schema is strict, so that a bundle from a newer Postern is refused and not half understood. */
 const metadata: z.ZodType<PolicyMetadata> = z.strictObject({
   format: z.literal(1),
   routes: z.array(route),
@@ -43,11 +43,12 @@ const metadata: z.ZodType<PolicyMetadata> = z.strictObject({
     .optional(),
 })
 
-const trimmed = text.transform((path) => path.replace(/^\/+|\/+$/g, ''))
+const OUTER_SLASHES = /^\/+|\/+$/g
+const trimmedPath = text.transform((path) => path.replace(OUTER_SLASHES, ''))
 
 export const manifestSchema = z.object({
   revision: text.optional(),
-  roots: z.array(trimmed).nullish(),
-  wasm: z.array(z.object({ entrypoint: trimmed, module: text })).nullish(),
+  roots: z.array(trimmedPath).nullish(),
+  wasm: z.array(z.object({ entrypoint: trimmedPath, module: text })).nullish(),
   metadata: jsonObject.pipe(z.looseObject({ postern: metadata.optional() })).nullish(),
 })

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer'
 import { posix } from 'node:path'
-import { asBuffer } from '../../lib/bytes.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { isObject, stringifyJson } from '../../lib/json.js'
 import type { UploadLimits } from '../../lib/limits.js'
@@ -17,10 +16,10 @@ import {
   LOOSE_FILES,
   type Manifest,
   SOURCE_FOLDER,
-  sourceName,
+  toDocumentName,
 } from './bundle.js'
-import { parseDataFile } from './data-file.js'
-import { mergeTrees, nestUnder, overlap, pathOutside, splitPath } from './data-tree.js'
+import { decodeUtf8, parseDataFile } from './data-file.js'
+import { findUnownedPath, mergeTrees, nestUnder, overlap, splitPath } from './data-tree.js'
 import { manifestSchema } from './manifest-schema.js'
 import { type Verification, verifyFiles } from './signatures.js'
 
@@ -28,6 +27,10 @@ export type Unpacked =
   | { bundle?: undefined; documents: SourceFile[] }
   /** With `inferRoots`, the roots so far are the data's keys, and the packages have yet to be added. */
   | { bundle: Bundle; inferRoots: boolean; documents?: SourceFile[] }
+
+/** In a bundle only `data.json` and `data.yaml` are data. Among loose files, every JSON and YAML file is. */
+const BUNDLE_DATA_FILE = /(?:^|\/)data\.(?:json|ya?ml)$/
+const LOOSE_DATA_FILE = /\.(?:json|ya?ml)$/
 
 /** Reads an archive: an OPA bundle, or else a folder of policy documents. It can run in a worker thread. */
 export async function unpack(archive: Uint8Array, limits: UploadLimits, verification: Verification): Promise<Unpacked> {
@@ -41,66 +44,80 @@ export async function unpack(archive: Uint8Array, limits: UploadLimits, verifica
 }
 
 function readBundle(files: Files, limits: UploadLimits): Unpacked {
-  const inferRoots = files.has(LOOSE_FILES)
-  const data = readData(files, inferRoots ? /\.(?:json|ya?ml)$/ : /(?:^|\/)data\.(?:json|ya?ml)$/, limits)
+  const isLoose = files.has(LOOSE_FILES)
+  const data = readData(files, isLoose ? LOOSE_DATA_FILE : BUNDLE_DATA_FILE, limits)
   const manifest = readManifest(files, limits)
-  if (inferRoots) manifest.roots = Object.keys(data)
-  const roots = manifest.roots.map(splitPath)
-  const shared = manifest.roots.find((_, index) =>
-    roots.slice(0, index).some((other) => overlap(other, roots[index] ?? [])),
-  )
-  if (shared !== undefined)
-    throw new InvalidParameterError(`the manifest's root ${quote(shared)} overlaps with another of its own`)
-  const outside = pathOutside(data, roots)
-  if (outside) throw new InvalidParameterError(`the manifest's roots do not own the data at /${outside.join('/')}`)
-  const carried = [...files].filter(([name]) => name.startsWith(SOURCE_FOLDER))
-  const documents = carried.length > 0 ? carried.map(([name, bytes]) => ({ name: sourceName(name), bytes })) : undefined
+  if (isLoose) manifest.roots = Object.keys(data)
+  refuseOverlappingRoots(manifest.roots)
+  refuseUnownedData(data, manifest.roots)
+
   const wasm = files.get('policy.wasm')
-  const stray = manifest.wasm?.find(({ module }) => posix.join('/', module) !== '/policy.wasm' || !wasm)
-  if (stray)
-    throw new InvalidParameterError(
-      `the manifest names the module ${quote(stray.module)}; a bundle may have one, /policy.wasm`,
-    )
-  return {
-    bundle: { manifest, modules: readModules(files), data: Buffer.from(stringifyJson(data)), wasm },
-    inferRoots,
-    documents,
+  refuseUnknownWasmModules(manifest, wasm !== undefined)
+  const bundle = { manifest, modules: readModules(files), data: Buffer.from(stringifyJson(data)), wasm }
+  return { bundle, inferRoots: isLoose, documents: readCarriedDocuments(files) }
+}
+
+function refuseOverlappingRoots(roots: string[]): void {
+  const earlierPaths: string[][] = []
+  for (const root of roots) {
+    const path = splitPath(root)
+    if (earlierPaths.some((earlier) => overlap(earlier, path))) {
+      throw new InvalidParameterError(`the manifest's root ${quote(root)} overlaps with another of its own`)
+    }
+    earlierPaths.push(path)
   }
+}
+
+function refuseUnownedData(data: object, roots: string[]): void {
+  const unowned = findUnownedPath(data, roots.map(splitPath))
+  if (unowned) throw new InvalidParameterError(`the manifest's roots do not own the data at /${unowned.join('/')}`)
+}
+
+function refuseUnknownWasmModules(manifest: Manifest, hasWasm: boolean): void {
+  for (const { module } of manifest.wasm ?? []) {
+    if (hasWasm && posix.join('/', module) === '/policy.wasm') continue
+    throw new InvalidParameterError(
+      `the manifest names the module ${quote(module)}; a bundle may have one, /policy.wasm`,
+    )
+  }
+}
+
+/** Gives the documents that the bundle was built from, if it carries any. */
+function readCarriedDocuments(files: Files): SourceFile[] | undefined {
+  const carried = [...files].filter(([name]) => name.startsWith(SOURCE_FOLDER))
+  if (carried.length === 0) return undefined
+  return carried.map(([name, bytes]) => ({ name: toDocumentName(name), bytes }))
 }
 
 function readManifest(files: Files, limits: UploadLimits): Manifest {
   const bytes = files.get('.manifest')
-  const { revision, roots, wasm, metadata } = validate(
-    manifestSchema,
-    bytes ? parseDataFile('.manifest', bytes, limits) : {},
-    '.manifest',
-  )
+  const content = bytes ? parseDataFile('.manifest', bytes, limits) : {}
+  const { revision, roots, wasm, metadata } = validate(manifestSchema, content, '.manifest')
   return { revision: revision ?? '', roots: roots ?? [''], wasm: wasm ?? undefined, metadata: metadata ?? undefined }
 }
 
-/** A data file lands at its folder. */
-function readData(files: Files, isData: RegExp, limits: UploadLimits): object {
+/** Merges the data files into one tree. A file's folder is its path there: `a/b/data.json` becomes `data.a.b`. */
+function readData(files: Files, dataFile: RegExp, limits: UploadLimits): object {
   let tree: unknown = {}
   for (const [name, bytes] of files) {
-    if (!isData.test(name) || name.startsWith('.')) continue
-    const placed = nestUnder(name.split('/').slice(0, -1), parseDataFile(name, bytes, limits)) ?? {}
-    if (!isObject(placed)) throw new InvalidParameterError(`${name} must hold an object`)
-    tree = mergeTrees(tree, placed)
+    if (!dataFile.test(name) || name.startsWith('.')) continue
+    const folders = name.split('/').slice(0, -1)
+    const content = parseDataFile(name, bytes, limits)
+    const nested = nestUnder(folders, content) ?? {}
+    if (!isObject(nested)) throw new InvalidParameterError(`${name} must hold an object`)
+    tree = mergeTrees(tree, nested)
   }
   return tree as object
 }
 
 function readModules(files: Files): Modules {
   const problems = new Problems()
-  const sources = [...files].filter(([name]) => name.endsWith('.rego'))
-  const modules = sources.map(([name, bytes]) => [
-    name,
-    isUtf8(bytes)
-      ? asBuffer(bytes)
-          .toString()
-          .replace(/^\ufeff/, '')
-      : decode(name, bytes, problems)?.text,
-  ])
+  const modules: Modules = {}
+  for (const [name, bytes] of files) {
+    if (!name.endsWith('.rego')) continue
+    const text = isUtf8(bytes) ? decodeUtf8(bytes) : decode(name, bytes, problems)?.text
+    if (text !== undefined) modules[name] = text
+  }
   if (problems.hasErrors) throw new InvalidPolicyError(problems.list())
-  return Object.fromEntries(modules)
+  return modules
 }

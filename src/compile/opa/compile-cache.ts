@@ -39,7 +39,10 @@ export class CompileCache {
     return output
   }
 
-  /** Whoever can write to the folder can choose the WASM that decides, so it must belong to this user alone. */
+  /**
+   * Creates the folder, and tells whether it may be used. Whoever can write to it can choose the WASM that decides, so
+   * it must belong to this user alone.
+   */
   async #openFolder(): Promise<boolean> {
     await mkdir(this.#folder, { recursive: true, mode: 0o700 })
     // Windows has neither user ids nor permission bits. There, the user's profile folder is private already.
@@ -69,7 +72,8 @@ export class CompileCache {
 
   /** Removes the least recently used entries until the rest fit. */
   async #evict(): Promise<void> {
-    const paths = (await readdir(this.#folder)).map((name) => join(this.#folder, name))
+    const names = await readdir(this.#folder)
+    const paths = names.map((name) => join(this.#folder, name))
     const entries = await Promise.all(paths.map(async (path) => ({ path, stats: await stat(path) })))
     entries.sort((a, b) => b.stats.mtimeMs - a.stats.mtimeMs)
     let totalBytes = 0

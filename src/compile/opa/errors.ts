@@ -2,6 +2,8 @@ import { UnavailableError } from '../../lib/errors.js'
 import type { Diagnostic } from '../../policy/diagnostics.js'
 import type { Outcome } from './process.js'
 
+const MAX_QUOTED_OUTPUT_LENGTH = 500
+
 /** An error as `opa` prints it with `--format=json`. */
 interface OpaError {
   message: string
@@ -9,7 +11,7 @@ interface OpaError {
   location?: { file: string; row: number; col: number }
 }
 
-/** The errors that a failed run printed as JSON. `rename` puts the author's file names back. */
+/** Reads the errors that a failed run printed as JSON. `rename` puts the author's file names back. */
 export function readDiagnostics({ stdout, stderr }: Outcome, rename: (text: string) => string): Diagnostic[] {
   let errors: OpaError[] = []
   try {
@@ -23,11 +25,9 @@ export function readDiagnostics({ stdout, stderr }: Outcome, rename: (text: stri
   })
 }
 
-/** For a run that failed without naming an error in the Rego. */
+/** Makes the error for a run that failed without naming an error in the Rego. */
 export function compilerFailure({ stdout, stderr }: Outcome, rename: (text: string) => string): UnavailableError {
-  const cause =
-    rename(stderr + stdout)
-      .trim()
-      .slice(0, 500) || 'it printed nothing'
+  const output = rename(stderr + stdout).trim()
+  const cause = output.slice(0, MAX_QUOTED_OUTPUT_LENGTH) || 'it printed nothing'
   return new UnavailableError('compiler_unavailable', `the compiler failed: ${cause}`)
 }

@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process'
+import { type ExecFileException, execFile } from 'node:child_process'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, join, resolve } from 'node:path'
@@ -9,12 +9,15 @@ import { CompileCache } from './compile-cache.js'
 import { cacheFolder, fingerprintOpa, locateOpa, type ToolchainOptions, verifyOpa } from './toolchain.js'
 
 export interface OpaOptions extends ToolchainOptions {
-  /** In seconds. */
+  /** The longest that one run of the compiler may take, in seconds. */
   compileTimeout?: number
   /** Whether the compiler's outputs are kept in the user's cache folder. Default: true. */
   compileCache?: boolean
 }
 
+const MAX_OUTPUT_BYTES = 256 * MIB
+
+/** What a run of `opa` printed, and whether it exited with 0. */
 export interface Outcome {
   ok: boolean
   stdout: string
@@ -26,11 +29,12 @@ export class OpaProcess {
   readonly #options: OpaOptions
   readonly #stop = new AbortController()
   readonly #locate = onceSuccessful(() => locateOpa(this.#options))
-  readonly #find = onceSuccessful(async () => {
+  readonly #locateAndVerify = onceSuccessful(async () => {
     const binary = await this.#locate()
     await verifyOpa(binary)
     // The compiler runs in another folder, where a relative path would mean something else.
-    return basename(binary.path) === binary.path ? binary.path : resolve(binary.path)
+    const isCommand = basename(binary.path) === binary.path
+    return isCommand ? binary.path : resolve(binary.path)
   })
 
   constructor(options: OpaOptions) {
@@ -40,10 +44,11 @@ export class OpaProcess {
   /** Gives what `produce` made of the same `inputs` with the same compiler, in this process or an earlier one. */
   async cached(inputs: unknown, produce: () => Promise<Uint8Array>): Promise<Uint8Array> {
     if (this.#options.compileCache === false) return produce()
-    const compiler = await fingerprintOpa(await this.#locate())
-    if (compiler === undefined) return produce()
+    const binary = await this.#locate()
+    const fingerprint = await fingerprintOpa(binary)
+    if (fingerprint === undefined) return produce()
     const cache = new CompileCache(join(cacheFolder(), 'compiled'))
-    return cache.getOrProduce([compiler, inputs], produce)
+    return cache.getOrProduce([fingerprint, inputs], produce)
   }
 
   /** Gives `work` a new folder that holds `files`, and removes it afterwards. */
@@ -57,21 +62,18 @@ export class OpaProcess {
     }
   }
 
-  /** An exit with an error is an outcome. Not starting, hanging or being killed throws. */
+  /** Runs `opa`, and gives the outcome whatever its exit code. Throws if it cannot start, hangs or is killed. */
   async run(args: string[], cwd: string): Promise<Outcome> {
-    const path = await this.#find()
+    const path = await this.#locateAndVerify()
     const { compileTimeout = DEFAULT_LIMITS.compileTimeout } = this.#options
-    const limits = { timeout: compileTimeout * 1000, killSignal: 'SIGKILL', maxBuffer: 256 * MIB } as const
+    const limits = { timeout: compileTimeout * 1000, killSignal: 'SIGKILL', maxBuffer: MAX_OUTPUT_BYTES } as const
     // The compiler needs none of the sidecar's secrets.
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('POSTERN_')))
-    return new Promise((settle, reject) => {
+    return new Promise((resolveOutcome, reject) => {
       execFile(path, args, { ...limits, cwd, env, signal: this.#stop.signal }, (error, stdout, stderr) => {
-        if (!error || typeof error.code === 'number') return settle({ ok: !error, stdout, stderr })
-        const problem = error.killed
-          ? `did not finish within compile-timeout (${compileTimeout} s)`
-          : error.signal
-            ? `was ended by ${error.signal}`
-            : `could not be run (${error.code})`
+        const hasExited = !error || typeof error.code === 'number'
+        if (hasExited) return resolveOutcome({ ok: !error, stdout, stderr })
+        const problem = describeFailure(error, compileTimeout)
         reject(new UnavailableError('compiler_unavailable', `the compiler ${path} ${problem}`, { cause: error }))
       })
     })
@@ -81,4 +83,10 @@ export class OpaProcess {
   close(): void {
     this.#stop.abort()
   }
+}
+
+function describeFailure(error: ExecFileException, timeoutSeconds: number): string {
+  if (error.killed) return `did not finish within compile-timeout (${timeoutSeconds} s)`
+  if (error.signal) return `was ended by ${error.signal}`
+  return `could not be run (${error.code})`
 }

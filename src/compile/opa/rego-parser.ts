@@ -24,69 +24,109 @@ export interface ModuleSummary {
   rules: string[][]
 }
 
-const AT_ONCE = 4
+export interface ParsedModule {
+  ast: Ast
+  isV0: boolean
+}
+
+const MAX_PARALLEL_PARSES = 4
+const MAX_CACHED_SUMMARIES = 5000
+
+/** A module is parsed under this name, so that a user's file name is never a path or an argument. */
+const MODULE_FILE = 'module.rego'
+
+/** Matches the output of `opa version` for OPA 0.x, which reads Rego as v0 unless it is told otherwise. */
+const OPA_0_VERSION = /^Version: 0/m
 
 /** Reads Rego with `opa parse`, as v1 if it is that and else as v0. */
 export class RegoParser {
   readonly #opa: OpaProcess
-  readonly #summaries = new LRUCache<string, ModuleSummary>({ max: 5000 })
+  readonly #summaries = new LRUCache<string, ModuleSummary>({ max: MAX_CACHED_SUMMARIES })
   #defaultsToV0?: boolean
 
   constructor(opa: OpaProcess) {
     this.#opa = opa
   }
 
-  /** Throws `InvalidPolicyError` with the syntax errors of every module. */
+  /** Tells what each module declares. Throws `InvalidPolicyError` with the syntax errors of every module. */
   async summarize(modules: Modules): Promise<Map<string, ModuleSummary>> {
     const summaries = new Map<string, ModuleSummary>()
     const problems: Diagnostic[] = []
     const entries = Object.entries(modules)
-    for (let start = 0; start < entries.length; start += AT_ONCE) {
-      const batch = entries.slice(start, start + AT_ONCE)
-      const results = await Promise.allSettled(batch.map(([name, text]) => this.#summary(name, text)))
-      results.forEach((result, index) => {
-        if (result.status === 'fulfilled') summaries.set(batch[index]?.[0] ?? '', result.value)
+    for (let start = 0; start < entries.length; start += MAX_PARALLEL_PARSES) {
+      const batch = entries.slice(start, start + MAX_PARALLEL_PARSES)
+      const pending = batch.map(async ([name, text]) => ({ name, summary: await this.#summarizeModule(name, text) }))
+      const results = await Promise.allSettled(pending)
+      for (const result of results) {
+        if (result.status === 'fulfilled') summaries.set(result.value.name, result.value.summary)
         else if (result.reason instanceof InvalidPolicyError) problems.push(...result.reason.diagnostics)
         else throw result.reason
-      })
+      }
     }
     if (problems.length > 0) throw new InvalidPolicyError(problems)
     return summaries
   }
 
-  parse(name: string, text: string): Promise<{ ast: Ast; isV0: boolean }> {
-    const rename = (message: string): string => message.replaceAll('module.rego', () => name)
-    return this.#opa.inFolder({ 'module.rego': text }, async (folder) => {
-      this.#defaultsToV0 ??= /^Version: 0/m.test((await this.#opa.run(['version'], folder)).stdout)
-      const failures: Diagnostic[][] = []
-      for (const isV0 of [false, true]) {
-        const flags = isV0 === this.#defaultsToV0 ? [] : [isV0 ? '--v0-compatible' : '--v1-compatible']
-        const outcome = await this.#opa.run(['parse', '--format=json', ...flags, 'module.rego'], folder)
-        if (outcome.ok) return { ast: JSON.parse(outcome.stdout), isV0 }
-        const diagnostics = readDiagnostics(outcome, rename)
-        if (diagnostics.length === 0) throw compilerFailure(outcome, rename)
-        failures.push(diagnostics.map((diagnostic) => ({ ...diagnostic, file: name })))
-      }
+  /** Parses one module. Throws `InvalidPolicyError` if it is neither Rego v1 nor v0. */
+  parse(name: string, text: string): Promise<ParsedModule> {
+    return this.#opa.inFolder({ [MODULE_FILE]: text }, async (folder) => {
+      const v1 = await this.#parseAsVersion(name, folder, { isV0: false })
+      if ('ast' in v1) return v1
+      const v0 = await this.#parseAsVersion(name, folder, { isV0: true })
+      if ('ast' in v0) return v0
+
       // The version that read further is the one that the author meant.
-      const [v1 = [], v0 = []] = failures
-      throw new InvalidPolicyError((v0[0]?.line ?? 0) > (v1[0]?.line ?? 0) ? v0 : v1)
+      const v0ErrorLine = v0.errors[0]?.line ?? 0
+      const v1ErrorLine = v1.errors[0]?.line ?? 0
+      throw new InvalidPolicyError(v0ErrorLine > v1ErrorLine ? v0.errors : v1.errors)
     })
   }
 
-  async #summary(name: string, text: string): Promise<ModuleSummary> {
+  async #parseAsVersion(
+    name: string,
+    folder: string,
+    { isV0 }: { isV0: boolean },
+  ): Promise<ParsedModule | { errors: Diagnostic[] }> {
+    this.#defaultsToV0 ??= await this.#isOpa0(folder)
+    const versionFlag = isV0 ? '--v0-compatible' : '--v1-compatible'
+    const flags = isV0 === this.#defaultsToV0 ? [] : [versionFlag]
+    const outcome = await this.#opa.run(['parse', '--format=json', ...flags, MODULE_FILE], folder)
+    if (outcome.ok) return { ast: JSON.parse(outcome.stdout), isV0 }
+
+    const rename = (message: string): string => message.replaceAll(MODULE_FILE, () => name)
+    const diagnostics = readDiagnostics(outcome, rename)
+    if (diagnostics.length === 0) throw compilerFailure(outcome, rename)
+    return { errors: diagnostics.map((diagnostic) => ({ ...diagnostic, file: name })) }
+  }
+
+  async #isOpa0(folder: string): Promise<boolean> {
+    const { stdout } = await this.#opa.run(['version'], folder)
+    return OPA_0_VERSION.test(stdout)
+  }
+
+  async #summarizeModule(name: string, text: string): Promise<ModuleSummary> {
     const key = sha256(text)
-    const summary = this.#summaries.get(key) ?? summarizeChanges(await this.parse(name, text))
+    const cached = this.#summaries.get(key)
+    if (cached) return cached
+    const summary = toSummary(await this.parse(name, text))
     this.#summaries.set(key, summary)
     return summary
   }
 }
 
-function summarizeChanges({ ast, isV0 }: { ast: Ast; isV0: boolean }): ModuleSummary {
-  const fixed = (terms: Term[]): string[] => {
-    const end = terms.findIndex(({ type }, index) => index > 0 && type !== 'string')
-    return terms.slice(0, end === -1 ? undefined : end).map(({ value }) => String(value))
-  }
-  const path = fixed(ast.package.path).slice(1)
-  const heads = (ast.rules ?? []).filter(({ head }) => !head.args?.length)
-  return { isV0, package: path, rules: heads.map(({ head }) => [...path, ...fixed(head.ref)]) }
+function toSummary({ ast, isV0 }: ParsedModule): ModuleSummary {
+  // A package's path starts with `data`, which the summary leaves out.
+  const packagePath = readFixedPath(ast.package.path).slice(1)
+  const heads = (ast.rules ?? []).map(({ head }) => head)
+  const ruleHeads = heads.filter(({ args }) => !args?.length)
+  const rules = ruleHeads.map(({ ref }) => [...packagePath, ...readFixedPath(ref)])
+  return { isV0, package: packagePath, rules }
+}
+
+/** Reads a reference up to its first part that is not fixed text: `a.b[x].c` gives `a` and `b`. */
+function readFixedPath(reference: Term[]): string[] {
+  // The first term is always a variable, whose name starts the path.
+  const end = reference.findIndex(({ type }, index) => index > 0 && type !== 'string')
+  const fixedTerms = end === -1 ? reference : reference.slice(0, end)
+  return fixedTerms.map(({ value }) => String(value))
 }

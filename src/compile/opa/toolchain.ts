@@ -30,18 +30,23 @@ export interface ToolchainOptions {
   opa?: string
   /** Whether OPA's release may be downloaded when there is no other `opa`. Default: true. */
   opaDownload?: boolean
-  /** Told when a download starts and ends. */
+  /** It is called when a download starts and when it ends. */
   onProgress?: (line: string) => void
 }
 
 const PLATFORM = `${process.platform}-${process.arch}`
-const DOWNLOAD_TIMEOUT = 600
+const DOWNLOAD_TIMEOUT_SECONDS = 600
+const DOWNLOAD_OPTIONS = { timeout: DOWNLOAD_TIMEOUT_SECONDS, maxBytes: 256 * MIB, redirects: 5 }
+const VERSION_TIMEOUT_MS = 10_000
+
+/** Matches the output of `opa version` for 0.70 and any 1.x, which all accept the generated Rego. */
+const SUPPORTED_VERSION = /^Version: (0\.70|1)\./m
 
 /** An `opa` that has been found. */
 export interface OpaBinary {
   /** A path, or a command that is on `PATH`. */
   path: string
-  /** For the npm package's binary: the digest that it must have, which `verifyOpa` checks. */
+  /** The npm package's binary must have this digest, which `verifyOpa` checks. */
   pinned?: { sha256: string; package: string }
 }
 
@@ -59,25 +64,38 @@ export async function locateOpa(
 ): Promise<OpaBinary> {
   if (options.opa) return { path: options.opa }
   const asset = toolchain.assets[PLATFORM]
-  const packaged = packagedOpa(toolchain)
+  const packaged = findPackagedOpa(toolchain)
   if (packaged && asset) return { path: packaged, pinned: { sha256: asset.sha256, package: toolchain.npm.package } }
-  if (await isUsable('opa')) return { path: 'opa' }
-  if (!asset) throw missing(`OPA has no release for ${PLATFORM}`)
-  const cached = join(cacheFolder(), `opa-${toolchain.version}`, asset.name)
-  if (existsSync(cached) && (await digestOfFile(cached)) === asset.sha256) return { path: cached }
-  if (options.opaDownload === false) throw missing('none is installed and opa-download is off')
-  options.onProgress?.(`downloading OPA ${toolchain.version} to ${cached}`)
-  await download(toolchain.releaseUrl + asset.name, asset, cached).catch((cause: unknown) => {
-    throw missing(`its download failed (${describeError(cause)})`)
-  })
-  options.onProgress?.(`downloaded OPA ${toolchain.version}; its checksum is right`)
-  return { path: cached }
+  const isOnPath = await isUsable('opa')
+  if (isOnPath) return { path: 'opa' }
+  if (!asset) throw createMissingOpaError(`OPA has no release for ${PLATFORM}`)
+  return { path: await fetchRelease(asset, toolchain, options) }
 }
 
-/** This reads the whole binary, so callers put it off until they are about to run it. */
+/** Gives the path of OPA's release in the cache folder. It downloads the release first, if it is not there. */
+async function fetchRelease(asset: Asset, toolchain: Toolchain, options: ToolchainOptions): Promise<string> {
+  const path = join(cacheFolder(), `opa-${toolchain.version}`, asset.name)
+  const cachedDigest = existsSync(path) ? await hashFile(path) : undefined
+  if (cachedDigest === asset.sha256) return path
+  if (options.opaDownload === false) throw createMissingOpaError('none is installed and opa-download is off')
+
+  options.onProgress?.(`downloading OPA ${toolchain.version} to ${path}`)
+  try {
+    await download(toolchain.releaseUrl + asset.name, asset, path)
+  } catch (cause) {
+    throw createMissingOpaError(`its download failed (${describeError(cause)})`)
+  }
+  options.onProgress?.(`downloaded OPA ${toolchain.version}; its checksum is right`)
+  return path
+}
+
+/** Checks a binary's pinned digest. This reads the whole file, so callers put it off until they are about to run it. */
 export async function verifyOpa({ path, pinned }: OpaBinary): Promise<void> {
-  if (!pinned || (await digestOfFile(path)) === pinned.sha256) return
-  throw missing(`${path} does not have the pinned SHA-256; reinstall ${pinned.package}`)
+  if (!pinned) return
+  const digest = await hashFile(path)
+  if (digest !== pinned.sha256) {
+    throw createMissingOpaError(`${path} does not have the pinned SHA-256; reinstall ${pinned.package}`)
+  }
 }
 
 /** Gives a text that changes whenever the binary does, without reading it. Gives nothing if there is no such file. */
@@ -93,26 +111,27 @@ export async function fingerprintOpa({ path, pinned }: OpaBinary): Promise<strin
 }
 
 export function cacheFolder(): string {
-  return join(process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache'), 'postern')
+  const userCache = process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache')
+  return join(userCache, 'postern')
 }
 
-function packagedOpa({ npm }: Toolchain): string | undefined {
+function findPackagedOpa({ npm }: Toolchain): string | undefined {
   if (npm.platform !== PLATFORM) return undefined
   const folders = createRequire(import.meta.url).resolve.paths(npm.package) ?? []
   return folders.map((folder) => join(folder, npm.package, npm.file)).find(existsSync)
 }
 
-/** 0.70 and any 1.x take the generated Rego. */
 async function isUsable(command: string): Promise<boolean> {
-  const version = promisify(execFile)(command, ['version'], { timeout: 10_000 })
-  return version.then(
-    ({ stdout }) => /^Version: (0\.70|1)\./m.test(stdout),
-    () => false,
-  )
+  try {
+    const { stdout } = await promisify(execFile)(command, ['version'], { timeout: VERSION_TIMEOUT_MS })
+    return SUPPORTED_VERSION.test(stdout)
+  } catch {
+    return false
+  }
 }
 
 async function download(url: string, asset: Asset, target: string): Promise<void> {
-  const { status, body } = await call(url, { timeout: DOWNLOAD_TIMEOUT, maxBytes: 256 * MIB, redirects: 5 })
+  const { status, body } = await call(url, DOWNLOAD_OPTIONS)
   if (status !== 200) throw new Error(`${url} answered ${status}`)
   if (sha256(body) !== asset.sha256) throw new Error(`${url} does not have the pinned SHA-256`)
   const partial = `${target}.${process.pid}`
@@ -121,13 +140,13 @@ async function download(url: string, asset: Asset, target: string): Promise<void
   await rename(partial, target)
 }
 
-async function digestOfFile(path: string): Promise<string> {
+async function hashFile(path: string): Promise<string> {
   const hash = createHash('sha256')
   for await (const chunk of createReadStream(path)) hash.update(chunk)
   return hash.digest('hex')
 }
 
-function missing(cause: string): UnavailableError {
+function createMissingOpaError(cause: string): UnavailableError {
   const help = 'put OPA 0.70 or 1.x on PATH, or name it in POSTERN_OPA'
   return new UnavailableError('compiler_unavailable', `there is no \`opa\` to compile with: ${cause}; ${help}`)
 }
