@@ -4,7 +4,7 @@ import type { Database } from './tables.js'
 
 /** What OPA's Data and Policy APIs have written, outside any bundle. */
 export interface ApiWrites {
-  /** For each key of `data`, the JSON text of an object with that one key. */
+  /** Each top-level key of `data` maps to the JSON text of an object that has only that key. */
   data: ReadonlyMap<string, Uint8Array>
   policies: Readonly<Modules>
 }
@@ -18,34 +18,44 @@ export async function readApiWrites(db: Database): Promise<ApiWrites> {
   }
 }
 
-/** Stores the difference. Users' text is kept as JSON, since PostgreSQL's text cannot hold NUL. */
+/** Stores what has changed. Users' text is kept as JSON, since a PostgreSQL `text` column cannot hold NUL. */
 export async function saveApiWrites(db: Database, before: ApiWrites, after: ApiWrites): Promise<void> {
-  for (const key of new Set([...before.data.keys(), ...after.data.keys()])) {
-    const [name, json] = [JSON.stringify(key), after.data.get(key)]
-    if (json === before.data.get(key)) continue
+  await saveData(db, before.data, after.data)
+  await savePolicies(db, before.policies, after.policies)
+}
+
+async function saveData(db: Database, before: ApiWrites['data'], after: ApiWrites['data']): Promise<void> {
+  const keys = new Set([...before.keys(), ...after.keys()])
+  for (const key of keys) {
+    const bytes = after.get(key)
+    if (bytes === before.get(key)) continue
+    const name = JSON.stringify(key)
     await db.deleteFrom('written_data').where('name', '=', name).execute()
-    if (json)
-      await db
-        .insertInto('written_data')
-        .values({ name, json: Buffer.from(json).toString() })
-        .execute()
-  }
-  const [old, current] = [new Map(Object.entries(before.policies)), new Map(Object.entries(after.policies))]
-  for (const id of new Set([...old.keys(), ...current.keys()])) {
-    if (current.get(id) === old.get(id)) continue
-    await db.deleteFrom('written_policies').where('id', '=', id).execute()
-    if (current.has(id))
-      await db
-        .insertInto('written_policies')
-        .values({ id, rego: JSON.stringify(current.get(id)) })
-        .execute()
+    if (!bytes) continue
+    const json = Buffer.from(bytes).toString()
+    await db.insertInto('written_data').values({ name, json }).execute()
   }
 }
 
-/** The plain Rego as it was last compiled, so that a restart needs no compiler. */
+async function savePolicies(db: Database, before: Readonly<Modules>, after: Readonly<Modules>): Promise<void> {
+  const oldTexts = new Map(Object.entries(before))
+  const newTexts = new Map(Object.entries(after))
+  const ids = new Set([...oldTexts.keys(), ...newTexts.keys()])
+  for (const id of ids) {
+    const text = newTexts.get(id)
+    if (text === oldTexts.get(id)) continue
+    await db.deleteFrom('written_policies').where('id', '=', id).execute()
+    if (text === undefined) continue
+    const rego = JSON.stringify(text)
+    await db.insertInto('written_policies').values({ id, rego }).execute()
+  }
+}
+
+/** Reads the plain Rego as it was last compiled, so that a restart needs no compiler. */
 export async function readProgram(db: Database): Promise<Program | undefined> {
   const row = await db.selectFrom('program').selectAll().executeTakeFirst()
-  return row && { key: row.modules, entries: JSON.parse(row.entries), wasm: Buffer.from(row.wasm) }
+  if (!row) return undefined
+  return { key: row.modules, entries: JSON.parse(row.entries), wasm: Buffer.from(row.wasm) }
 }
 
 export async function saveProgram(db: Database, { key, entries, wasm }: Program): Promise<void> {

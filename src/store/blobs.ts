@@ -10,7 +10,7 @@ export async function putBlob(db: Database, content: Uint8Array | string): Promi
   return name
 }
 
-/** Content that no longer has its checksum is never used. */
+/** Reads content by its name. Throws if the content no longer has that checksum. */
 export async function getBlob(db: Database, name: string): Promise<Buffer> {
   const { bytes } = await db.selectFrom('blobs').select('bytes').where('sha256', '=', name).executeTakeFirstOrThrow()
   // libsql gives an ArrayBuffer.

@@ -7,7 +7,7 @@ import type { Database } from './tables.js'
 /** The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. */
 export const RECORD_KINDS = ['fact', 'project', 'member', 'revocation'] as const
 
-/** Each puts one record into memory. It must give the same state in whichever order records of different keys come. */
+/** An applier puts one record into memory. The order in which records of different keys come must not matter to it. */
 export type Appliers = Record<(typeof RECORD_KINDS)[number], (key: string[], value: unknown) => void>
 
 /** A marker is a record whose value changes whenever something in another table does. */
@@ -41,7 +41,10 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
 
   /** Reads whatever has been written since the last call, by this process or another. */
   catchUp(): Promise<void> {
-    return this.#mutex.run(async () => this.#apply(await this.#store.read((db) => recordsAfter(db, this.position))))
+    return this.#mutex.run(async () => {
+      const changes = await this.#store.read((db) => recordsAfter(db, this.position))
+      this.#apply(changes)
+    })
   }
 
   /** Writes the records that `make` gives, all or none. See `transact`. */
@@ -55,15 +58,16 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
    */
   transact<T extends { records: StoredRecord[] }>(make: (db: Database) => Promise<T>): Promise<T> {
     return this.#mutex.run(async () => {
-      const { made, changes } = await this.#store.write(async (db) => {
-        this.#apply(await recordsAfter(db, this.position))
-        const made = await make(db)
-        const changes = { records: made.records, position: this.position + 1 }
+      const { result, changes } = await this.#store.write(async (db) => {
+        const missed = await recordsAfter(db, this.position)
+        this.#apply(missed)
+        const result = await make(db)
+        const changes = { records: result.records, position: this.position + 1 }
         await writeRecords(db, changes)
-        return { made, changes }
+        return { result, changes }
       })
       this.#apply(changes)
-      return made
+      return result
     })
   }
 

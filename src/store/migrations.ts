@@ -36,13 +36,15 @@ const MIGRATIONS: string[][] = [
 /** Brings the schema up to date. `db` is a transaction, so a crash leaves the old schema or the new one. */
 export async function migrate(db: Database): Promise<void> {
   await sql`create table if not exists migrations (version integer primary key, applied_at text not null)`.execute(db)
-  const current = (await db.selectFrom('migrations').select('version').execute()).length
+  const applied = await db.selectFrom('migrations').select('version').execute()
+  const current = applied.length
   if (current > MIGRATIONS.length) {
     const versions = `its schema is version ${current}, and this one knows ${MIGRATIONS.length}`
     throw new UsageError(`the state was written by a newer Postern: ${versions}`)
   }
   for (let version = current + 1; version <= MIGRATIONS.length; version++) {
-    for (const statement of MIGRATIONS[version - 1] ?? []) await sql.raw(statement).execute(db)
+    const statements = MIGRATIONS[version - 1] ?? []
+    for (const statement of statements) await sql.raw(statement).execute(db)
     await db.insertInto('migrations').values({ version, applied_at: new Date().toISOString() }).execute()
   }
 }

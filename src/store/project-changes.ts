@@ -9,6 +9,10 @@ export interface ProjectChange extends JsonObject {
   change: string
 }
 
+/** This is the largest value of PostgreSQL's `integer`. A comparison with a larger one would fail. */
+const MAX_CHANGE_NUMBER = 2 ** 31 - 1
+
+/** Adds a change to a project's history. `by` names whoever made it. */
 export async function noteProjectChange(
   db: Database,
   project: string,
@@ -25,7 +29,7 @@ export async function noteProjectChange(
   await db.insertInto('project_changes').values(row).execute()
 }
 
-/** Newest first. */
+/** Lists a project's changes, newest first. `after` is the number of the last change of the page before. */
 export async function listProjectChanges(
   db: Database,
   project: string,
@@ -37,6 +41,10 @@ export async function listProjectChanges(
     .where('project', '=', project)
     .orderBy('number', 'desc')
     .limit(limit)
-  if (after) query = query.where('number', '<', Math.min(Number.parseInt(after, 10) || 0, 2 ** 31 - 1))
-  return (await query.execute()).map(({ number, made_at: at, detail }) => ({ number, at, ...JSON.parse(detail) }))
+  if (after) {
+    const cursor = Number.parseInt(after, 10) || 0
+    query = query.where('number', '<', Math.min(cursor, MAX_CHANGE_NUMBER))
+  }
+  const rows = await query.execute()
+  return rows.map(({ number, made_at, detail }) => ({ number, at: made_at, ...JSON.parse(detail) }))
 }

@@ -5,7 +5,7 @@ import type { Database } from './tables.js'
 export interface StoredRecord {
   kind: string
   key: string[]
-  /** Left out, the record is deleted. Its row stays, so that a sidecar that is behind learns of that. */
+  /** A record without a value is deleted. Its row stays, so that a sidecar that is behind learns of the deletion. */
   value?: unknown
 }
 
@@ -17,7 +17,7 @@ export interface Changes {
 
 const ROWS_PER_STATEMENT = 200
 
-/** The latest value of each record that was written after `position`. */
+/** Reads the latest value of each record that was written after `position`. */
 export async function recordsAfter(db: Database, position: number): Promise<Changes> {
   const rows = await db.selectFrom('records').selectAll().where('position', '>', position).orderBy('position').execute()
   return {
@@ -30,7 +30,7 @@ export async function recordsAfter(db: Database, position: number): Promise<Chan
   }
 }
 
-/** No two of the records may have the same kind and key. */
+/** Inserts or updates the records. No two of them may have the same kind and key. */
 export async function writeRecords(db: Database, { position, records }: Changes): Promise<void> {
   const rows = records.map(({ kind, key, value }) => ({
     kind,

@@ -5,7 +5,7 @@ import type { SourceFile } from '../policy/source/parse.js'
 import { getBlob, putBlob } from './blobs.js'
 import type { Database, Tables } from './tables.js'
 
-/** One upload. It never changes, but for `active`. */
+/** A revision is one upload. Only its `active` ever changes. */
 export interface Revision {
   id: string
   bundle: string
@@ -13,7 +13,7 @@ export interface Revision {
   active: boolean
   created_at: string
   creator: string
-  /** Of the uploaded bytes. */
+  /** The digest of the uploaded bytes. */
   sha256: string
   warnings: Diagnostic[]
 }
@@ -23,16 +23,17 @@ export interface NewRevision extends Pick<Revision, 'bundle' | 'policy_name' | '
   content: Bundle
 }
 
+/** A revision's row, with the id of the active revision of its bundle. */
 type Row = Tables['revisions'] & { active_id: string | null }
 
 /** Adds a revision and makes it the active one of its bundle. */
 export async function addRevision(db: Database, { source, content, ...about }: NewRevision): Promise<Revision> {
   const { bundle } = about
-  const latest = db.selectFrom('revisions').select('number').where('bundle', '=', bundle).orderBy('number', 'desc')
+  const latestNumber = await readLatestNumber(db, bundle)
   const row: Tables['revisions'] = {
     ...about,
     id: randomUUID(),
-    number: ((await latest.limit(1).executeTakeFirst())?.number ?? 0) + 1,
+    number: latestNumber + 1,
     created_at: new Date().toISOString(),
     warnings: JSON.stringify(about.warnings),
     source: await putBlob(db, source),
@@ -47,51 +48,78 @@ export async function addRevision(db: Database, { source, content, ...about }: N
     .values({ bundle, revision: row.id })
     .onConflict((conflict) => conflict.column('bundle').doUpdateSet({ revision: row.id }))
     .execute()
-  return revisionOf({ ...row, active_id: row.id })
+  return toRevision({ ...row, active_id: row.id })
 }
 
+/** Gives the number of a bundle's latest revision, or 0 if it has none. */
+async function readLatestNumber(db: Database, bundle: string): Promise<number> {
+  const latest = await db
+    .selectFrom('revisions')
+    .select('number')
+    .where('bundle', '=', bundle)
+    .orderBy('number', 'desc')
+    .limit(1)
+    .executeTakeFirst()
+  return latest?.number ?? 0
+}
+
+/** Leaves a bundle with no active revision and no source. Its revisions stay. */
 export async function deactivate(db: Database, bundle: string): Promise<void> {
   await db.deleteFrom('active_revisions').where('bundle', '=', bundle).execute()
   await db.deleteFrom('sources').where('bundle', '=', bundle).execute()
 }
 
-/** The bundles that a path or a bundle server has fed. */
+/** Lists the bundles that were loaded from a path or from a bundle server. */
 export async function sourcedBundles(db: Database): Promise<string[]> {
-  return (await db.selectFrom('sources').select('bundle').execute()).map(({ bundle }) => bundle)
+  const rows = await db.selectFrom('sources').select('bundle').execute()
+  return rows.map(({ bundle }) => bundle)
 }
 
+/** Lists the active revision of every bundle. */
 export async function activeRevisions(db: Database): Promise<Revision[]> {
-  return (await select(db).whereRef('active.revision', '=', 'revisions.id').execute()).map(revisionOf)
+  const rows = await selectRevisions(db).whereRef('active.revision', '=', 'revisions.id').execute()
+  return rows.map(toRevision)
 }
 
-/** `id` may be `active`. */
+/** Finds a revision of a bundle. The id `active` stands for whichever revision is active. */
 export async function findRevision(db: Database, bundle: string, id: string): Promise<Revision | undefined> {
-  const ofBundle = select(db).where('revisions.bundle', '=', bundle)
-  const query =
-    id === 'active' ? ofBundle.whereRef('active.revision', '=', 'revisions.id') : ofBundle.where('id', '=', id)
+  let query = selectRevisions(db).where('revisions.bundle', '=', bundle)
+  if (id === 'active') query = query.whereRef('active.revision', '=', 'revisions.id')
+  else query = query.where('id', '=', id)
   const row = await query.executeTakeFirst()
-  return row && revisionOf(row)
+  return row && toRevision(row)
 }
 
-/** Newest first. `after` is the id of the last revision of the page before. */
+/** Lists a bundle's revisions, newest first. `after` is the id of the last revision of the page before. */
 export async function listRevisions(
   db: Database,
   bundle: string,
   { limit, after }: { limit: number; after?: string },
 ): Promise<Revision[]> {
-  let query = select(db).where('revisions.bundle', '=', bundle).orderBy('number', 'desc').limit(limit)
-  if (after) query = query.where('number', '<', db.selectFrom('revisions').select('number').where('id', '=', after))
-  return (await query.execute()).map(revisionOf)
+  let query = selectRevisions(db).where('revisions.bundle', '=', bundle).orderBy('number', 'desc').limit(limit)
+  if (after) {
+    const cursorNumber = db.selectFrom('revisions').select('number').where('id', '=', after)
+    query = query.where('number', '<', cursorNumber)
+  }
+  const rows = await query.execute()
+  return rows.map(toRevision)
 }
 
+/** Reads the bundle that a revision was compiled to. */
 export async function readContent(db: Database, { id }: Revision): Promise<Bundle> {
   const row = await db.selectFrom('revisions').selectAll().where('id', '=', id).executeTakeFirstOrThrow()
-  return {
-    manifest: JSON.parse((await getBlob(db, row.manifest)).toString()),
-    modules: JSON.parse((await getBlob(db, row.modules)).toString()),
+  const content: Bundle = {
+    manifest: await readJsonBlob(db, row.manifest),
+    modules: await readJsonBlob(db, row.modules),
     data: await getBlob(db, row.data),
-    ...(row.wasm && { wasm: await getBlob(db, row.wasm) }),
   }
+  if (row.wasm) content.wasm = await getBlob(db, row.wasm)
+  return content
+}
+
+async function readJsonBlob<T>(db: Database, name: string): Promise<T> {
+  const bytes = await getBlob(db, name)
+  return JSON.parse(bytes.toString())
 }
 
 /** Gives the bytes that were uploaded, under the name that they were uploaded with. */
@@ -99,26 +127,29 @@ export async function readSource(db: Database, revision: Revision): Promise<Sour
   return { name: revision.policy_name, bytes: await getBlob(db, revision.sha256) }
 }
 
-/** What a path or a bundle server last gave: a checksum or an ETag. */
-export async function sourceVersion(db: Database, bundle: string, location: string): Promise<string | undefined> {
+/** Reads the version that a path or a bundle server last gave, which is a checksum or an ETag. */
+export async function readSourceVersion(db: Database, bundle: string, location: string): Promise<string | undefined> {
   const query = db.selectFrom('sources').select('version').where('bundle', '=', bundle).where('location', '=', location)
-  return (await query.executeTakeFirst())?.version
+  const row = await query.executeTakeFirst()
+  return row?.version
 }
 
-/** A bundle follows one source at a time, so going back to an earlier path loads it again. */
+/** Records a bundle's source in place of any earlier one, so that going back to an earlier path loads it again. */
 export async function noteSourceVersion(db: Database, source: Tables['sources']): Promise<void> {
   await db.deleteFrom('sources').where('bundle', '=', source.bundle).execute()
   await db.insertInto('sources').values(source).execute()
 }
 
-const select = (db: Database) =>
-  db
+/** Starts a query for `Row`s. Its type is left to Kysely, which derives it from the join. */
+function selectRevisions(db: Database) {
+  return db
     .selectFrom('revisions')
     .leftJoin('active_revisions as active', 'active.bundle', 'revisions.bundle')
     .selectAll('revisions')
     .select('active.revision as active_id')
+}
 
-function revisionOf({ id, bundle, policy_name, active_id, created_at, creator, source, warnings }: Row): Revision {
+function toRevision({ id, bundle, policy_name, active_id, created_at, creator, source, warnings }: Row): Revision {
   const active = id === active_id
   return { id, bundle, policy_name, active, created_at, creator, sha256: source, warnings: JSON.parse(warnings) }
 }

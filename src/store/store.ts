@@ -5,7 +5,7 @@ import { isPostgresUrl } from './location.js'
 import { migrate } from './migrations.js'
 import type { Database } from './tables.js'
 
-/** Everything that outlives the process. A write is durable when its promise resolves, and whole or not at all. */
+/** Holds everything that outlives the process. A write is atomic, and is durable when its promise resolves. */
 export class Store {
   readonly #backend: Backend
   readonly #db: Database
@@ -15,11 +15,9 @@ export class Store {
     this.#db = new Kysely({ dialect: backend.dialect })
   }
 
-  /** `state` is a folder, or a `postgres://` URL. */
+  /** Opens the state, which is a folder or a `postgres://` URL, and brings its schema up to date. */
   static async open(state: string): Promise<Store> {
-    const backend = isPostgresUrl(state)
-      ? (await import('./postgres.js')).postgresBackend(state)
-      : { dialect: (await import('./sqlite.js')).sqliteDialect(state) }
+    const backend = await openBackend(state)
     const store = new Store(backend)
     try {
       await store.write(migrate)
@@ -31,34 +29,39 @@ export class Store {
   }
 
   read<T>(query: (db: Database) => Promise<T>): Promise<T> {
-    return query(this.#db).catch(failure('read'))
+    return query(this.#db).catch(throwReadFailure)
   }
 
-  /** Several reads that see one state. */
+  /** Runs several reads that all see the same state. */
   snapshot<T>(query: (db: Database) => Promise<T>): Promise<T> {
-    const transaction = this.#db.transaction()
-    return (this.#backend.beginWrite ? transaction.setIsolationLevel('repeatable read') : transaction)
-      .execute(query)
-      .catch(failure('read'))
+    let transaction = this.#db.transaction()
+    // Only a shared database has other writers, whose commits the transaction must not see.
+    const isShared = this.#backend.beginWrite !== undefined
+    if (isShared) transaction = transaction.setIsolationLevel('repeatable read')
+    return transaction.execute(query).catch(throwReadFailure)
   }
 
-  /** Writes take turns, across replicas too. */
+  /** Runs a change in a transaction. Writes take turns, across replicas too. */
   write<T>(change: (db: Database) => Promise<T>): Promise<T> {
-    const alone = async (db: Database): Promise<T> => {
+    const lockAndChange = async (db: Database): Promise<T> => {
       await this.#backend.beginWrite?.(db)
       return change(db)
     }
-    return this.#db.transaction().execute(alone).catch(failure('written'))
+    return this.#db.transaction().execute(lockAndChange).catch(throwWriteFailure)
   }
 
   /** Runs the work unless another replica is running work of that name. Tells whether it did. */
-  asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean> {
-    return this.#backend.asOnlyOne?.(name, work) ?? work().then(() => true)
+  async asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean> {
+    if (this.#backend.asOnlyOne) return this.#backend.asOnlyOne(name, work)
+    await work()
+    return true
   }
 
-  /** Calls back whenever another replica may have written. Tells whether there can be any. */
+  /** Calls back whenever another replica may have written. Tells whether there can be other replicas. */
   watch(onWrite: () => void, signal: AbortSignal): boolean {
-    return this.#backend.watch?.(onWrite, signal) !== undefined
+    if (!this.#backend.watch) return false
+    this.#backend.watch(onWrite, signal)
+    return true
   }
 
   close(): Promise<void> {
@@ -66,11 +69,26 @@ export class Store {
   }
 }
 
-function failure(verb: string): (cause: unknown) => never {
-  return (cause) => {
-    if (cause instanceof PosternError) throw cause
-    throw new UnavailableError('store_unavailable', `the state could not be ${verb}: ${describeError(cause)}`, {
-      cause,
-    })
+/** Loads only the driver that the state needs. */
+async function openBackend(state: string): Promise<Backend> {
+  if (isPostgresUrl(state)) {
+    const { createPostgresBackend } = await import('./postgres.js')
+    return createPostgresBackend(state)
   }
+  const { openSqliteDialect } = await import('./sqlite.js')
+  return { dialect: openSqliteDialect(state) }
+}
+
+function throwReadFailure(cause: unknown): never {
+  throw toStoreError(cause, 'the state could not be read')
+}
+
+function throwWriteFailure(cause: unknown): never {
+  throw toStoreError(cause, 'the state could not be written')
+}
+
+/** Reports a driver's error as an unavailable store. Postern's own errors pass unchanged. */
+function toStoreError(cause: unknown, problem: string): PosternError {
+  if (cause instanceof PosternError) return cause
+  return new UnavailableError('store_unavailable', `${problem}: ${describeError(cause)}`, { cause })
 }

@@ -5,7 +5,7 @@ import { sha256 } from '../../lib/digest.js'
 import { describeError } from '../../lib/errors.js'
 import type { Logger } from '../../lib/logger.js'
 import { formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
-import { sourceVersion } from '../../store/revisions.js'
+import { readSourceVersion } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
 import type { Publisher } from '../publish.js'
 import { findFiles, type PathOptions, readPaths } from './read-paths.js'
@@ -15,27 +15,37 @@ export interface FileSource extends PathOptions {
   paths: string[]
 }
 
+interface Parts {
+  publisher: Publisher
+  store: Store
+  log: Logger
+}
+
 const POLL_SECONDS = 0.2
 
 /** Feeds a bundle from files. */
 export class PathSource {
   readonly #source: FileSource
-  readonly #parts: { publisher: Publisher; store: Store; log: Logger }
-  #loaded = ''
+  readonly #parts: Parts
+  /** The fingerprint that the files had at the last attempt to load them. */
+  #loadedFingerprint = ''
 
-  constructor(source: FileSource, parts: { publisher: Publisher; store: Store; log: Logger }) {
+  constructor(source: FileSource, parts: Parts) {
     this.#source = source
     this.#parts = parts
   }
 
-  /** Publishes the files, unless they are what they last were: an upload or a rollback since then stays. */
+  /** Publishes the files if they changed since they were last published. If not, a later upload or rollback stays. */
   async load(): Promise<void> {
     const { publisher, store, log } = this.#parts
     const { bundle, paths } = this.#source
-    this.#loaded = await this.#fingerprint()
+    this.#loadedFingerprint = await this.#takeFingerprint()
     const { name, bytes } = await readPaths(paths, this.#source)
-    const origin = { location: paths.map((path) => resolve(path)).join(', '), version: sha256(bytes) }
-    if ((await store.read((db) => sourceVersion(db, bundle, origin.location))) === origin.version) return
+    const location = paths.map((path) => resolve(path)).join(', ')
+    const origin = { location, version: sha256(bytes) }
+    const publishedVersion = await store.read((db) => readSourceVersion(db, bundle, location))
+    if (publishedVersion === origin.version) return
+
     const { revision } = await publisher.publish({ bundle, source: bytes, policyName: name, creator: 'file', origin })
     for (const warning of revision.warnings) log.warn({ bundle }, formatDiagnostic(warning))
   }
@@ -45,28 +55,40 @@ export class PathSource {
    * a network mount. A change must stand still for one poll, so that a file is not read while it is being written.
    */
   async watch(signal: AbortSignal): Promise<void> {
-    for (let seen = this.#loaded; !signal.aborted; await pause(POLL_SECONDS, signal)) {
-      const now = await this.#fingerprint()
-      if (now === seen && now !== this.#loaded) await this.load().catch((error) => this.#report(error))
-      seen = now
+    let previous = this.#loadedFingerprint
+    while (!signal.aborted) {
+      const current = await this.#takeFingerprint()
+      const isSettled = current === previous
+      if (isSettled && current !== this.#loadedFingerprint) await this.#reload()
+      previous = current
+      await pause(POLL_SECONDS, signal)
     }
   }
 
-  #report(error: unknown): void {
-    const errors =
-      error instanceof InvalidPolicyError ? error.diagnostics.map(formatDiagnostic) : [describeError(error)]
-    this.#parts.log.error(
-      { bundle: this.#source.bundle, errors },
-      'the changed files were not loaded; the last revision stays',
-    )
+  async #reload(): Promise<void> {
+    try {
+      await this.load()
+    } catch (error) {
+      const errors =
+        error instanceof InvalidPolicyError ? error.diagnostics.map(formatDiagnostic) : [describeError(error)]
+      const { bundle } = this.#source
+      this.#parts.log.error({ bundle, errors }, 'the changed files were not loaded; the last revision stays')
+    }
   }
 
-  async #fingerprint(): Promise<string> {
-    const describe = async ({ path }: { path: string }): Promise<unknown> => {
-      const { ino, size, mtimeMs, ctimeMs } = await stat(path)
-      return [path, ino, size, mtimeMs, ctimeMs]
+  /** Gives a text that changes whenever the files do. If they cannot be listed, the text is the error. */
+  async #takeFingerprint(): Promise<string> {
+    try {
+      const files = await findFiles(this.#source.paths, this.#source)
+      const fingerprints = await Promise.all(files.map(({ path }) => fingerprintFile(path)))
+      return JSON.stringify(fingerprints)
+    } catch (error) {
+      return describeError(error)
     }
-    const found = findFiles(this.#source.paths, this.#source)
-    return found.then((files) => Promise.all(files.map(describe))).then(JSON.stringify, describeError)
   }
+}
+
+async function fingerprintFile(path: string): Promise<object> {
+  const { ino, size, mtimeMs, ctimeMs } = await stat(path)
+  return { path, ino, size, mtimeMs, ctimeMs }
 }

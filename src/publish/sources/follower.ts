@@ -29,14 +29,23 @@ interface Parts {
   log: Logger
 }
 
+/** The leader may hold a request for changes this long, if it has none to report. */
 const WAIT_SECONDS = 30
+const MAX_FEED_BYTES = 500 * MIB
+const DOWNLOAD_TIMEOUT_SECONDS = 60
+const POLL_GAP_SECONDS = 0.02
+const MAX_RETRY_DELAY_SECONDS = 10
+
+/** Matches what an ETag has around its value: the mark of a weak one, and the quotes. */
+const ETAG_SYNTAX = /^W\/|"/g
 
 /** Mirrors another Postern: its bundles by the bundle protocol, and its facts, projects and revocations beside them. */
 export class Follower {
-  /** In milliseconds since the epoch. */
+  /** The time at which this follower was last in sync with the leader, in milliseconds since the epoch. */
   syncedAt = Date.now()
   readonly #leader: Service
   readonly #parts: Parts
+  /** The leader's number for the last write that this follower has. */
   #position?: number
 
   constructor(leader: Service, parts: Parts) {
@@ -44,59 +53,57 @@ export class Follower {
     this.#parts = parts
   }
 
-  /** Runs until the signal fires. Never rejects. */
+  /** Follows the leader until the signal fires. It never rejects. */
   async run(signal: AbortSignal): Promise<void> {
-    for (let failures = 0; !signal.aborted; await pause(failures > 0 ? backoff(failures, 10) : 0.02, signal)) {
+    let failures = 0
+    while (!signal.aborted) {
       try {
         await this.#follow(signal)
         failures = 0
         this.syncedAt = Date.now()
       } catch (error) {
         failures++
-        if (!signal.aborted)
-          this.#parts.log.error(
-            { cause: describeError(error) },
-            'not in step with the leader; what is loaded keeps serving',
-          )
+        if (!signal.aborted) {
+          const cause = describeError(error)
+          this.#parts.log.error({ cause }, 'not in step with the leader; what is loaded keeps serving')
+        }
       }
+      const delay = failures > 0 ? backoff(failures, MAX_RETRY_DELAY_SECONDS) : POLL_GAP_SECONDS
+      await pause(delay, signal)
     }
   }
 
   async #follow(signal: AbortSignal): Promise<void> {
-    const path = `v1/changes${this.#position === undefined ? '' : `?after=${this.#position}`}`
-    const options = {
-      headers: { prefer: `wait=${WAIT_SECONDS}` },
-      timeout: WAIT_SECONDS * 2,
-      maxBytes: 500 * MIB,
-      signal,
-    }
-    const { position, records, revisions } = readJsonAnswer(
-      await this.#leader.call(path, options),
-      this.#leader.resolveUrl(path),
-    ) as Feed
-    // Records first: nothing is served until the revocations are known.
+    const { position, records, revisions } = await this.#fetchFeed(signal)
+    // The records come first, so that nothing is served until the revocations are known.
     await this.#parts.journal.write(() => records)
     await this.#mirror(revisions, signal)
     this.#position = position
   }
 
-  /** They are kept in memory alone, under the leader's ids. */
+  async #fetchFeed(signal: AbortSignal): Promise<Feed> {
+    const path = this.#position === undefined ? 'v1/changes' : `v1/changes?after=${this.#position}`
+    const answer = await this.#leader.call(path, {
+      headers: { prefer: `wait=${WAIT_SECONDS}` },
+      timeout: WAIT_SECONDS * 2,
+      maxBytes: MAX_FEED_BYTES,
+      signal,
+    })
+    return readJsonAnswer(answer, this.#leader.resolveUrl(path)) as Feed
+  }
+
+  /** Serves the leader's active revisions. They are kept only in memory, under the leader's ids. */
   #mirror(revisions: Revision[], signal: AbortSignal): Promise<void> {
     const { activator, log } = this.#parts
     return activator.exclusively(async (current) => {
       const bundles = new Map<string, ActiveBundle>()
       for (const revision of revisions) {
-        const known = current.bundles.get(revision.bundle)
-        bundles.set(
-          revision.bundle,
-          known?.revision.id === revision.id ? known : await this.#download(revision, signal),
-        )
+        const loaded = current.bundles.get(revision.bundle)
+        const active = loaded?.revision.id === revision.id ? loaded : await this.#download(revision, signal)
+        bundles.set(revision.bundle, active)
       }
-      if (
-        bundles.size === current.bundles.size &&
-        [...bundles].every(([name, active]) => current.bundles.get(name) === active)
-      )
-        return
+      if (hasSameBundles(bundles, current.bundles)) return
+
       const draft = await activator.build({ bundles })
       await activator.store(draft)
       activator.swap(draft, bundles)
@@ -109,23 +116,28 @@ export class Follower {
     const { bundle } = revision
     const answer = await this.#leader.call(`v1/bundles/${encodeURIComponent(bundle)}`, {
       maxBytes: tools.limits.maxBundleBytes,
-      timeout: 60,
+      timeout: DOWNLOAD_TIMEOUT_SECONDS,
       signal,
     })
     if (answer.status !== 200) throw new Error(`the download of ${bundle} answered ${answer.status}`)
-    // A newer one may have come since the list was sent. The next list has the rest of what there is to say about it.
-    const id = answer.headers.etag?.replace(/^W\/|"/g, '') ?? revision.id
+    // The leader may have activated a newer revision since it sent the feed, so the id is taken from the download.
+    // The next feed describes that revision.
+    const id = answer.headers.etag?.replace(ETAG_SYNTAX, '') ?? revision.id
     const source = { name: bundle, bytes: answer.body }
     const { content } = await compileUpload(bundle, source, tools)
     const loaded = await loadBundle(content, tools)
     return { ...loaded, revision: { ...revision, id }, readModel: onceSuccessful(() => this.#readModel(source)) }
   }
 
-  /** A bundle carries the documents that it was built from, unless an older leader sent it. */
+  /** Reads the model from the documents that a bundle carries. An older leader sends bundles without them. */
   async #readModel(source: SourceFile): Promise<PackedModel> {
     const { tools } = this.#parts
     const documents = await findDocuments(source, tools)
     if (!documents) throw new ConflictError('this follower was not sent the document; ask the leader')
     return tools.jobs.readModel(documents, tools.limits)
   }
+}
+
+function hasSameBundles(a: ReadonlyMap<string, ActiveBundle>, b: ReadonlyMap<string, ActiveBundle>): boolean {
+  return a.size === b.size && [...a].every(([name, active]) => b.get(name) === active)
 }

@@ -5,52 +5,71 @@ import type { Journal } from '../../store/journal.js'
 import type { Store } from '../../store/store.js'
 import type { Activator } from '../activator.js'
 
-/** Keeps one of several replicas up with a shared store: at each notification, and by polling for one that was missed. */
-export class Replica {
-  /** In milliseconds since the epoch. */
-  syncedAt = Date.now()
-  readonly #parts: { store: Store; journal: Journal; activator: Activator; log: Logger }
-  #wake = new AbortController()
+interface Parts {
+  store: Store
+  journal: Journal
+  activator: Activator
+  log: Logger
+}
 
-  constructor(parts: { store: Store; journal: Journal; activator: Activator; log: Logger }) {
+const MAX_ERRORS_LOGGED_PER_SECOND = 1
+
+/** Keeps a replica in sync with a shared store. It reads at each notification, and polls in case it missed one. */
+export class Replica {
+  /** The time at which this replica was last in sync with the store, in milliseconds since the epoch. */
+  syncedAt = Date.now()
+  readonly #parts: Parts
+  readonly #errorThrottle = new Throttle(MAX_ERRORS_LOGGED_PER_SECOND)
+  /** Aborting this ends the wait for the next poll. */
+  #wake = new AbortController()
+  #isSyncingBundles = false
+
+  constructor(parts: Parts) {
     this.#parts = parts
   }
 
-  /** Runs until the signal fires, or not at all when the store is not shared. Tells which. */
+  /** Starts to sync until the signal fires, if the store is shared. Tells whether it is. */
   start(pollSeconds: number, signal: AbortSignal): boolean {
     const isShared = this.#parts.store.watch(() => this.#wake.abort(), signal)
-    if (isShared) this.#keepUp(pollSeconds, signal)
+    if (isShared) this.#keepInSync(pollSeconds, signal)
     return isShared
   }
 
-  async #keepUp(pollSeconds: number, signal: AbortSignal): Promise<void> {
-    const { journal, activator, log } = this.#parts
-    const throttle = new Throttle(1)
-    const report = (error: unknown): void => {
-      if (!signal.aborted && throttle.pass() !== undefined)
-        log.error({ cause: describeError(error) }, 'not in step with the store; what is loaded keeps serving')
-    }
-    let isSyncing = false
+  async #keepInSync(pollSeconds: number, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const started = Date.now()
+      const startedAt = Date.now()
       this.#wake = new AbortController()
-      await journal.catchUp().then(() => {
-        if (isSyncing) return
-        isSyncing = true
-        // Not waited for: a revocation must not queue behind an upload that is compiling here.
-        activator
-          .sync()
-          .then(() => this.#noteSynced(started), report)
-          .finally(() => {
-            isSyncing = false
-          })
-      }, report)
+      try {
+        await this.#parts.journal.catchUp()
+        // This is not awaited, because a revocation must not queue behind an upload that is compiling here.
+        this.#syncBundles(startedAt, signal)
+      } catch (error) {
+        this.#report(error, signal)
+      }
       await pause(pollSeconds, this.#wake.signal)
     }
   }
 
-  #noteSynced(asOf: number): void {
-    this.syncedAt = asOf
-    if (this.#parts.activator.isBehind) this.#wake.abort()
+  /** Loads what other replicas have published, unless an earlier call is still doing so. It never rejects. */
+  async #syncBundles(startedAt: number, signal: AbortSignal): Promise<void> {
+    if (this.#isSyncingBundles) return
+    const { activator } = this.#parts
+    this.#isSyncingBundles = true
+    try {
+      await activator.sync()
+      this.syncedAt = startedAt
+      if (activator.isBehind) this.#wake.abort()
+    } catch (error) {
+      this.#report(error, signal)
+    } finally {
+      this.#isSyncingBundles = false
+    }
+  }
+
+  #report(error: unknown, signal: AbortSignal): void {
+    if (signal.aborted) return
+    const isThrottled = this.#errorThrottle.pass() === undefined
+    if (isThrottled) return
+    this.#parts.log.error({ cause: describeError(error) }, 'not in step with the store; what is loaded keeps serving')
   }
 }
