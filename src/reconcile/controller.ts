@@ -4,41 +4,54 @@ import type { Logger } from '../lib/logger.js'
 import { Mutex } from '../lib/mutex.js'
 import type { Desired } from './desired.js'
 import type { Driver } from './drivers/driver.js'
-import { type Change, formatAddress, type Plan, plan, type Resource } from './plan.js'
+import { type Change, formatAddress, type Plan, planChanges, type Resource } from './plan.js'
 
 export interface DriverStatus extends Plan {
-  /** `pending` until the first run, `drifted` when a plan was not applied, and `standby` while another replica reconciles. */
+  /**
+   * The state is `pending` until the first run, `drifted` when a plan was not applied, and `standby` while another
+   * replica reconciles.
+   */
   state: 'pending' | 'in_sync' | 'drifted' | 'failed' | 'standby'
   last_run?: string
   last_success?: string
   error?: string
-  /** Counts since the start. */
+  /** How many changes this process has applied. */
   applied: number
+  /** How many of this process's runs have failed. */
   failures: number
 }
 
 export interface ControllerOptions {
   /** Gives nothing while there is no policy, which is no reason to delete anything. */
-  desired(): Promise<Desired | undefined>
-  adopts(resource: Resource): boolean
-  /** Runs the work, unless another replica is doing the same. */
+  getDesired(): Promise<Desired | undefined>
+  mayAdopt(resource: Resource): boolean
+  /** Runs the work, unless another replica is doing the same. Tells whether it ran. */
   asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean>
-  /** In seconds. */
+  /** The time between runs, in seconds. */
   interval: number
+  /** Whether the background runs apply their plans, or only report them. */
   apply: boolean
   log: Logger
 }
 
-/** After this many changes in a row have failed, the service is taken to be away. */
-const MOST_FAILURES_IN_A_ROW = 10
+interface ApplicablePlan extends Plan {
+  update(change: Change): Promise<void>
+}
 
-/** Keeps one service in line with the policy: when it is woken, on a timer, and after a failure with back-off. */
+/** After this many changes in a row have failed, the service is taken to be unavailable. */
+const MAX_CONSECUTIVE_FAILURES = 10
+const MAX_REPORTED_ERRORS = 3
+/** A run is costly, so its retries skip the shortest delays of `backoff`. */
+const SKIPPED_BACKOFF_STEPS = 3
+const STANDBY_RETRY_SECONDS = 5
+
+/** Keeps one service in sync with the policy: when it is woken, on a timer, and after a failure with back-off. */
 export class Controller {
   readonly name: string
   status: DriverStatus = { state: 'pending', changes: [], notes: [], applied: 0, failures: 0 }
   readonly #driver: Driver
   readonly #options: ControllerOptions
-  readonly #turn = new Mutex()
+  readonly #mutex = new Mutex()
   #wake = new AbortController()
 
   constructor(driver: Driver, options: ControllerOptions) {
@@ -53,69 +66,63 @@ export class Controller {
   }
 
   /** Runs until the signal fires. Never rejects. */
-  async keepInLine(signal: AbortSignal): Promise<void> {
-    const { interval, apply } = this.#options
+  async keepInSync(signal: AbortSignal): Promise<void> {
     signal.addEventListener('abort', () => this.wake())
-    for (let failures = 0; !signal.aborted; ) {
+    let failedRuns = 0
+    while (!signal.aborted) {
       this.#wake = new AbortController()
-      const { state } = await this.run(apply, signal)
-      failures = state === 'failed' ? failures + 1 : 0
-      // The other replica's run may have begun before the change that woke this one.
-      await pause(
-        failures > 0 ? backoff(failures + 3, interval) : state === 'standby' ? Math.min(5, interval) : interval,
-        this.#wake.signal,
-      )
+      const { state } = await this.run(this.#options.apply, signal)
+      failedRuns = state === 'failed' ? failedRuns + 1 : 0
+      await pause(this.#chooseDelay(state, failedRuns), this.#wake.signal)
     }
   }
 
-  async plan(desired: Desired): Promise<Plan & { update(change: Change): Promise<void> }> {
-    const wanted = this.#driver.wanted(desired)
+  /** Reads the service, and works out the changes without applying them. */
+  async plan(desired: Desired): Promise<ApplicablePlan> {
+    const wanted = this.#driver.listWanted(desired)
     const observation = await this.#driver.monitor(wanted)
-    return { ...plan(wanted, observation, this.#driver.kinds, this.#options.adopts), update: observation.update }
+    const plan = planChanges(wanted, observation, this.#driver.kinds, this.#options.mayAdopt)
+    return { ...plan, update: observation.update }
   }
 
-  /** One run. Never rejects. */
+  /** Runs once, after any run that is under way. Never rejects. */
   run(apply: boolean, signal?: AbortSignal): Promise<DriverStatus> {
-    return this.#turn.run(async () => {
+    return this.#mutex.run(async () => {
       try {
         const didRun = await this.#options.asOnlyOne(`reconcile ${this.name}`, () => this.#converge(apply, signal))
         if (!didRun) this.status = { ...this.status, state: 'standby' }
       } catch (error) {
+        const cause = describeWithCause(error)
         this.status = {
           ...this.status,
           state: 'failed',
           last_run: new Date().toISOString(),
-          error: describe(error),
+          error: cause,
           failures: this.status.failures + 1,
         }
-        if (!signal?.aborted) this.#options.log.error({ driver: this.name, cause: describe(error) }, 'not reconciled')
+        if (!signal?.aborted) this.#options.log.error({ driver: this.name, cause }, 'not reconciled')
       }
       return this.status
     })
   }
 
+  /** Gives the seconds until the next run. */
+  #chooseDelay(state: DriverStatus['state'], failedRuns: number): number {
+    const { interval } = this.#options
+    if (failedRuns > 0) return backoff(failedRuns + SKIPPED_BACKOFF_STEPS, interval)
+    // The other replica's run may have begun before the change that woke this one.
+    if (state === 'standby') return Math.min(STANDBY_RETRY_SECONDS, interval)
+    return interval
+  }
+
   async #converge(apply: boolean, signal?: AbortSignal): Promise<void> {
-    const desired = await this.#options.desired()
+    const desired = await this.#options.getDesired()
     if (!desired) return
-    const { changes, notes, update } = await this.plan(desired)
+    const plan = await this.plan(desired)
+    const { changes, notes } = plan
     this.status = { ...this.status, changes, notes }
-    const errors: string[] = []
-    let inARow = 0
-    for (const change of apply ? changes : []) {
-      signal?.throwIfAborted()
-      // One change that a service refuses does not hold up the others.
-      const failure = await update(change).then(() => undefined, describe)
-      inARow = failure === undefined ? 0 : inARow + 1
-      if (failure === undefined) this.status.applied++
-      else errors.push(`${change.action} ${formatAddress(change)}: ${failure}`)
-      if (inARow === MOST_FAILURES_IN_A_ROW) break
-      if (failure === undefined)
-        this.#options.log.info(
-          { driver: this.name, action: change.action, resource: formatAddress(change) },
-          'reconciled',
-        )
-    }
-    if (errors.length > 0) throw new Error(errors.slice(0, 3).join('; '))
+    if (apply) await this.#applyPlan(plan, signal)
+
     const now = new Date().toISOString()
     this.status = {
       ...this.status,
@@ -125,11 +132,32 @@ export class Controller {
       error: undefined,
     }
   }
+
+  /** Throws at the end if any change failed, so that one change that a service refuses does not hold up the others. */
+  async #applyPlan({ changes, update }: ApplicablePlan, signal?: AbortSignal): Promise<void> {
+    const errors: string[] = []
+    let consecutiveFailures = 0
+    for (const change of changes) {
+      signal?.throwIfAborted()
+      const address = formatAddress(change)
+      try {
+        await update(change)
+      } catch (error) {
+        errors.push(`${change.action} ${address}: ${describeWithCause(error)}`)
+        consecutiveFailures++
+        if (consecutiveFailures === MAX_CONSECUTIVE_FAILURES) break
+        continue
+      }
+      consecutiveFailures = 0
+      this.status.applied++
+      this.#options.log.info({ driver: this.name, action: change.action, resource: address }, 'reconciled')
+    }
+    if (errors.length > 0) throw new Error(errors.slice(0, MAX_REPORTED_ERRORS).join('; '))
+  }
 }
 
-/** `fetch` keeps the reason in the cause. */
-function describe(error: unknown): string {
-  return error instanceof TypeError && error.cause
-    ? `${error.message}: ${describeError(error.cause)}`
-    : describeError(error)
+/** Describes an error. A failed `fetch` throws a `TypeError` that keeps the reason in its cause. */
+function describeWithCause(error: unknown): string {
+  if (error instanceof TypeError && error.cause) return `${error.message}: ${describeError(error.cause)}`
+  return describeError(error)
 }

@@ -1,8 +1,8 @@
 import type { ProjectDirectory } from '../projects/directory.js'
-import { nameBucket, nameSystemUser } from '../projects/project.js'
+import { nameBucket, nameSystemUser, type Project } from '../projects/project.js'
 import { claimEntry } from '../projects/request-project.js'
-import type { Provision } from './provision.js'
-import { buildStatements, type S3Policy, s3Policies } from './s3-policy.js'
+import type { Provision, ProvisionedRight } from './provision.js'
+import { buildStatements, packPolicies, type S3Policy } from './s3-policy.js'
 
 /** One entry of one claim of a token. */
 export interface Claim {
@@ -10,60 +10,93 @@ export interface Claim {
   entry: string
 }
 
+export interface DesiredRole {
+  name: string
+  inherits: string[]
+  groups: string[]
+  claims: Claim[]
+}
+
+/** One user's membership of one project. */
+export interface DesiredMember {
+  /** The user's `sub`, or a system user's name. */
+  user: string
+  isSystem: boolean
+  claims: Claim[]
+}
+
 /** What the policy and the projects want of other services, in no service's terms. */
 export interface Desired {
-  roles: { name: string; inherits: string[]; groups: string[]; claims: Claim[] }[]
+  roles: DesiredRole[]
   /** Every claim entry that there is, whether or not anyone holds it. */
   claims: Claim[]
-  /** `user` is a `sub`, or a system user's name. */
-  members: { user: string; isSystem: boolean; claims: Claim[] }[]
+  members: DesiredMember[]
   storagePolicies: Map<string, S3Policy>
 }
 
-/** `storageClaim` is the claim from which the object store reads the names of policies. */
-export function desiredState(
-  { roles, rights, projectRoles }: Provision,
-  directory: ProjectDirectory,
-  owner: string,
-  storageClaim: string,
-): Desired {
-  const storagePolicies = new Map(roles.flatMap(({ policies }) => Object.entries(policies)))
-  const withClaims = roles.map(({ policies, ...role }) => ({
+interface Naming {
+  owner: string
+  /** The claim from which the object store reads the names of policies. */
+  storageClaim: string
+}
+
+/** What one right amounts to in one project. */
+interface ProjectRight {
+  claims: Claim[]
+  storagePolicy?: { name: string; document: S3Policy }
+}
+
+export function buildDesiredState(provision: Provision, directory: ProjectDirectory, naming: Naming): Desired {
+  const roles = provision.roles.map(({ policies, ...role }) => ({
     ...role,
-    claims: Object.keys(policies).map((entry) => ({ key: storageClaim, entry })),
+    claims: Object.keys(policies).map((entry) => ({ key: naming.storageClaim, entry })),
   }))
-  const desired: Desired = {
-    roles: withClaims,
-    claims: withClaims.flatMap(({ claims }) => claims),
-    members: [],
-    storagePolicies,
-  }
+  const claims = roles.flatMap((role) => role.claims)
+  const storagePolicies = new Map(provision.roles.flatMap(({ policies }) => Object.entries(policies)))
+  const members: DesiredMember[] = []
+
   for (const project of directory.all()) {
     const claimsByRight = new Map<string, Claim[]>()
-    for (const right of rights) {
-      const own = { key: right.claimKey, entry: claimEntry(right, project.id) }
-      const bucket = nameBucket(project)
-      const [policy] = s3Policies(
-        [...buildStatements(right.actions, bucket), ...buildStatements(right.actions, `${bucket}/*`)],
-        owner,
-      )
-      // A right under another claim has a storage policy of its own name, since two rights may share a claim value.
-      const name =
-        right.claimKey === storageClaim
-          ? own.entry
-          : `${owner}.${right.name.replace(/\W/g, '-')}.${rights.indexOf(right)}_${project.id}`
-      if (policy) storagePolicies.set(name, policy)
-      claimsByRight.set(right.name, policy && name !== own.entry ? [own, { key: storageClaim, entry: name }] : [own])
+    for (const [index, right] of provision.rights.entries()) {
+      const { claims: rightClaims, storagePolicy } = buildProjectRight(right, index, project, naming)
+      claimsByRight.set(right.name, rightClaims)
+      if (storagePolicy) storagePolicies.set(storagePolicy.name, storagePolicy.document)
     }
-    desired.claims.push(...[...claimsByRight.values()].flat())
+    for (const rightClaims of claimsByRight.values()) claims.push(...rightClaims)
+
     for (const user of directory.listMembers(project)) {
-      const held = projectRoles.find(({ name }) => name === directory.findRole(project, user))?.rights ?? []
-      desired.members.push({
+      const roleName = directory.findRole(project, user)
+      const heldRights = provision.projectRoles.find(({ name }) => name === roleName)?.rights ?? []
+      members.push({
         user,
         isSystem: user === nameSystemUser(project),
-        claims: held.flatMap((name) => claimsByRight.get(name) ?? []),
+        claims: heldRights.flatMap((name) => claimsByRight.get(name) ?? []),
       })
     }
   }
-  return desired
+  return { roles, claims, members, storagePolicies }
+}
+
+/**
+ * `index` is the right's position in the document. It keeps apart two rights whose names differ only in
+ * punctuation.
+ */
+function buildProjectRight(
+  right: ProvisionedRight,
+  index: number,
+  project: Project,
+  { owner, storageClaim }: Naming,
+): ProjectRight {
+  const claim = { key: right.claimKey, entry: claimEntry(right, project.id) }
+  const bucket = nameBucket(project)
+  const statements = [...buildStatements(right.actions, bucket), ...buildStatements(right.actions, `${bucket}/*`)]
+  const [document] = packPolicies(statements, owner)
+  if (!document) return { claims: [claim] }
+  if (right.claimKey === storageClaim) return { claims: [claim], storagePolicy: { name: claim.entry, document } }
+
+  // A right under another claim has a storage policy of its own name, since two rights may share a claim value.
+  const safeName = right.name.replace(/\W/g, '-')
+  const name = `${owner}.${safeName}.${index}_${project.id}`
+  const claims = name === claim.entry ? [claim] : [claim, { key: storageClaim, entry: name }]
+  return { claims, storagePolicy: { name, document } }
 }

@@ -5,12 +5,12 @@ export interface Resource {
   kind: string
   /** Its parts tell it from others of its kind, such as a role and the group that it is mapped to. */
   name: string[]
-  /** What is compared. */
+  /** The settings that are compared to find drift. A resource without them either exists or does not. */
   spec?: unknown
 }
 
 export interface Wanted extends Resource {
-  /** It is left out when one of these is someone else's, or cannot exist. */
+  /** The resource is left out of the plan when one of these is someone else's, or cannot exist. */
   requires?: Resource[]
 }
 
@@ -36,51 +36,67 @@ export interface Plan {
   notes: string[]
 }
 
+/** Gives the text that identifies a resource, such as `group_role "staff" -> "reader"`. */
 export function formatAddress({ kind, name }: Resource): string {
   return `${kind} ${name.map((part) => JSON.stringify(part)).join(' -> ')}`
 }
 
+/** Keeps one resource for each address: the last one, at the position of the first. */
+export function dropDuplicates<T extends Resource>(resources: T[]): T[] {
+  return [...indexByAddress(resources).values()]
+}
+
 /**
- * The changes that make a service match the policy. What Postern does not own is never changed.
+ * Works out the changes that make a service match the policy. What Postern does not own is never changed.
  * `kinds` is the order in which things depend on each other. Deletions come first, so that a run that stops halfway has
  * taken access away before it has given any.
  */
-export function plan(
+export function planChanges(
   wanted: Wanted[],
   { resources, absent = [] }: Observation,
-  kinds: string[],
-  adopts: (resource: Resource) => boolean,
+  kinds: readonly string[],
+  mayAdopt: (resource: Resource) => boolean,
 ): Plan {
-  const byKind = (a: Resource, b: Resource): number => kinds.indexOf(a.kind) - kinds.indexOf(b.kind)
-  const remaining = new Map(resources.map((resource) => [formatAddress(resource), resource]))
+  const compareKinds = (a: Resource, b: Resource): number => kinds.indexOf(a.kind) - kinds.indexOf(b.kind)
+  const wantedInOrder = dropDuplicates(wanted).sort(compareKinds)
+  const unmatched = indexByAddress(resources)
   const blocked = new Set(absent.map(formatAddress))
   const notes = [...blocked].map((address) => `${address} does not exist`)
   const changes: Change[] = []
-  for (const { requires = [], ...resource } of [
-    ...new Map(wanted.map((one) => [formatAddress(one), one])).values(),
-  ].sort(byKind)) {
+
+  for (const { requires = [], ...resource } of wantedInOrder) {
     const address = formatAddress(resource)
-    if (requires.some((one) => blocked.has(formatAddress(one)))) {
+    const isBlocked = requires.some((required) => blocked.has(formatAddress(required)))
+    if (isBlocked) {
       blocked.add(address)
       continue
     }
-    const found = remaining.get(address)
-    remaining.delete(address)
-    const isAsWanted = isDeepStrictEqual(found?.spec, resource.spec)
-    if (!found) changes.push({ action: 'create', ...resource })
-    else if (found.owned ? !isAsWanted : adopts(resource))
-      changes.push({ action: found.owned ? 'update' : 'adopt', ...resource, before: found.spec })
-    else if (!found.owned && resource.spec !== undefined) {
+
+    const found = unmatched.get(address)
+    unmatched.delete(address)
+    if (!found) {
+      changes.push({ action: 'create', ...resource })
+    } else if (found.owned) {
+      const isInSync = isDeepStrictEqual(found.spec, resource.spec)
+      if (!isInSync) changes.push({ action: 'update', ...resource, before: found.spec })
+    } else if (mayAdopt(resource)) {
+      changes.push({ action: 'adopt', ...resource, before: found.spec })
+    } else if (resource.spec !== undefined) {
       blocked.add(address)
       notes.push(`${address} was made by someone else, and is left alone; list it under \`adopt\` to manage it`)
     }
   }
-  const deletions = [...remaining.values()].filter(({ owned }) => owned).sort((a, b) => byKind(b, a))
-  return {
-    changes: [
-      ...deletions.map(({ kind, name, spec }): Change => ({ action: 'delete', kind, name, before: spec })),
-      ...changes,
-    ],
-    notes,
-  }
+
+  const obsolete = [...unmatched.values()].filter(({ owned }) => owned)
+  // A resource is deleted before those that it depends on.
+  const deletions = obsolete.sort((a, b) => compareKinds(b, a)).map(toDeletion)
+  return { changes: [...deletions, ...changes], notes }
+}
+
+function indexByAddress<T extends Resource>(resources: T[]): Map<string, T> {
+  return new Map(resources.map((resource) => [formatAddress(resource), resource]))
+}
+
+function toDeletion({ kind, name, spec }: Observed): Change {
+  return { action: 'delete', kind, name, before: spec }
 }

@@ -4,15 +4,17 @@ import type { Diagnostic } from '../policy/diagnostics.js'
 import type { PackedModel } from '../policy/packed-model.js'
 import type { ProjectDirectory } from '../projects/directory.js'
 import { Controller, type ControllerOptions, type DriverStatus } from './controller.js'
-import { type Desired, desiredState } from './desired.js'
+import { buildDesiredState, type Desired } from './desired.js'
 import type { Driver } from './drivers/driver.js'
 import type { Plan, Resource } from './plan.js'
 import type { Provision } from './provision.js'
 
 export interface ReconcileSettings {
+  /** The bundle whose document is reconciled. */
   bundle: string
-  /** Marks what this installation has made, apart from another's. */
+  /** This name marks what this installation has made, to tell it from another installation's. */
   owner: string
+  /** The claim from which the object store reads the names of policies. */
   storage_claim: string
   /** The names of what someone else made and Postern may take over. `*` is all that the policy names. */
   adopt: string[]
@@ -32,12 +34,14 @@ export interface ReconcilerParts extends Pick<ControllerOptions, 'log' | 'asOnly
   buildProvision(model: PackedModel, owner: string): Promise<Provision>
 }
 
+type PlanOrError = Partial<Plan> & { error?: string }
+
 /** Works out what the active document and the projects want, and has a controller for each service. */
 export class Reconciler {
   readonly controllers: Controller[]
   readonly #settings: ReconcileSettings
   readonly #parts: ReconcilerParts
-  #provided?: { revision: string; provision: Provision }
+  #cached?: { revision: string; provision: Provision }
 
   constructor(drivers: Driver[], settings: ReconcileSettings, parts: ReconcilerParts) {
     this.#settings = settings
@@ -45,9 +49,8 @@ export class Reconciler {
     const options: ControllerOptions = {
       ...settings,
       log: parts.log,
-      desired: async () => this.#desiredOf(await this.#activeProvision()),
-      adopts: ({ name, spec }: Resource) =>
-        spec !== undefined && (settings.adopt.includes('*') || settings.adopt.includes(name[0] ?? '')),
+      getDesired: () => this.#getDesired(),
+      mayAdopt: (resource) => mayAdopt(resource, settings.adopt),
       asOnlyOne: parts.asOnlyOne,
     }
     this.controllers = drivers.map((driver) => new Controller(driver, options))
@@ -56,44 +59,61 @@ export class Reconciler {
   status(): Report<DriverStatus> {
     return {
       drivers: Object.fromEntries(this.controllers.map(({ name, status }) => [name, status])),
-      left_out: this.#provided?.provision.leftOut ?? [],
+      left_out: this.#cached?.provision.leftOut ?? [],
     }
   }
 
+  /** Runs every controller and applies its plan, whatever the `apply` setting says. */
   async runNow(): Promise<Report<DriverStatus>> {
     await Promise.all(this.controllers.map((controller) => controller.run(true)))
     return this.status()
   }
 
-  /** What a run would change: for the active document, or for one that is not uploaded yet. */
-  async plan(candidate?: PackedModel): Promise<Report<Partial<Plan> & { error?: string }>> {
+  /** Reports what a run would change: for the active document, or for a candidate that is not uploaded yet. */
+  async plan(candidate?: PackedModel): Promise<Report<PlanOrError>> {
     const provision = candidate
       ? await this.#parts.buildProvision(candidate, this.#settings.owner)
-      : await this.#activeProvision()
-    const desired = this.#desiredOf(provision)
-    if (!desired) throw new InvalidParameterError('there is no policy to reconcile yet')
-    const plans = this.controllers.map(async (controller) => [
-      controller.name,
-      await controller.plan(desired).then(
-        ({ changes, notes }) => ({ changes, notes }),
-        (error: unknown) => ({ error: describeError(error) }),
-      ),
-    ])
-    return { drivers: Object.fromEntries(await Promise.all(plans)), left_out: provision?.leftOut ?? [] }
+      : await this.#getActiveProvision()
+    if (!provision) throw new InvalidParameterError('there is no policy to reconcile yet')
+
+    const desired = this.#buildDesired(provision)
+    const planning = this.controllers.map(async (controller) => [controller.name, await tryToPlan(controller, desired)])
+    const plans = await Promise.all(planning)
+    return { drivers: Object.fromEntries(plans), left_out: provision.leftOut }
   }
 
-  #desiredOf(provision: Provision | undefined): Desired | undefined {
-    return (
-      provision && desiredState(provision, this.#parts.directory, this.#settings.owner, this.#settings.storage_claim)
-    )
+  async #getDesired(): Promise<Desired | undefined> {
+    const provision = await this.#getActiveProvision()
+    return provision && this.#buildDesired(provision)
   }
 
-  async #activeProvision(): Promise<Provision | undefined> {
+  #buildDesired(provision: Provision): Desired {
+    const { owner, storage_claim: storageClaim } = this.#settings
+    return buildDesiredState(provision, this.#parts.directory, { owner, storageClaim })
+  }
+
+  async #getActiveProvision(): Promise<Provision | undefined> {
     const active = this.#parts.snapshotRef.current.bundles.get(this.#settings.bundle)
     if (!active) return undefined
-    if (this.#provided?.revision === active.revision.id) return this.#provided.provision
-    const provision = await this.#parts.buildProvision(await active.readModel(), this.#settings.owner)
-    this.#provided = { revision: active.revision.id, provision }
+    if (this.#cached?.revision === active.revision.id) return this.#cached.provision
+    const model = await active.readModel()
+    const provision = await this.#parts.buildProvision(model, this.#settings.owner)
+    this.#cached = { revision: active.revision.id, provision }
     return provision
+  }
+}
+
+/** A resource without a `spec` is a link, which serves as it is and so is never adopted. */
+function mayAdopt({ name, spec }: Resource, adoptable: string[]): boolean {
+  if (spec === undefined) return false
+  return adoptable.includes('*') || adoptable.includes(name[0] ?? '')
+}
+
+async function tryToPlan(controller: Controller, desired: Desired): Promise<PlanOrError> {
+  try {
+    const { changes, notes } = await controller.plan(desired)
+    return { changes, notes }
+  } catch (error) {
+    return { error: describeError(error) }
   }
 }

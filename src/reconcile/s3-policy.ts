@@ -15,93 +15,151 @@ export interface S3Policy {
   Statement: Statement[]
 }
 
-const named = (names: string): string[] => names.split(/\s+/).map((name) => `s3:${name}`)
+// These are the actions that AWS, MinIO and SeaweedFS all know. A wildcard is expanded to them, because in MinIO
+// `s3:*` on `b/*` would also let someone delete the bucket `b`.
+const OBJECT_ACTIONS = [
+  's3:AbortMultipartUpload',
+  's3:DeleteObject',
+  's3:DeleteObjectTagging',
+  's3:DeleteObjectVersion',
+  's3:GetObject',
+  's3:GetObjectTagging',
+  's3:GetObjectVersion',
+  's3:ListMultipartUploadParts',
+  's3:PutObject',
+  's3:PutObjectTagging',
+]
+const BUCKET_ACTIONS = [
+  's3:CreateBucket',
+  's3:DeleteBucket',
+  's3:GetBucketLocation',
+  's3:ListBucket',
+  's3:ListBucketMultipartUploads',
+]
+const LIST_ALL_BUCKETS = 's3:ListAllMyBuckets'
+const PORTABLE_ACTIONS = [...OBJECT_ACTIONS, ...BUCKET_ACTIONS, LIST_ALL_BUCKETS]
 
-// The actions that AWS, MinIO and SeaweedFS all know, by what they are asked about. A wildcard is written out as these,
-// because in MinIO `s3:*` on `b/*` would also let someone delete the bucket `b`.
-const ON_OBJECTS =
-  named(`AbortMultipartUpload DeleteObject DeleteObjectTagging DeleteObjectVersion GetObject GetObjectTagging
-  GetObjectVersion ListMultipartUploadParts PutObject PutObjectTagging`)
-const ON_BUCKETS = named('CreateBucket DeleteBucket GetBucketLocation ListBucket ListBucketMultipartUploads')
-const LIST = 's3:ListBucket'
-const LIST_BUCKETS = 's3:ListAllMyBuckets'
-const PORTABLE = [...ON_OBJECTS, ...ON_BUCKETS, LIST_BUCKETS]
+const POLICY_VERSION = '2012-10-17'
 /** AWS takes 6,144 characters for a policy, and MinIO 20 KiB. */
-const MOST_CHARACTERS = 5500
-const PER_STATEMENT = 3000
+const MAX_POLICY_LENGTH = 5500
+/** A statement takes no more resources once they fill this many characters. */
+const MAX_RESOURCES_LENGTH = 3000
+const MAX_OBJECT_NAME_LENGTH = 1024
+/** An object store has no way to take these characters literally. */
+const SPECIAL_CHARACTER = /[$*?]/
+const WILDCARD = /[*?]/
 
-/** The S3 actions among some actions, and why any was left out. */
-export function s3Actions(actions: Action[]): { names: string[]; problems: string[] } {
-  const covers = (key: string, name: string): boolean => actionCovers(key, actionKey(name))
-  const names = PORTABLE.filter((name) => actions.some(({ key }) => covers(key, name)))
-  const others = actions.filter(({ key }) => key.startsWith('s3:') && !PORTABLE.some((name) => covers(key, name)))
-  const problems = others.map(({ spelled }) => `${spelled} is not an action that every object store knows`)
-  if (names.includes('s3:GetObject') || !names.includes('s3:GetObjectVersion')) return { names, problems }
+/** Gives the S3 actions among some actions, and the reason for each that was left out. */
+export function toS3Actions(actions: Action[]): { names: string[]; problems: string[] } {
+  const names = PORTABLE_ACTIONS.filter((name) => actions.some((action) => covers(action, name)))
+  const problems = actions
+    .filter(isUnportable)
+    .map(({ spelled }) => `${spelled} is not an action that every object store knows`)
+
+  const hasOnlyVersionedRead = names.includes('s3:GetObjectVersion') && !names.includes('s3:GetObject')
+  if (!hasOnlyVersionedRead) return { names, problems }
   return {
     names: names.filter((name) => name !== 's3:GetObjectVersion'),
     problems: [...problems, 'in MinIO, s3:GetObjectVersion would also grant s3:GetObject'],
   }
 }
 
-/** A pattern as S3 writes it, or why S3 would read it differently. */
-export function s3Pattern(pattern: Pattern): { text: string } | { problem: string } {
+function covers({ key }: Action, name: string): boolean {
+  return actionCovers(key, actionKey(name))
+}
+
+function isUnportable(action: Action): boolean {
+  return action.key.startsWith('s3:') && !PORTABLE_ACTIONS.some((name) => covers(action, name))
+}
+
+/** Gives a pattern as S3 writes it, or the reason why S3 would read it differently. */
+export function toS3Pattern(pattern: Pattern): { text: string } | { problem: string } {
   let text = ''
   for (const part of pattern) {
-    if (typeof part === 'string' && /[$*?]/.test(part))
-      return { problem: 'an object store may read `$` in a name as a variable' }
-    if (typeof part !== 'string' && part.kind === 'variable')
+    if (typeof part === 'string') {
+      if (SPECIAL_CHARACTER.test(part)) return { problem: 'an object store may read `$` in a name as a variable' }
+      text += part
+    } else if (part.kind === 'variable') {
       return { problem: 'an object store would not take a ${...} value as literal text' }
-    text += typeof part === 'string' ? part : part.kind === 'any_run' ? '*' : '?'
+    } else {
+      text += part.kind === 'any_run' ? '*' : '?'
+    }
   }
-  if (text.split('?').length > 2)
+  const questionMarks = text.split('?').length - 1
+  if (questionMarks > 1) {
     return { problem: 'an object store may take `?` for one byte, and two of them for one character' }
-  return text.length > 1024 || text.startsWith('/') ? { problem: 'no object has such a name' } : { text }
+  }
+  if (text.length > MAX_OBJECT_NAME_LENGTH || text.startsWith('/')) return { problem: 'no object has such a name' }
+  return { text }
 }
 
-/** Statements that grant what Postern's s3 preset would allow for these actions on this pattern, and nothing more. */
+/** Builds statements that allow what Postern's s3 preset would allow for these actions on this pattern, and no more. */
 export function buildStatements(actions: string[], pattern: string): Statement[] {
-  const [bucket = '', prefix] = pattern.split(/\/(.*)/s)
-  const allow = (names: string[], resource: string): Statement[] => {
-    const granted = names.filter((name) => actions.includes(name))
-    return granted.length > 0 ? [{ Effect: 'Allow', Action: granted, Resource: [`arn:aws:s3:::${resource}`] }] : []
-  }
-  const onObjects = prefix !== undefined || /[*?]/.test(bucket) ? allow(ON_OBJECTS, pattern) : []
-  // MinIO asks about a bucket as `b/`, and a last `?` would match that slash.
-  if (bucket.includes('?')) return onObjects
-  if (prefix === undefined)
-    return [...onObjects, ...allow(bucket === '*' ? [...ON_BUCKETS, LIST_BUCKETS] : ON_BUCKETS, bucket)]
-  if (prefix === '*') return [...onObjects, ...allow([LIST, 's3:ListBucketMultipartUploads'], bucket)]
-  return [
-    ...onObjects,
-    ...allow([LIST], bucket).map((statement) => ({
-      ...statement,
-      Condition: { StringLike: { 's3:prefix': [prefix] } },
-    })),
-  ]
+  const slash = pattern.indexOf('/')
+  const bucket = slash === -1 ? pattern : pattern.slice(0, slash)
+  const prefix = slash === -1 ? undefined : pattern.slice(slash + 1)
+
+  const canMatchObjects = prefix !== undefined || WILDCARD.test(bucket)
+  const objectStatements = canMatchObjects ? allow(actions, OBJECT_ACTIONS, pattern) : []
+  return [...objectStatements, ...buildBucketStatements(actions, bucket, prefix)]
 }
 
-/** Joins like statements, and deals them into as many documents as their size needs. Each `Sid` says who made it. */
-export function s3Policies(statements: Statement[], owner: string): S3Policy[] {
-  const groups = new Map<string, Statement[]>()
-  for (const statement of statements) {
-    const like = getOrInsert(groups, JSON.stringify({ ...statement, Resource: undefined }), () => [])
-    const last = like.at(-1)
-    if (last && last.Resource.join('","').length < PER_STATEMENT)
-      last.Resource = unique([...last.Resource, ...statement.Resource])
-    else like.push({ ...statement })
+function buildBucketStatements(actions: string[], bucket: string, prefix: string | undefined): Statement[] {
+  // MinIO asks about a bucket as `b/`, and a last `?` would match that slash.
+  if (bucket.includes('?')) return []
+  if (prefix === undefined) {
+    const applicable = bucket === '*' ? [...BUCKET_ACTIONS, LIST_ALL_BUCKETS] : BUCKET_ACTIONS
+    return allow(actions, applicable, bucket)
   }
+  if (prefix === '*') return allow(actions, ['s3:ListBucket', 's3:ListBucketMultipartUploads'], bucket)
+
+  const listing = allow(actions, ['s3:ListBucket'], bucket)
+  return listing.map((statement) => ({ ...statement, Condition: { StringLike: { 's3:prefix': [prefix] } } }))
+}
+
+/** Gives one statement for those of the actions that apply to the resource, or none if no action applies. */
+function allow(actions: string[], applicable: string[], resource: string): Statement[] {
+  const allowed = applicable.filter((name) => actions.includes(name))
+  if (allowed.length === 0) return []
+  return [{ Effect: 'Allow', Action: allowed, Resource: [`arn:aws:s3:::${resource}`] }]
+}
+
+/** Packs statements into as many documents as their size needs. Each `Sid` says who made the statement. */
+export function packPolicies(statements: Statement[], owner: string): S3Policy[] {
   const policies: S3Policy[] = []
-  for (const statement of [...groups.values()].flat()) {
+  for (const statement of mergeStatements(statements)) {
     let policy = policies.at(-1)
-    if (!policy || JSON.stringify([policy, statement]).length > MOST_CHARACTERS) {
-      policy = { Version: '2012-10-17', Statement: [] }
+    if (!policy || !hasRoom(policy, statement)) {
+      policy = { Version: POLICY_VERSION, Statement: [] }
       policies.push(policy)
     }
-    policy.Statement.push({ Sid: `${sidPrefix(owner)}${policy.Statement.length}`, ...statement })
+    const sid = `${formatSidPrefix(owner)}${policy.Statement.length}`
+    policy.Statement.push({ Sid: sid, ...statement })
   }
   return policies
 }
 
-export function sidPrefix(owner: string): string {
+function hasRoom(policy: S3Policy, statement: Statement): boolean {
+  return JSON.stringify([policy, statement]).length <= MAX_POLICY_LENGTH
+}
+
+/** Merges statements that differ only in their resources. */
+function mergeStatements(statements: Statement[]): Statement[] {
+  const groups = new Map<string, Statement[]>()
+  for (const statement of statements) {
+    const withoutResources = JSON.stringify({ ...statement, Resource: undefined })
+    const group = getOrInsert(groups, withoutResources, () => [])
+    const last = group.at(-1)
+    if (last && !isFull(last)) last.Resource = unique([...last.Resource, ...statement.Resource])
+    else group.push({ ...statement })
+  }
+  return [...groups.values()].flat()
+}
+
+function isFull({ Resource }: Statement): boolean {
+  return Resource.join('","').length >= MAX_RESOURCES_LENGTH
+}
+
+export function formatSidPrefix(owner: string): string {
   return `ManagedBy${owner}No`
 }

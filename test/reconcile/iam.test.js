@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { iamApi } from '#dist/reconcile/drivers/iam'
+import { IamApi } from '#dist/reconcile/drivers/iam'
 import { reply, startServer } from '../support/http.js'
 
 const ARN = 'arn:aws:iam::1:policy/p'
@@ -37,7 +37,7 @@ async function startAws() {
 describe('the iam driver', () => {
   it('changes a policy in place, more often than AWS keeps versions', async () => {
     const { url } = await startAws()
-    const api = iamApi({ url, access_key: 'a', secret_key: 's', region: 'us-east-1' })
+    const api = new IamApi({ url, access_key: 'a', secret_key: 's', region: 'us-east-1' })
     for (let n = 1; n <= 2 * MAX_VERSIONS; n++) {
       expect(await api.list(() => true)).to.deep.equal(new Map([['p', { n }]]))
       await api.put('p', JSON.stringify({ n: n + 1 }), true)

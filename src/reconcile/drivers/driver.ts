@@ -5,9 +5,9 @@ import type { Change, Observation, Wanted } from '../plan.js'
 export interface Driver {
   readonly name: string
   /** Each kind of resource, after the kinds that it depends on. */
-  readonly kinds: string[]
-  /** The policy in this service's terms. Pure. */
-  wanted(desired: Desired): Wanted[]
+  readonly kinds: readonly string[]
+  /** Translates the desired state into this service's resources, without calling the service. */
+  listWanted(desired: Desired): Wanted[]
   /** Reads what is there, and gives the way to change it. */
   monitor(wanted: Wanted[]): Promise<Observation & { update(change: Change): Promise<void> }>
 }

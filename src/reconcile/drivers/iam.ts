@@ -1,9 +1,14 @@
 import { XMLParser } from 'fast-xml-parser'
 import { toList } from '../../lib/collections.js'
 import { lookup } from '../../lib/json.js'
-import { type PolicyApi, type StoreSettings, signedCaller } from './object-store.js'
+import { createSignedCaller, type PolicyApi, type SignedCaller, type StoreSettings } from './object-store.js'
 
 const xml = new XMLParser({ parseTagValue: false, htmlEntities: true })
+
+const API_VERSION = '2010-05-08'
+const FORM_HEADERS = { 'content-type': 'application/x-www-form-urlencoded' }
+const CONFLICT = 409
+const NOT_IMPLEMENTED = 501
 
 class IamError extends Error {
   readonly status: number
@@ -15,80 +20,111 @@ class IamError extends Error {
   }
 }
 
-/** Managed policies through AWS's IAM API, which SeaweedFS has too. */
-export function iamApi(settings: StoreSettings): PolicyApi {
-  const send = signedCaller(settings, 'iam')
-  const arns = new Map<string, string>()
+/** Manages policies through AWS's IAM API, which SeaweedFS has too. */
+export class IamApi implements PolicyApi {
+  readonly #url: string
+  readonly #send: SignedCaller
+  /** `list` fills this, because IAM changes and deletes a policy by its ARN. */
+  readonly #arnsByName = new Map<string, string>()
 
-  /** Gives a reader of the result's fields, by dotted path. */
-  async function act(action: string, parameters: Record<string, string>): Promise<(path: string) => unknown> {
-    const body = String(new URLSearchParams({ Action: action, Version: '2010-05-08', ...parameters }))
-    const answer = await send('POST', settings.url, { 'content-type': 'application/x-www-form-urlencoded' }, body)
-    const parsed: unknown = xml.parse(answer.body)
-    if (answer.status !== 200 || lookup(parsed, `${action}Response`) === undefined)
-      throw new IamError(action, answer.status, parsed)
-    return (path) => lookup(parsed, `${action}Response.${action}Result.${path}`)
+  constructor(settings: StoreSettings) {
+    this.#url = settings.url
+    this.#send = createSignedCaller(settings, 'iam')
   }
 
-  /** AWS keeps five versions of a policy, and refuses a sixth, or a deletion while there are several. */
-  async function withRoom(PolicyArn: string, attempt: () => Promise<unknown>): Promise<void> {
-    await attempt().catch(async (error: unknown) => {
-      if (!(error instanceof IamError) || error.status !== 409) throw error
-      for (const version of toList((await act('ListPolicyVersions', { PolicyArn }))('Versions.member'))) {
-        if (lookup(version, 'IsDefaultVersion') !== 'true')
-          await act('DeletePolicyVersion', { PolicyArn, VersionId: String(lookup(version, 'VersionId')) })
+  async list(isRelevant: (name: string) => boolean): Promise<Map<string, unknown>> {
+    const documents = new Map<string, unknown>()
+    let marker: unknown
+    while (true) {
+      const parameters: Record<string, string> = { Scope: 'Local' }
+      if (typeof marker === 'string') parameters.Marker = marker
+      const page = await this.#call('ListPolicies', parameters)
+      for (const policy of toList(lookup(page, 'Policies.member'))) {
+        const name = readText(policy, 'PolicyName')
+        if (!isRelevant(name)) continue
+        const arn = readText(policy, 'Arn')
+        this.#arnsByName.set(name, arn)
+        const document = await this.#fetchDocument(arn, readText(policy, 'DefaultVersionId'))
+        documents.set(name, document)
       }
-      await attempt()
-    })
+      marker = lookup(page, 'Marker')
+      const isLastPage = lookup(page, 'IsTruncated') !== 'true' || !marker
+      if (isLastPage) return documents
+    }
+  }
+
+  async put(name: string, document: string, exists: boolean): Promise<void> {
+    if (exists) {
+      const isUpdated = await this.#updateInPlace(name, document)
+      if (isUpdated) return
+      // Until it is created again, the policy allows nothing.
+      await this.remove(name)
+    }
+    await this.#call('CreatePolicy', { PolicyName: name, PolicyDocument: document })
+  }
+
+  remove(name: string): Promise<void> {
+    return this.#changePolicy(name, 'DeletePolicy')
+  }
+
+  async #fetchDocument(arn: string, versionId: string): Promise<unknown> {
+    const result = await this.#call('GetPolicyVersion', { PolicyArn: arn, VersionId: versionId })
+    const text = readText(result, 'PolicyVersion.Document')
+    // AWS sends the document URL-encoded.
+    const isPlainJson = text.trimStart().startsWith('{')
+    return JSON.parse(isPlainJson ? text : decodeURIComponent(text))
   }
 
   /** Gives false if the store has no policy versions, as SeaweedFS 4.18 has none. */
-  async function updateInPlace(name: string, PolicyDocument: string): Promise<boolean> {
-    const PolicyArn = arns.get(name) ?? ''
+  async #updateInPlace(name: string, document: string): Promise<boolean> {
     try {
-      await withRoom(PolicyArn, () => act('CreatePolicyVersion', { PolicyArn, PolicyDocument, SetAsDefault: 'true' }))
+      await this.#changePolicy(name, 'CreatePolicyVersion', { PolicyDocument: document, SetAsDefault: 'true' })
       return true
     } catch (error) {
-      if (error instanceof IamError && error.status === 501) return false
+      if (hasStatus(error, NOT_IMPLEMENTED)) return false
       throw error
     }
   }
 
-  function remove(name: string): Promise<void> {
-    const PolicyArn = arns.get(name) ?? ''
-    return withRoom(PolicyArn, () => act('DeletePolicy', { PolicyArn }))
+  /**
+   * Calls an action on an existing policy. AWS keeps five versions of a policy. It refuses a sixth, and it refuses to
+   * delete a policy that has several. So after a conflict, this deletes the old versions and tries once more.
+   */
+  async #changePolicy(name: string, action: string, parameters: Record<string, string> = {}): Promise<void> {
+    const arn = this.#arnsByName.get(name) ?? ''
+    const request = { PolicyArn: arn, ...parameters }
+    try {
+      await this.#call(action, request)
+    } catch (error) {
+      if (!hasStatus(error, CONFLICT)) throw error
+      await this.#deleteOldVersions(arn)
+      await this.#call(action, request)
+    }
   }
 
-  return {
-    async list(matters) {
-      const documents = new Map<string, unknown>()
-      for (let marker: unknown, isLast = false; !isLast; ) {
-        const page = await act('ListPolicies', {
-          Scope: 'Local',
-          ...(typeof marker === 'string' && { Marker: marker }),
-        })
-        for (const policy of toList(page('Policies.member'))) {
-          const [name = '', PolicyArn = '', VersionId = ''] = ['PolicyName', 'Arn', 'DefaultVersionId'].map((field) =>
-            String(lookup(policy, field)),
-          )
-          if (!matters(name)) continue
-          arns.set(name, PolicyArn)
-          const text = String((await act('GetPolicyVersion', { PolicyArn, VersionId }))('PolicyVersion.Document'))
-          // AWS sends it URL-encoded.
-          documents.set(name, JSON.parse(text.trimStart().startsWith('{') ? text : decodeURIComponent(text)))
-        }
-        marker = page('Marker')
-        isLast = page('IsTruncated') !== 'true' || !marker
-      }
-      return documents
-    },
-    async put(PolicyName, PolicyDocument, exists) {
-      const isUpdated = exists && (await updateInPlace(PolicyName, PolicyDocument))
-      if (isUpdated) return
-      // Until it is created again, the policy grants nothing.
-      if (exists) await remove(PolicyName)
-      await act('CreatePolicy', { PolicyName, PolicyDocument })
-    },
-    remove,
+  async #deleteOldVersions(arn: string): Promise<void> {
+    const result = await this.#call('ListPolicyVersions', { PolicyArn: arn })
+    for (const version of toList(lookup(result, 'Versions.member'))) {
+      if (lookup(version, 'IsDefaultVersion') === 'true') continue
+      await this.#call('DeletePolicyVersion', { PolicyArn: arn, VersionId: readText(version, 'VersionId') })
+    }
   }
+
+  /** Calls an action, and gives the result element of its answer. */
+  async #call(action: string, parameters: Record<string, string>): Promise<unknown> {
+    const form = new URLSearchParams({ Action: action, Version: API_VERSION, ...parameters })
+    const answer = await this.#send('POST', this.#url, FORM_HEADERS, String(form))
+    const parsed: unknown = xml.parse(answer.body)
+    const response = lookup(parsed, `${action}Response`)
+    if (answer.status !== 200 || response === undefined) throw new IamError(action, answer.status, parsed)
+    return lookup(response, `${action}Result`)
+  }
+}
+
+function readText(element: unknown, path: string): string {
+  return String(lookup(element, path))
+}
+
+function hasStatus(error: unknown, status: number): boolean {
+  return error instanceof IamError && error.status === status
 }

@@ -1,32 +1,37 @@
 import { sha256 } from '../../lib/digest.js'
 import { isObject } from '../../lib/json.js'
-import { type PolicyApi, type StoreSettings, signedCaller } from './object-store.js'
+import { createSignedCaller, type PolicyApi, type StoreSettings } from './object-store.js'
 
-/** Canned policies through MinIO's admin API. */
-export function minioApi(settings: StoreSettings): PolicyApi {
-  const send = signedCaller(settings, 's3')
+const TRAILING_SLASHES = /\/+$/
+const ERROR_CODE = /"Code":\s*"(\w+)"/
 
-  async function admin(method: string, route: string, name?: string, body?: string): Promise<string> {
-    const url = `${settings.url.replace(/\/+$/, '')}/minio/admin/v3/${route}${name === undefined ? '' : `?name=${encodeURIComponent(name)}`}`
+/** Manages canned policies through MinIO's admin API. */
+export function createMinioApi(settings: StoreSettings): PolicyApi {
+  const send = createSignedCaller(settings, 's3')
+  const baseUrl = settings.url.replace(TRAILING_SLASHES, '')
+
+  async function callAdmin(method: string, route: string, name?: string, body?: string): Promise<string> {
+    const query = name === undefined ? '' : `?name=${encodeURIComponent(name)}`
+    const url = `${baseUrl}/minio/admin/v3/${route}${query}`
     const answer = await send(method, url, { 'x-amz-content-sha256': sha256(body ?? '') }, body)
     const text = answer.body.toString()
-    if (answer.status !== 200)
-      throw new Error(`${route} answered ${answer.status} ${/"Code":\s*"(\w+)"/.exec(text)?.[1] ?? ''}`.trim())
-    return text
+    if (answer.status === 200) return text
+    const code = ERROR_CODE.exec(text)?.[1] ?? ''
+    throw new Error(`${route} answered ${answer.status} ${code}`.trim())
   }
 
   return {
-    // One call, since each reloads every policy under a lock.
+    // All policies are read in one call, because each call makes MinIO reload every policy under a lock.
     async list() {
-      const policies: unknown = JSON.parse(await admin('GET', 'list-canned-policies'))
+      const policies: unknown = JSON.parse(await callAdmin('GET', 'list-canned-policies'))
       if (!isObject(policies)) throw new Error('list-canned-policies did not answer with an object')
       return new Map(Object.entries(policies))
     },
     async put(name, document) {
-      await admin('PUT', 'add-canned-policy', name, document)
+      await callAdmin('PUT', 'add-canned-policy', name, document)
     },
     async remove(name) {
-      await admin('DELETE', 'remove-canned-policy', name)
+      await callAdmin('DELETE', 'remove-canned-policy', name)
     },
   }
 }

@@ -1,10 +1,11 @@
 import { AwsClient } from 'aws4fetch'
 import { toList, unique } from '../../lib/collections.js'
 import { type Answer, call } from '../../lib/http-client/call.js'
-import { isObject, member } from '../../lib/json.js'
+import { isObject, type JsonObject, member } from '../../lib/json.js'
 import { MIB } from '../../lib/limits.js'
+import type { Change, Resource } from '../plan.js'
 import { isRolePolicyName } from '../provision.js'
-import { sidPrefix } from '../s3-policy.js'
+import { formatSidPrefix } from '../s3-policy.js'
 import type { Driver } from './driver.js'
 
 export interface StoreSettings {
@@ -16,74 +17,102 @@ export interface StoreSettings {
 
 /** An object store's named policies. */
 export interface PolicyApi {
-  /** The documents by name. It may leave out those for which `matters` is false. */
-  list(matters: (name: string) => boolean): Promise<Map<string, unknown>>
+  /** Lists the documents by name. It may leave out those that are not relevant. */
+  list(isRelevant: (name: string) => boolean): Promise<Map<string, unknown>>
   put(name: string, document: string, exists: boolean): Promise<void>
   remove(name: string): Promise<void>
 }
 
-const KIND = 'storage_policy'
-const TIMEOUT = 30
+export type SignedCaller = (
+  method: string,
+  url: string,
+  headers: Record<string, string>,
+  body?: string,
+) => Promise<Answer>
 
-/** Makes calls that are signed with AWS Signature V4. */
-export function signedCaller(
-  { access_key: accessKeyId, secret_key: secretAccessKey, region }: StoreSettings,
-  service: string,
-) {
-  const signer = new AwsClient({ accessKeyId, secretAccessKey, region, service })
-  return async (method: string, url: string, headers: Record<string, string>, body?: string): Promise<Answer> => {
+const KIND = 'storage_policy'
+const TIMEOUT_SECONDS = 30
+const MAX_ANSWER_BYTES = 64 * MIB
+/** These fields of a policy are never lists. */
+const SINGLE_VALUE_FIELDS = ['Version', 'Sid', 'Effect']
+const EMPTY_JSON_VALUES = ['""', '[]', '{}', 'null']
+
+/** Creates a function that makes calls signed with AWS Signature V4. */
+export function createSignedCaller({ access_key, secret_key, region }: StoreSettings, service: string): SignedCaller {
+  const signer = new AwsClient({ accessKeyId: access_key, secretAccessKey: secret_key, region, service })
+  return async (method, url, headers, body) => {
     const signed = await signer.sign(url, { method, headers, body })
     return call(url, {
       method,
       body,
       headers: Object.fromEntries(signed.headers),
-      timeout: TIMEOUT,
-      maxBytes: 64 * MIB,
+      timeout: TIMEOUT_SECONDS,
+      maxBytes: MAX_ANSWER_BYTES,
     })
   }
 }
 
-export function objectStoreDriver(name: string, api: PolicyApi, owner: string): Driver {
-  const isOwned = (policy: string, document: unknown): boolean =>
-    isRolePolicyName(policy, owner) ||
-    toList(member(document, 'Statement')).some((one) => String(member(one, 'Sid')).startsWith(sidPrefix(owner)))
+export function createObjectStoreDriver(driverName: string, api: PolicyApi, owner: string): Driver {
   return {
-    name,
+    name: driverName,
     kinds: [KIND],
-    wanted: ({ storagePolicies }) =>
-      [...storagePolicies].map(([policy, document]) => ({ kind: KIND, name: [policy], spec: canonical(document) })),
+    listWanted: ({ storagePolicies }) => [...storagePolicies].map(([name, document]) => toResource(name, document)),
     async monitor() {
       // A project's policy is named `<claim value>_<id>`.
-      const found = await api.list((policy) => isRolePolicyName(policy, owner) || policy.includes('_'))
-      return {
-        resources: [...found].map(([policy, document]) => ({
-          kind: KIND,
-          name: [policy],
-          spec: canonical(document),
-          owned: isOwned(policy, document),
-        })),
-        update: ({ action, name: [policy = ''], spec }) =>
-          action === 'delete' ? api.remove(policy) : api.put(policy, JSON.stringify(spec), action !== 'create'),
-      }
+      const documents = await api.list((name) => isRolePolicyName(name, owner) || name.includes('_'))
+      const resources = [...documents].map(([name, document]) => ({
+        ...toResource(name, document),
+        owned: isOwned(name, document, owner),
+      }))
+      return { resources, update: (change) => applyChange(api, change) }
     },
   }
 }
 
-const SINGLE_VALUES = ['Version', 'Sid', 'Effect']
+function toResource(name: string, document: unknown): Resource {
+  return { kind: KIND, name: [name], spec: canonicalize(document) }
+}
 
-/** Stores give lists back in any order, a list of one as that one, and fields that were left out as empty. */
-function canonical(value: unknown, key = ''): unknown {
-  if (isObject(value) && key !== 'Statement') {
-    const entries = Object.entries(value).map(([name, item]): [string, unknown] => [name, canonical(item, name)])
-    return Object.fromEntries(
-      entries
-        .filter(([, item]) => !['""', '[]', '{}', 'null'].includes(JSON.stringify(item)) && String(item) !== '')
-        .sort(([a], [b]) => (a < b ? -1 : 1)),
-    )
+/** Postern knows its own policies by their name, or by the `Sid` of a statement. */
+function isOwned(name: string, document: unknown, owner: string): boolean {
+  if (isRolePolicyName(name, owner)) return true
+  const statements = toList(member(document, 'Statement'))
+  const sids = statements.map((statement) => String(member(statement, 'Sid')))
+  return sids.some((sid) => sid.startsWith(formatSidPrefix(owner)))
+}
+
+function applyChange(api: PolicyApi, { action, name: [name = ''], spec }: Change): Promise<void> {
+  if (action === 'delete') return api.remove(name)
+  const exists = action !== 'create'
+  return api.put(name, JSON.stringify(spec), exists)
+}
+
+/**
+ * Rewrites a policy, or the value of one of its fields, so that equal policies compare equal. Stores give lists back
+ * in any order, a list of one item as that item, and fields that were left out as empty.
+ */
+function canonicalize(value: unknown, field = ''): unknown {
+  if (isObject(value) && field !== 'Statement') return canonicalizeObject(value)
+  if (SINGLE_VALUE_FIELDS.includes(field)) return value
+  return canonicalizeList(toList(value))
+}
+
+function canonicalizeObject(object: JsonObject): JsonObject {
+  const entries: [string, unknown][] = []
+  for (const field of Object.keys(object).sort()) {
+    const value = canonicalize(object[field], field)
+    if (!isEmpty(value)) entries.push([field, value])
   }
-  if (SINGLE_VALUES.includes(key)) return value
-  const items = toList(value).map((item) => JSON.stringify(isObject(item) ? canonical(item) : item))
-  return unique(items)
-    .sort()
-    .map((item) => JSON.parse(item))
+  return Object.fromEntries(entries)
+}
+
+function canonicalizeList(list: unknown[]): unknown[] {
+  const items = list.map((item) => (isObject(item) ? canonicalizeObject(item) : item))
+  const texts = unique(items.map((item) => JSON.stringify(item)))
+  return texts.sort().map((text) => JSON.parse(text))
+}
+
+function isEmpty(value: unknown): boolean {
+  // The second test catches a list that holds only an empty string.
+  return EMPTY_JSON_VALUES.includes(JSON.stringify(value)) || String(value) === ''
 }

@@ -1,49 +1,52 @@
-import type { Resource } from '../../plan.js'
+import type { Change, Observed, Resource } from '../../plan.js'
 import type { Driver } from '../driver.js'
-import { findUsersLosingAccess } from './losers.js'
+import { findUsersLosingAccess } from './lost-access.js'
 import { monitorRealm } from './monitor.js'
 import { type KeycloakSettings, Realm } from './realm.js'
+import { KINDS } from './resources.js'
 import { updateRealm } from './update.js'
-import { KINDS, wantedOfKeycloak } from './wanted.js'
+import { listWantedResources } from './wanted.js'
 
 export interface KeycloakHooks {
-  /** Tells the `sub` that a system user's tokens have. */
+  /** Receives the `sub` that a system user's tokens have. */
   onSystemUser(name: string, subject: string): Promise<void>
-  /** With it, users who lose access are logged out, and it refuses the tokens that they hold. */
+  /** Revokes the tokens of users who lose access. If it is given, those users are also logged out. */
   revoke?: (subjects: string[]) => Promise<void>
 }
 
-export function keycloakDriver(
-  settings: KeycloakSettings,
-  owner: string,
-  { onSystemUser, revoke }: KeycloakHooks,
-): Driver {
+export function createKeycloakDriver(settings: KeycloakSettings, owner: string, hooks: KeycloakHooks): Driver {
   return {
     name: 'keycloak',
     kinds: KINDS,
-    wanted: (desired) => wantedOfKeycloak(desired, settings.token_clients, owner),
+    listWanted: (desired) => listWantedResources(desired, settings.token_clients, owner),
     async monitor(wanted) {
       const realm = new Realm(settings, owner)
       const observation = await monitorRealm(realm, wanted)
-      const link = async (one: Resource): Promise<void> => {
-        if (one.kind === 'system_user') await onSystemUser(one.name[0] ?? '', realm.idOf(one))
+      for (const resource of observation.resources) {
+        if (resource.owned) await reportIfSystemUser(realm, resource, hooks)
       }
-      for (const one of observation.resources) if (one.owned) await link(one)
-      return {
-        ...observation,
-        async update(change) {
-          const losers =
-            revoke && change.action === 'delete'
-              ? await findUsersLosingAccess(realm, change, observation.resources)
-              : []
-          // Before, so that a crash cannot skip it, and after, for a token that was issued in between.
-          await revoke?.(losers)
-          await updateRealm(realm, change)
-          for (const id of losers) await realm.api.users.logout({ id })
-          await revoke?.(losers)
-          if (change.action !== 'delete') await link(change)
-        },
-      }
+      return { ...observation, update: (change) => applyChange(realm, change, observation.resources, hooks) }
     },
   }
+}
+
+async function applyChange(realm: Realm, change: Change, observed: Observed[], hooks: KeycloakHooks): Promise<void> {
+  const { revoke } = hooks
+  const isDeletion = change.action === 'delete'
+  const losingAccess = revoke && isDeletion ? await findUsersLosingAccess(realm, change, observed) : []
+
+  // Tokens are revoked before the change, so that a crash cannot skip the revocation.
+  await revoke?.(losingAccess)
+  await updateRealm(realm, change)
+  for (const id of losingAccess) await realm.api.users.logout({ id })
+  // They are revoked again, because a token may have been issued in between.
+  await revoke?.(losingAccess)
+
+  if (!isDeletion) await reportIfSystemUser(realm, change, hooks)
+}
+
+async function reportIfSystemUser(realm: Realm, resource: Resource, { onSystemUser }: KeycloakHooks): Promise<void> {
+  if (resource.kind !== 'system_user') return
+  const [username = ''] = resource.name
+  await onSystemUser(username, realm.getId(resource))
 }

@@ -5,7 +5,7 @@ import { formatAddress, type Resource } from '../../plan.js'
 export interface KeycloakSettings {
   url: string
   realm: string
-  /** The realm to log in to, if not `realm`. */
+  /** The realm to log in to. Default: `realm`. */
   login_realm?: string
   client_id: string
   client_secret?: string
@@ -15,85 +15,99 @@ export interface KeycloakSettings {
   token_clients: string[]
 }
 
-const TIMEOUT = 30
-const PAGE = 100
-const AT_ONCE = 8
+const TIMEOUT_SECONDS = 30
+const PAGE_SIZE = 100
+const MAX_CONCURRENT_CALLS = 8
+const TRAILING_SLASHES = /\/+$/
 
-/** Every item of a list that Keycloak gives in pages. */
-export async function fetchAllPages<T>(page: (range: { first: number; max: number }) => Promise<T[]>): Promise<T[]> {
+/** Fetches every item of a list that Keycloak gives in pages. */
+export async function fetchAllPages<T>(
+  fetchPage: (range: { first: number; max: number }) => Promise<T[]>,
+): Promise<T[]> {
   const items: T[] = []
-  for (;;) {
-    const next = await page({ first: items.length, max: PAGE })
-    items.push(...next)
-    if (next.length < PAGE) return items
+  while (true) {
+    const page = await fetchPage({ first: items.length, max: PAGE_SIZE })
+    items.push(...page)
+    if (page.length < PAGE_SIZE) return items
   }
 }
 
-export async function forEach<T>(items: T[], work: (item: T) => Promise<unknown>): Promise<void> {
-  for (let start = 0; start < items.length; start += AT_ONCE)
-    await Promise.all(items.slice(start, start + AT_ONCE).map(work))
+/** Does the work for every item, a few at a time. */
+export async function runInBatches<T>(items: T[], work: (item: T) => Promise<unknown>): Promise<void> {
+  for (let start = 0; start < items.length; start += MAX_CONCURRENT_CALLS) {
+    const batch = items.slice(start, start + MAX_CONCURRENT_CALLS)
+    await Promise.all(batch.map(work))
+  }
 }
 
 /** One run's view of a realm: the admin client, and the ids of what it has seen. */
 export class Realm {
   readonly api: KeycloakAdminClient
   readonly owner: string
-  readonly #ids = new Map<string, string>()
+  /** The e-mail address marks a system user as Postern's. An attribute cannot: a user profile drops unknown ones. */
+  readonly systemUserEmailSuffix: string
+  readonly #idsByAddress = new Map<string, string>()
 
-  constructor(
-    { url, realm, login_realm = realm, client_id, client_secret, username, password }: KeycloakSettings,
-    owner: string,
-  ) {
-    const baseUrl = url.replace(/\/+$/, '')
-    const grant: Record<string, string> = username
-      ? { grant_type: 'password', username, password: password ?? '' }
-      : { grant_type: 'client_credentials' }
-    const login = new Login(
-      {
-        token_url: `${baseUrl}/realms/${encodeURIComponent(login_realm)}/protocol/openid-connect/token`,
-        client_id,
-        client_secret,
-      },
-      grant,
-    )
+  constructor(settings: KeycloakSettings, owner: string) {
+    this.api = createAdminClient(settings)
     this.owner = owner
-    this.api = new KeycloakAdminClient({ baseUrl, realmName: realm, timeout: TIMEOUT * 1000 })
-    this.api.registerTokenProvider({ getAccessToken: () => login.token({ timeout: TIMEOUT }) })
+    this.systemUserEmailSuffix = `@${owner}.system-users.invalid`
   }
 
-  /** A system user has no attribute to be marked by, since a realm's user profile drops unknown ones. */
-  get systemDomain(): string {
-    return `@${this.owner}.system-users.invalid`
+  rememberId(resource: Resource, id: string | undefined): void {
+    if (id) this.#idsByAddress.set(formatAddress(resource), id)
   }
 
-  note(resource: Resource, id: string | undefined): void {
-    if (id) this.#ids.set(formatAddress(resource), id)
+  hasId(resource: Resource): boolean {
+    return this.#idsByAddress.has(formatAddress(resource))
   }
 
-  knows(resource: Resource): boolean {
-    return this.#ids.has(formatAddress(resource))
-  }
-
-  idOf(resource: Resource): string {
-    const id = this.#ids.get(formatAddress(resource))
-    if (!id) throw new Error(`${formatAddress(resource)} does not exist`)
+  /** Gives Keycloak's id for a resource. Throws if this run has neither seen nor created it. */
+  getId(resource: Resource): string {
+    const address = formatAddress(resource)
+    const id = this.#idsByAddress.get(address)
+    if (!id) throw new Error(`${address} does not exist`)
     return id
   }
 
-  /** The id of the group at a path such as `a/b`. With `create`, what is missing of the path is made. */
-  async group(path: string, { create = false } = {}): Promise<string | undefined> {
-    const { groups } = this.api
+  /** Finds the id of the group at a path such as `a/b`. With `create`, it creates the groups that are missing. */
+  async resolveGroupId(path: string, { create = false }: { create?: boolean } = {}): Promise<string | undefined> {
     let id: string | undefined
     for (const name of path.split('/')) {
       const parentId = id
-      const query = { search: name, exact: true }
-      const level = await fetchAllPages((range) =>
-        parentId ? groups.listSubGroups({ parentId, ...query, ...range }) : groups.find({ ...query, ...range }),
-      )
-      id = level.find((group) => group.name === name)?.id
+      id = await this.#findGroupId(name, parentId)
       if (!id && !create) return undefined
-      id ??= (await (parentId ? groups.createChildGroup({ id: parentId }, { name }) : groups.create({ name }))).id
+      id ??= await this.#createGroup(name, parentId)
     }
     return id
   }
+
+  async #findGroupId(name: string, parentId: string | undefined): Promise<string | undefined> {
+    const { groups } = this.api
+    const query = { search: name, exact: true }
+    const candidates = await fetchAllPages((range) =>
+      parentId ? groups.listSubGroups({ parentId, ...query, ...range }) : groups.find({ ...query, ...range }),
+    )
+    return candidates.find((group) => group.name === name)?.id
+  }
+
+  async #createGroup(name: string, parentId: string | undefined): Promise<string> {
+    const { groups } = this.api
+    const created = parentId ? await groups.createChildGroup({ id: parentId }, { name }) : await groups.create({ name })
+    return created.id
+  }
+}
+
+function createAdminClient(settings: KeycloakSettings): KeycloakAdminClient {
+  const { url, realm, login_realm = realm, client_id, client_secret, username, password } = settings
+  const baseUrl = url.replace(TRAILING_SLASHES, '')
+  const tokenUrl = `${baseUrl}/realms/${encodeURIComponent(login_realm)}/protocol/openid-connect/token`
+  const loginParameters: Record<string, string> = username
+    ? { grant_type: 'password', username, password: password ?? '' }
+    : { grant_type: 'client_credentials' }
+  const login = new Login({ token_url: tokenUrl, client_id, client_secret }, loginParameters)
+
+  const client = new KeycloakAdminClient({ baseUrl, realmName: realm, timeout: TIMEOUT_SECONDS * 1000 })
+  client.registerTokenProvider({ getAccessToken: () => login.token({ timeout: TIMEOUT_SECONDS }) })
+  return client
 }

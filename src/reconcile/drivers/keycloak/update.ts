@@ -1,119 +1,157 @@
 import type { Change, Resource } from '../../plan.js'
-import { GROUPS, OWNER } from './monitor.js'
 import type { Realm } from './realm.js'
-import { claimClientId, resource } from './wanted.js'
+import { GROUPS_ATTRIBUTE, type ManagedKind, nameClaimClient, OWNER_ATTRIBUTE, toResource } from './resources.js'
 
-type Updater = (realm: Realm, change: Change, name: [string, string, string]) => Promise<unknown>
-
-const roleRef = (realm: Realm, one: Resource): { id: string; name: string }[] => [
-  { id: realm.idOf(one), name: one.name.at(-1) ?? '' },
-]
-
-const composite =
-  (child: (name: string[]) => Resource): Updater =>
-  (realm, { action }, [parent, ...rest]) => {
-    const [id, roles] = [realm.idOf(resource('role', parent)), roleRef(realm, child(rest))]
-    return action === 'delete'
-      ? realm.api.roles.delCompositeRoles({ id }, roles)
-      : realm.api.roles.createComposite({ roleId: id }, roles)
-  }
-
-const userClaim =
-  (kind: string): Updater =>
-  (realm, { action }, [user, claim, entry]) => {
-    const mapping = {
-      id: realm.idOf(resource(kind, user)),
-      clientUniqueId: realm.idOf(resource('claim', claim)),
-      roles: roleRef(realm, resource('claim_entry', claim, entry)),
-    }
-    return action === 'delete'
-      ? realm.api.users.delClientRoleMappings(mapping)
-      : realm.api.users.addClientRoleMappings(mapping)
-  }
+type Updater = (realm: Realm, change: Change) => Promise<void>
 
 const UPDATERS: Record<string, Updater> = {
-  async claim(realm, change, [claim]) {
-    const { api, owner } = realm
-    const client = {
-      clientId: claimClientId(claim, owner),
-      description: 'Its roles are the entries of one claim.',
-      attributes: { [OWNER]: owner },
-      bearerOnly: true,
-      standardFlowEnabled: false,
-    }
-    if (change.action === 'create') return realm.note(change, (await api.clients.create(client)).id)
-    return change.action === 'delete'
-      ? api.clients.del({ id: realm.idOf(change) })
-      : api.clients.update({ id: realm.idOf(change) }, client)
-  },
-  mapper(realm, change, [client, claim]) {
-    const { clients } = realm.api
-    const id = realm.idOf(resource('client', client))
-    const mapper = {
-      name: claimClientId(claim, realm.owner),
-      protocol: 'openid-connect',
-      protocolMapper: 'oidc-usermodel-client-role-mapper',
-      config: change.spec as object,
-    }
-    if (change.action === 'create') return clients.addProtocolMapper({ id }, mapper)
-    const mapperId = realm.idOf(change)
-    return change.action === 'delete'
-      ? clients.delProtocolMapper({ id, mapperId })
-      : clients.updateProtocolMapper({ id, mapperId }, { ...mapper, id: mapperId })
-  },
-  async claim_entry(realm, change, [claim, name]) {
-    const { api } = realm
-    if (change.action === 'delete') return api.roles.delById({ id: realm.idOf(change) })
-    const id = realm.idOf(resource('claim', claim))
-    await api.clients.createRole({ id, name })
-    return realm.note(change, (await api.clients.findRole({ id, roleName: name }))?.id)
-  },
-  async role(realm, change, [name]) {
-    const { roles } = realm.api
-    if (change.action === 'delete') return roles.delById({ id: realm.idOf(change) })
-    const attributes = { [OWNER]: [realm.owner], [GROUPS]: (change.spec as { groups: string[] }).groups }
-    if (change.action === 'create') {
-      await roles.create({ name, attributes })
-      return realm.note(change, (await roles.findOneByName({ name }))?.id)
-    }
-    // An update replaces the description and every attribute, so the ones that are there go back in.
-    const id = realm.idOf(change)
-    const earlier = await roles.findOneById({ id })
-    return roles.updateById(
-      { id },
-      { name, description: earlier?.description, attributes: { ...earlier?.attributes, ...attributes } },
-    )
-  },
-  async system_user(realm, change, [username]) {
-    const { users } = realm.api
-    const user = {
-      username,
-      email: username + realm.systemDomain,
-      emailVerified: true,
-      firstName: username,
-      lastName: 'System',
-      enabled: true,
-    }
-    if (change.action === 'create') return realm.note(change, (await users.create(user)).id)
-    return change.action === 'delete'
-      ? users.del({ id: realm.idOf(change) })
-      : users.update({ id: realm.idOf(change) }, user)
-  },
-  inherits: composite(([name = '']) => resource('role', name)),
-  role_claim: composite((name) => resource('claim_entry', ...name)),
-  async group_role(realm, { action }, [path, role]) {
-    const mapping = {
-      id: (await realm.group(path, { create: action !== 'delete' })) ?? '',
-      roles: roleRef(realm, resource('role', role)),
-    }
-    return action === 'delete'
-      ? realm.api.groups.delRealmRoleMappings(mapping)
-      : realm.api.groups.addRealmRoleMappings(mapping)
-  },
-  member_claim: userClaim('user'),
-  system_user_claim: userClaim('system_user'),
+  claim: updateClaim,
+  mapper: updateMapper,
+  claim_entry: updateClaimEntry,
+  role: updateRole,
+  system_user: updateSystemUser,
+  inherits: (realm, change) => updateCompositeRole(realm, change, 'role'),
+  role_claim: (realm, change) => updateCompositeRole(realm, change, 'claim_entry'),
+  group_role: updateGroupRole,
+  member_claim: (realm, change) => updateUserClaim(realm, change, 'user'),
+  system_user_claim: (realm, change) => updateUserClaim(realm, change, 'system_user'),
+} satisfies Record<ManagedKind, Updater>
+
+/** Applies one change. The realm remembers the id of what is created, because later changes refer to it. */
+export async function updateRealm(realm: Realm, change: Change): Promise<void> {
+  await UPDATERS[change.kind]?.(realm, change)
 }
 
-export async function updateRealm(realm: Realm, change: Change): Promise<void> {
-  await UPDATERS[change.kind]?.(realm, change, change.name as [string, string, string])
+async function updateClaim(realm: Realm, change: Change): Promise<void> {
+  const { clients } = realm.api
+  const [claim = ''] = change.name
+  const client = {
+    clientId: nameClaimClient(claim, realm.owner),
+    description: 'Its roles are the entries of one claim.',
+    attributes: { [OWNER_ATTRIBUTE]: realm.owner },
+    bearerOnly: true,
+    standardFlowEnabled: false,
+  }
+  if (change.action === 'create') {
+    const created = await clients.create(client)
+    realm.rememberId(change, created.id)
+  } else if (change.action === 'delete') {
+    await clients.del({ id: realm.getId(change) })
+  } else {
+    await clients.update({ id: realm.getId(change) }, client)
+  }
+}
+
+async function updateMapper(realm: Realm, change: Change): Promise<void> {
+  const { clients } = realm.api
+  const [client = '', claim = ''] = change.name
+  const id = realm.getId(toResource('client', client))
+  const mapper = {
+    name: nameClaimClient(claim, realm.owner),
+    protocol: 'openid-connect',
+    protocolMapper: 'oidc-usermodel-client-role-mapper',
+    config: change.spec as object,
+  }
+  if (change.action === 'create') {
+    await clients.addProtocolMapper({ id }, mapper)
+  } else if (change.action === 'delete') {
+    await clients.delProtocolMapper({ id, mapperId: realm.getId(change) })
+  } else {
+    const mapperId = realm.getId(change)
+    await clients.updateProtocolMapper({ id, mapperId }, { ...mapper, id: mapperId })
+  }
+}
+
+async function updateClaimEntry(realm: Realm, change: Change): Promise<void> {
+  const { clients, roles } = realm.api
+  if (change.action === 'delete') {
+    await roles.delById({ id: realm.getId(change) })
+    return
+  }
+  const [claim = '', entry = ''] = change.name
+  const id = realm.getId(toResource('claim', claim))
+  await clients.createRole({ id, name: entry })
+  const created = await clients.findRole({ id, roleName: entry })
+  realm.rememberId(change, created?.id)
+}
+
+async function updateRole(realm: Realm, change: Change): Promise<void> {
+  const { roles } = realm.api
+  if (change.action === 'delete') {
+    await roles.delById({ id: realm.getId(change) })
+    return
+  }
+
+  const [name = ''] = change.name
+  const { groups } = change.spec as { groups: string[] }
+  const attributes = { [OWNER_ATTRIBUTE]: [realm.owner], [GROUPS_ATTRIBUTE]: groups }
+  if (change.action === 'create') {
+    await roles.create({ name, attributes })
+    const created = await roles.findOneByName({ name })
+    realm.rememberId(change, created?.id)
+    return
+  }
+
+  // An update replaces the description and every attribute, so the ones that are there go back in.
+  const id = realm.getId(change)
+  const earlier = await roles.findOneById({ id })
+  const updated = { name, description: earlier?.description, attributes: { ...earlier?.attributes, ...attributes } }
+  await roles.updateById({ id }, updated)
+}
+
+async function updateSystemUser(realm: Realm, change: Change): Promise<void> {
+  const { users } = realm.api
+  const [username = ''] = change.name
+  const user = {
+    username,
+    email: username + realm.systemUserEmailSuffix,
+    emailVerified: true,
+    firstName: username,
+    lastName: 'System',
+    enabled: true,
+  }
+  if (change.action === 'create') {
+    const created = await users.create(user)
+    realm.rememberId(change, created.id)
+  } else if (change.action === 'delete') {
+    await users.del({ id: realm.getId(change) })
+  } else {
+    await users.update({ id: realm.getId(change) }, user)
+  }
+}
+
+/** Gives a role another role or a claim entry, or takes it away. Keycloak calls such a role a composite. */
+async function updateCompositeRole(realm: Realm, change: Change, childKind: 'role' | 'claim_entry'): Promise<void> {
+  const { roles } = realm.api
+  const [parent = '', ...childName] = change.name
+  const id = realm.getId(toResource('role', parent))
+  const child = toRoleReference(realm, toResource(childKind, ...childName))
+  if (change.action === 'delete') await roles.delCompositeRoles({ id }, [child])
+  else await roles.createComposite({ roleId: id }, [child])
+}
+
+async function updateGroupRole(realm: Realm, change: Change): Promise<void> {
+  const { groups } = realm.api
+  const [path = '', role = ''] = change.name
+  const groupId = await realm.resolveGroupId(path, { create: change.action !== 'delete' })
+  const mapping = { id: groupId ?? '', roles: [toRoleReference(realm, toResource('role', role))] }
+  if (change.action === 'delete') await groups.delRealmRoleMappings(mapping)
+  else await groups.addRealmRoleMappings(mapping)
+}
+
+async function updateUserClaim(realm: Realm, change: Change, userKind: 'user' | 'system_user'): Promise<void> {
+  const { users } = realm.api
+  const [user = '', claim = '', entry = ''] = change.name
+  const mapping = {
+    id: realm.getId(toResource(userKind, user)),
+    clientUniqueId: realm.getId(toResource('claim', claim)),
+    roles: [toRoleReference(realm, toResource('claim_entry', claim, entry))],
+  }
+  if (change.action === 'delete') await users.delClientRoleMappings(mapping)
+  else await users.addClientRoleMappings(mapping)
+}
+
+/** Refers to a role or a claim entry in the form that Keycloak's role mappings take. */
+function toRoleReference(realm: Realm, role: Resource): { id: string; name: string } {
+  return { id: realm.getId(role), name: role.name.at(-1) ?? '' }
 }

@@ -1,72 +1,61 @@
 import { unique } from '../../../lib/collections.js'
-import type { Claim, Desired } from '../../desired.js'
+import type { Claim, Desired, DesiredMember, DesiredRole } from '../../desired.js'
 import type { Resource, Wanted } from '../../plan.js'
+import { buildMapperConfig, type ManagedKind, toResource } from './resources.js'
 
-// Keycloak's stock mapper writes one client's roles into one claim. So each claim has a client of its own, and each entry
-// is a role of that client. Links have no `spec`, and one that someone else made is as good as Postern's.
-
-export const KINDS = [
-  'claim',
-  'mapper',
-  'claim_entry',
-  'role',
-  'system_user',
-  'inherits',
-  'role_claim',
-  'group_role',
-  'member_claim',
-  'system_user_claim',
-]
-
-export const resource = (kind: string, ...name: string[]): Resource => ({ kind, name })
-
-/** The settings of the stock client-role mapper for a claim. A dot in its name would otherwise nest it. */
-export function mapperConfig(claim: string, owner: string): Record<string, string> {
-  return {
-    'usermodel.clientRoleMapping.clientId': claimClientId(claim, owner),
-    'claim.name': claim.replaceAll('.', '\\.'),
-    'jsonType.label': 'String',
-    multivalued: 'true',
-    'access.token.claim': 'true',
-    'id.token.claim': 'true',
-  }
-}
-
-export function claimClientId(claim: string, owner: string): string {
-  return `${owner}:${claim}`
-}
-
-export function wantedOfKeycloak({ roles, claims, members }: Desired, tokenClients: string[], owner: string): Wanted[] {
-  const getOrInsert = ({ key, entry }: Claim): Resource => resource('claim_entry', key, entry)
-  const link = (kind: string, holder: Resource, target: Resource): Wanted => ({
-    kind,
-    name: [...holder.name, ...target.name],
-    requires: [holder, target],
-  })
+/** Lists what a realm should hold. `tokenClients` are the clients whose tokens carry the claims. */
+export function listWantedResources(
+  { roles, claims, members }: Desired,
+  tokenClients: string[],
+  owner: string,
+): Wanted[] {
+  const claimKeys = unique(claims.map(({ key }) => key))
   return [
-    ...unique(claims.map(({ key }) => key)).flatMap((key) => [
-      { ...resource('claim', key), spec: {} },
-      ...tokenClients.map((client) => ({
-        ...link('mapper', resource('client', client), resource('claim', key)),
-        spec: mapperConfig(key, owner),
-      })),
-    ]),
-    ...claims.map((claim) => ({ ...getOrInsert(claim), spec: {}, requires: [resource('claim', claim.key)] })),
-    ...roles.flatMap(({ name, inherits, groups, claims: held }) => {
-      const role = resource('role', name)
-      return [
-        { ...role, spec: { groups: groups.toSorted() } },
-        ...inherits.map((parent) => link('inherits', role, resource('role', parent))),
-        ...held.map((claim) => link('role_claim', role, getOrInsert(claim))),
-        ...groups.map((group) => link('group_role', resource('group', group), role)),
-      ]
-    }),
-    ...members.flatMap(({ user, isSystem, claims: held }) => {
-      const holder = resource(isSystem ? 'system_user' : 'user', user)
-      return [
-        ...(isSystem ? [{ ...holder, spec: {} }] : []),
-        ...held.map((claim) => link(isSystem ? 'system_user_claim' : 'member_claim', holder, getOrInsert(claim))),
-      ]
-    }),
+    ...claimKeys.flatMap((key) => listClaimResources(key, tokenClients, owner)),
+    ...claims.map(toWantedEntry),
+    ...roles.flatMap(listRoleResources),
+    ...members.flatMap(listMemberResources),
   ]
+}
+
+function listClaimResources(key: string, tokenClients: string[], owner: string): Wanted[] {
+  const claim = toResource('claim', key)
+  const mappers = tokenClients.map((client) => ({
+    ...link('mapper', toResource('client', client), claim),
+    spec: buildMapperConfig(key, owner),
+  }))
+  return [{ ...claim, spec: {} }, ...mappers]
+}
+
+function listRoleResources({ name, inherits, groups, claims }: DesiredRole): Wanted[] {
+  const role = toResource('role', name)
+  return [
+    { ...role, spec: { groups: groups.toSorted() } },
+    ...inherits.map((inherited) => link('inherits', role, toResource('role', inherited))),
+    ...claims.map((claim) => link('role_claim', role, toEntryResource(claim))),
+    ...groups.map((group) => link('group_role', toResource('group', group), role)),
+  ]
+}
+
+/** Postern creates system users. Any other member must already be a user of the realm. */
+function listMemberResources({ user, isSystem, claims }: DesiredMember): Wanted[] {
+  const entries = claims.map(toEntryResource)
+  if (!isSystem) return entries.map((entry) => link('member_claim', toResource('user', user), entry))
+
+  const systemUser = toResource('system_user', user)
+  const links = entries.map((entry) => link('system_user_claim', systemUser, entry))
+  return [{ ...systemUser, spec: {} }, ...links]
+}
+
+function toWantedEntry(claim: Claim): Wanted {
+  return { ...toEntryResource(claim), spec: {}, requires: [toResource('claim', claim.key)] }
+}
+
+function toEntryResource({ key, entry }: Claim): Resource {
+  return toResource('claim_entry', key, entry)
+}
+
+/** Gives the target to the holder. A link has no `spec`, so one that someone else made is as good as Postern's. */
+function link(kind: ManagedKind, holder: Resource, target: Resource): Wanted {
+  return { kind, name: [...holder.name, ...target.name], requires: [holder, target] }
 }
