@@ -8,6 +8,8 @@ export interface ClaimRules {
   requiredClaims: string[]
 }
 
+const MAX_QUOTED_LENGTH = 200
+
 /** Checks a token's audience and times, as RFC 7519 describes them. The error's message is for the log. */
 export function checkClaims(claims: JsonObject, { audience, clockTolerance, requiredClaims }: ClaimRules): void {
   for (const name of requiredClaims) {
@@ -15,9 +17,8 @@ export function checkClaims(claims: JsonObject, { audience, clockTolerance, requ
   }
 
   const audiences = Array.isArray(claims.aud) ? claims.aud : [claims.aud]
-  if (audience.length > 0 && !audience.some((name) => audiences.includes(name))) {
-    throw new Error(describeMismatch('audience', audience, claims.aud))
-  }
+  const isAudienceAccepted = audience.length === 0 || audience.some((name) => audiences.includes(name))
+  if (!isAudienceAccepted) throw new Error(describeMismatch('audience', audience, claims.aud))
 
   // Revocations compare `iat`, so it must be a time if it is there.
   readTime(claims, 'iat')
@@ -29,7 +30,8 @@ export function checkClaims(claims: JsonObject, { audience, clockTolerance, requ
 }
 
 export function describeMismatch(what: string, expected: unknown, actual: unknown): string {
-  return `wrong ${what}: expected ${JSON.stringify(expected)}, actual ${stringifyJson(actual ?? null).slice(0, 200)}`
+  const actualText = stringifyJson(actual ?? null).slice(0, MAX_QUOTED_LENGTH)
+  return `wrong ${what}: expected ${JSON.stringify(expected)}, actual ${actualText}`
 }
 
 /** Gives seconds since the epoch, or nothing if the claim is absent. */

@@ -1,30 +1,34 @@
-import { readFile } from 'node:fs/promises'
 import type { JWK } from 'jose'
 import { createLocalJWKSet } from 'jose/jwks/local'
 import { describeError, UnavailableError } from '../lib/errors.js'
-import { call, isHttpUrl, readJsonAnswer } from '../lib/http-client/call.js'
 import { isObject, member } from '../lib/json.js'
+import type { KeySource } from './key-source.js'
 
-/** Gives a JSON Web Key Set, as it was published. */
-export type KeySource = () => Promise<unknown>
+export { discover } from './key-source.js'
 
 export interface KeySetOptions {
   /** How often the keys are fetched again, in seconds. */
   jwksRefresh: number
-  /** How long the last good keys serve while the provider is away, in seconds. */
+  /** How long the last good keys serve while the provider is unavailable, in seconds. */
   jwksMaxAge: number
   onFailure?: (message: string) => void
 }
 
-/** An unknown `kid` may mean a rotation, and may be a flood. This many fetches are allowed at once, then one per interval. */
-const SURPRISE_FETCHES = { burst: 3, intervalMs: 5000 }
+/** Picks the keys that suit a token's header. */
+type KeySelector = ReturnType<typeof createLocalJWKSet>
+
+// An unknown `kid` may mean that the keys have rotated, or it may be part of a flood. So the fetches that it causes
+// are limited: a burst is allowed at once, and after that one fetch in each interval.
+const UNKNOWN_KEY_BURST = 3
+const UNKNOWN_KEY_INTERVAL_MS = 5000
 /** With no usable keys, requests fetch no more often than this. */
 const RETRY_MS = 100
-const PRIVATE_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'priv', 'key_ops']
+/** These members are dropped from a published key, so that what is left is a plain public key. */
+const DROPPED_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'priv', 'key_ops']
 
 /** The signing keys of one issuer. They are refreshed in the background, and no request waits while they are usable. */
 export class KeySet {
-  /** Changes whenever a key is withdrawn. Whatever was verified before must then be verified again. */
+  /** This number changes whenever a key is withdrawn. Whatever was verified before must then be verified again. */
   generation = 0
   /** After this moment, in milliseconds since the epoch, the keys are too old to trust. */
   usableUntil = 0
@@ -33,10 +37,11 @@ export class KeySet {
   readonly #source: KeySource
   readonly #options: KeySetOptions
   #keys: JWK[] = []
-  #select = createLocalJWKSet({ keys: [] })
+  #selector = createLocalJWKSet({ keys: [] })
   #fetching?: Promise<void>
   #lastFailure?: { at: number; message: string }
-  #surprisesPaidUntil = 0
+  /** Each fetch for an unknown key moves this moment forward by an interval. Once it has passed, a burst is allowed. */
+  #burstRestoredAt = 0
   #timer?: NodeJS.Timeout
 
   constructor(source: KeySource, options: KeySetOptions) {
@@ -59,89 +64,85 @@ export class KeySet {
     clearInterval(this.#timer)
   }
 
-  /** jose's key selector over the current keys. Throws `UnavailableError` when there are none to trust. */
-  async selector(): Promise<ReturnType<typeof createLocalJWKSet>> {
-    if (Date.now() >= this.usableUntil && Date.now() - (this.#lastFailure?.at ?? 0) >= RETRY_MS) await this.refresh()
-    if (Date.now() >= this.usableUntil)
-      throw new UnavailableError('keys_unavailable', `no usable keys: ${this.problem}`)
-    return this.#select
+  /** Gives jose's selector over the current keys. Throws `UnavailableError` when there are none to trust. */
+  async getSelector(): Promise<KeySelector> {
+    if (!this.#isUsable() && !this.#hasJustFailed()) await this.refresh()
+    if (!this.#isUsable()) throw new UnavailableError('keys_unavailable', `no usable keys: ${this.problem}`)
+    return this.#selector
   }
 
-  /** Looks for a key that was not there. Tells whether it looked. */
+  /** Fetches the keys again because a token needs one that is unknown. Gives false if the rate limit forbids it. */
   async refreshForUnknownKey(): Promise<boolean> {
+    // Joining a fetch that is under way does not count against the limit.
     if (!this.#fetching) {
-      const { burst, intervalMs } = SURPRISE_FETCHES
-      const paidUntil = Math.max(this.#surprisesPaidUntil, Date.now()) + intervalMs
-      if (paidUntil > Date.now() + burst * intervalMs) return false
-      this.#surprisesPaidUntil = paidUntil
+      const now = Date.now()
+      const restoredAt = Math.max(this.#burstRestoredAt, now) + UNKNOWN_KEY_INTERVAL_MS
+      const isOverLimit = restoredAt > now + UNKNOWN_KEY_BURST * UNKNOWN_KEY_INTERVAL_MS
+      if (isOverLimit) return false
+      this.#burstRestoredAt = restoredAt
     }
     await this.refresh()
     return true
   }
 
-  /** Concurrent callers share one fetch. */
+  /** Fetches the keys. Concurrent callers share one fetch. Never rejects. */
   refresh(): Promise<void> {
-    this.#fetching ??= this.#source()
-      .then((published) => this.#accept(publicKeysOf(published)))
-      .catch((error: unknown) => {
-        this.failures++
-        this.#lastFailure = { at: Date.now(), message: describeError(error) }
-        this.#options.onFailure?.(describeError(error))
-      })
-      .finally(() => {
-        this.#fetching = undefined
-      })
+    this.#fetching ??= this.#fetch().finally(() => {
+      this.#fetching = undefined
+    })
     return this.#fetching
   }
 
+  #isUsable(): boolean {
+    return Date.now() < this.usableUntil
+  }
+
+  #hasJustFailed(): boolean {
+    return Date.now() - (this.#lastFailure?.at ?? 0) < RETRY_MS
+  }
+
+  async #fetch(): Promise<void> {
+    try {
+      const published = await this.#source()
+      this.#accept(readPublicKeys(published))
+    } catch (error) {
+      const message = describeError(error)
+      this.failures++
+      this.#lastFailure = { at: Date.now(), message }
+      this.#options.onFailure?.(message)
+    }
+  }
+
   #accept(keys: JWK[]): void {
-    const kept = new Set(keys.map((key) => JSON.stringify(key)))
-    const withdrawn = this.#keys.some((key) => !kept.has(JSON.stringify(key)))
-    if (withdrawn || keys.length !== this.#keys.length) this.#select = createLocalJWKSet({ keys })
-    if (withdrawn) this.generation++
+    const current = new Set(keys.map((key) => JSON.stringify(key)))
+    const isAnyWithdrawn = this.#keys.some((key) => !current.has(JSON.stringify(key)))
+    // A selector caches the keys that it has imported, so it is replaced only when they change.
+    const hasChanged = isAnyWithdrawn || keys.length !== this.#keys.length
+    if (hasChanged) this.#selector = createLocalJWKSet({ keys })
+    if (isAnyWithdrawn) this.generation++
+
+    const { jwksMaxAge, jwksRefresh } = this.#options
     this.#keys = keys
     this.#lastFailure = undefined
     this.fetchedAt = Date.now()
-    this.usableUntil = this.fetchedAt + Math.max(this.#options.jwksMaxAge, this.#options.jwksRefresh) * 1000
+    this.usableUntil = this.fetchedAt + Math.max(jwksMaxAge, jwksRefresh) * 1000
   }
 }
 
-/** A symmetric key in a key set is known to whoever can read the set, so it proves nothing. */
-function publicKeysOf(published: unknown): JWK[] {
+function readPublicKeys(published: unknown): JWK[] {
   const keys = member(published, 'keys')
   if (!Array.isArray(keys)) throw new Error('the key set has no `keys` list')
-  return keys
-    .filter(
-      (key) => isObject(key) && key.kty !== 'oct' && (!Array.isArray(key.key_ops) || key.key_ops.includes('verify')),
-    )
-    .map((key) => Object.fromEntries(Object.entries(key).filter(([name]) => !PRIVATE_MEMBERS.includes(name))))
+  return keys.filter(isVerificationKey).map(toPublicKey)
 }
 
-/** Keys from `jwks`, a URL or a file; or else from where the issuer's discovery document says. */
-export function keySource({ issuer = '', jwks }: { issuer?: string; jwks?: string }, timeout: number): KeySource {
-  if (jwks) return isHttpUrl(jwks) ? () => getJson(jwks, timeout) : () => readKeyFile(jwks)
-  return async () => getJson(await discover(issuer, 'jwks_uri', timeout), timeout)
+function isVerificationKey(key: unknown): boolean {
+  if (!isObject(key)) return false
+  // A symmetric key in a key set is known to whoever can read the set, so it proves nothing.
+  if (key.kty === 'oct') return false
+  return !Array.isArray(key.key_ops) || key.key_ops.includes('verify')
 }
 
-/** One of the addresses in an issuer's discovery document. */
-export async function discover(issuer: string, field: string, timeout: number): Promise<string> {
-  const discovery = await getJson(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`, timeout)
-  const [named, address] = [member(discovery, 'issuer'), member(discovery, field)]
-  if (named !== issuer) throw new Error(`the discovery document is for the issuer ${named}, not ${issuer}`)
-  if (typeof address !== 'string' || !isHttpUrl(address)) throw new Error(`the discovery document has no ${field}`)
-  return address
-}
-
-async function getJson(url: string, timeout: number): Promise<unknown> {
-  return readJsonAnswer(await call(url, { timeout }), url)
-}
-
-/** The parser's own message would quote the file, which may hold a private key. */
-async function readKeyFile(path: string): Promise<unknown> {
-  const text = await readFile(path, 'utf8')
-  try {
-    return JSON.parse(text.replace(/^\ufeff/, ''))
-  } catch {
-    throw new Error(`${path} is not JSON`)
-  }
+function toPublicKey(key: JWK): JWK {
+  const members = Object.entries(key).filter(([name]) => !DROPPED_MEMBERS.includes(name))
+  return Object.fromEntries(members)
 }

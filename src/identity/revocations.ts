@@ -27,6 +27,7 @@ export class RevocationList {
     this.#isEmpty = false
   }
 
+  /** Tells whether the subject's token has been revoked. */
   covers({ id = '', claims }: Subject): boolean {
     if (this.#isEmpty) return false
     const { subject, sid, all } = this.#cutoffs
@@ -47,12 +48,11 @@ export function createRevoke(journal: Journal, revocations: RevocationList): Rev
     if (targets.length === 0) return
     const distinct = new Map(targets.map((target) => [`${target.of} ${target.value}`, target]))
     await journal.write(() =>
-      [...distinct.values()].map((target) => ({
-        kind: 'revocation',
-        key: [target.of, target.value],
+      [...distinct.values()].map((target) => {
         // A cutoff only ever moves forward.
-        value: Math.max(before, revocations.getCutoff(target)),
-      })),
+        const cutoff = Math.max(before, revocations.getCutoff(target))
+        return { kind: 'revocation', key: [target.of, target.value], value: cutoff }
+      }),
     )
   }
 }

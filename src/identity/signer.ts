@@ -14,27 +14,30 @@ export interface Authorization {
   actor_id: string
   resource_id: string | null
   resource_type: string
-  /** In seconds since the epoch. */
+  /** When the authorization ends, in seconds since the epoch. */
   expiration: number
 }
 
 const ISSUER = 'postern'
 
-/** Lists each permission once, in order of first grant, and lasts as long as the shortest policy that held. */
+/**
+ * Lists each permission once, in the order in which the policies give them, and lasts as long as the shortest
+ * policy that held.
+ */
 export function createAuthorization(
   id: string,
   held: HeldPolicy[],
   actor: string,
   resource: { type: string; id?: string },
 ): Authorization {
+  const shortestDuration = held.reduce((shortest, { duration }) => Math.min(shortest, duration), Infinity)
   return {
     id,
     permissions: unique(held.flatMap(({ permissions }) => permissions)),
     actor_id: actor,
     resource_id: resource.id ?? null,
     resource_type: resource.type,
-    expiration:
-      Math.floor(Date.now() / 1000) + held.reduce((least, { duration }) => Math.min(least, duration), Infinity),
+    expiration: Math.floor(Date.now() / 1000) + shortestDuration,
   }
 }
 
@@ -54,28 +57,31 @@ export class AuthorizationSigner {
     const [key] = await this.#load()
     if (!key) throw new Error('there is no signing key')
     const { id: jti, actor_id: sub, expiration: exp } = authorization
-    return sign(
-      { ...authorization, iss: ISSUER, jti, sub, exp, iat: Math.floor(Date.now() / 1000) },
-      key,
-      AUTHORIZATION_TYPE,
-    )
+    const iat = Math.floor(Date.now() / 1000)
+    return sign({ ...authorization, iss: ISSUER, jti, sub, exp, iat }, key, AUTHORIZATION_TYPE)
   }
 
-  /** Whether Postern signed this token, as an authorization that has not expired. */
+  /** Tells whether Postern signed this token, as an authorization that has not expired. */
   async isValid(token: string): Promise<boolean> {
     const { createLocalJWKSet, jwtVerify } = await import('jose')
     const keys = createLocalJWKSet({ keys: await this.publicKeys() })
-    return jwtVerify(token, keys, { issuer: ISSUER, typ: AUTHORIZATION_TYPE, requiredClaims: ['exp'] }).then(
-      () => true,
-      () => false,
-    )
+    try {
+      await jwtVerify(token, keys, { issuer: ISSUER, typ: AUTHORIZATION_TYPE, requiredClaims: ['exp'] })
+      return true
+    } catch {
+      return false
+    }
   }
 
   async publicKeys(): Promise<JWK[]> {
-    return (await this.#load()).map(({ publicJwk }) => publicJwk)
+    const keys = await this.#load()
+    return keys.map(({ publicJwk }) => publicJwk)
   }
 
-  /** Signs with a new key from now on, and gives its id. `revoke` also drops the earlier keys and all that they signed. */
+  /**
+   * Signs with a new key from now on, and gives its id. `revoke` also drops the earlier keys and all that they
+   * signed.
+   */
   async rotate({ revoke }: { revoke: boolean }): Promise<string> {
     if (this.#supplied.length > 0) {
       const message = 'the signing key is supplied by POSTERN_SIGNING_KEY; put a new key in front of it there'
@@ -83,9 +89,11 @@ export class AuthorizationSigner {
     }
     const key = generateKeyText()
     await this.#rows.add(key, { replaceAll: revoke })
-    return (await readSigningKey(key)).kid
+    const { kid } = await readSigningKey(key)
+    return kid
   }
 
+  /** Gives the keys. The stored ones are read again only when their rows have changed. */
   #load(): Promise<SigningKey[]> {
     if (this.#supplied.length > 0) return Promise.resolve(this.#supplied)
     const { version } = this.#rows

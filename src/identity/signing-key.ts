@@ -9,7 +9,9 @@ export interface SigningKey {
   publicJwk: JWK
 }
 
-const ALGORITHMS: Record<string, string | undefined> = {
+const MIN_RSA_BITS = 2048
+
+const ALGORITHMS_BY_KEY_TYPE: Record<string, string | undefined> = {
   RSA: 'RS256',
   'P-256': 'ES256',
   'P-384': 'ES384',
@@ -17,23 +19,23 @@ const ALGORITHMS: Record<string, string | undefined> = {
   Ed25519: 'EdDSA',
 }
 
-/** A new private key, as the text of a JWK. */
+/** Generates a private key, as the text of a JWK. */
 export function generateKeyText(): string {
-  return JSON.stringify(generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' }))
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  return JSON.stringify(privateKey.export({ format: 'jwk' }))
+}
+
+/** Tells whether this is an RSA key that is too short to trust. Other kinds of key have no modulus. */
+export function isWeakKey(key: KeyObject): boolean {
+  const bits = key.asymmetricKeyDetails?.modulusLength
+  return bits !== undefined && bits < MIN_RSA_BITS
 }
 
 /** Reads a private key in PEM or as a JWK. The error never quotes it. */
 export async function readSigningKey(text: string): Promise<SigningKey> {
-  let privateKey: KeyObject
-  let jwk: JsonWebKey
-  try {
-    privateKey = createPrivateKey(text.trimStart().startsWith('{') ? { key: JSON.parse(text), format: 'jwk' } : text)
-    jwk = createPublicKey(privateKey).export({ format: 'jwk' })
-  } catch {
-    throw new Error('it is not a private key in PEM or JWK form')
-  }
-  const alg = ALGORITHMS[jwk.crv ?? jwk.kty ?? '']
-  if (!alg || (privateKey.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
+  const { privateKey, jwk } = parsePrivateKey(text)
+  const alg = ALGORITHMS_BY_KEY_TYPE[jwk.crv ?? jwk.kty ?? '']
+  if (!alg || isWeakKey(privateKey)) {
     throw new Error('it must be RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519')
   }
   const { calculateJwkThumbprint } = await import('jose')
@@ -44,4 +46,16 @@ export async function readSigningKey(text: string): Promise<SigningKey> {
 export async function sign(claims: JWTPayload, { kid, alg, privateKey }: SigningKey, typ: string): Promise<string> {
   const { SignJWT } = await import('jose')
   return new SignJWT(claims).setProtectedHeader({ alg, kid, typ }).sign(privateKey)
+}
+
+/** Gives the private key, and its public half as a JWK. */
+function parsePrivateKey(text: string): { privateKey: KeyObject; jwk: JsonWebKey } {
+  try {
+    const isJwk = text.trimStart().startsWith('{')
+    const privateKey = createPrivateKey(isJwk ? { key: JSON.parse(text), format: 'jwk' } : text)
+    const jwk = createPublicKey(privateKey).export({ format: 'jwk' })
+    return { privateKey, jwk }
+  } catch {
+    throw new Error('it is not a private key in PEM or JWK form')
+  }
 }

@@ -9,7 +9,7 @@ import type { RevocationList } from './revocations.js'
 import { type Issuer, verifyAccessToken } from './verify-token.js'
 
 export interface TokenOptions {
-  /** In seconds. */
+  /** The slack for `exp` and `nbf`, in seconds. */
   clockTolerance: number
   /** How many verified tokens are kept. 0 keeps none. */
   tokenCacheSize: number
@@ -18,14 +18,18 @@ export interface TokenOptions {
 interface Verified {
   token: string
   caller: KnownCaller
-  /** In milliseconds since the epoch, tolerance included. */
+  /** When the token expires, in milliseconds since the epoch, with the clock tolerance added. */
   expires: number
   keys: KeySet
+  /** The generation of `keys` from before the token was verified. */
   generation: number
 }
 
-/** Hashing a whole token to find it costs more than comparing it once found. Its signature's end is as good a hash. */
-const HASHED_TAIL = 32
+/**
+ * The cache's key is this many characters from the end of the signature, because hashing a whole token is slow.
+ * A hit is then compared with the whole token.
+ */
+const CACHE_KEY_LENGTH = 32
 const CACHED_CHARACTERS_PER_TOKEN = 4096
 
 const REVOKED: Caller = { problem: 'bad_token', detail: 'it has been revoked' }
@@ -42,44 +46,54 @@ export class Tokens implements Authenticator {
   constructor(
     issuers: Issuer[],
     revocations: Pick<RevocationList, 'covers'>,
-    { clockTolerance, tokenCacheSize: max }: TokenOptions,
+    { clockTolerance, tokenCacheSize }: TokenOptions,
   ) {
     this.issuers = issuers
     this.#revocations = revocations
     this.#clockTolerance = clockTolerance
-    if (max === 0) return
-    const maxSize = max * CACHED_CHARACTERS_PER_TOKEN
-    this.#cache = new LRUCache({ max, maxSize, sizeCalculation: ({ token }) => token.length })
+    if (tokenCacheSize === 0) return
+    this.#cache = new LRUCache({
+      max: tokenCacheSize,
+      maxSize: tokenCacheSize * CACHED_CHARACTERS_PER_TOKEN,
+      sizeCalculation: ({ token }) => token.length,
+    })
   }
 
   /** Answers at once for a token that it remembers. Never throws or rejects. */
   identify(token: string): Caller | Promise<Caller> {
-    const known = this.#cache?.get(token.slice(-HASHED_TAIL))
+    const known = this.#cache?.get(token.slice(-CACHE_KEY_LENGTH))
     if (known?.token === token && isCurrent(known)) {
       this.hits++
-      return this.#revocations.covers(known.caller.subject) ? REVOKED : known.caller
+      return this.#refuseIfRevoked(known.caller)
     }
     this.misses++
     return this.#verify(token)
   }
 
   async #verify(token: string): Promise<Caller> {
-    // Read first: a key may be withdrawn while the signature is being checked.
+    // The generations are read first, because a key may be withdrawn while the signature is being checked.
     const generations = this.issuers.map(({ keys }) => keys.generation)
     try {
       const { issuer, claims } = await verifyAccessToken(token, this.issuers, this.#clockTolerance)
+      // The claim may be an `ExactNumber`, which converts to a number only by way of its text.
+      const exp = Number(String(claims.exp))
       const verified: Verified = {
         token,
-        caller: { subject: subjectOf(claims, issuer) },
-        expires: (Number(String(claims.exp)) + this.#clockTolerance) * 1000,
+        caller: { subject: toSubject(claims, issuer) },
+        expires: (exp + this.#clockTolerance) * 1000,
         keys: issuer.keys,
         generation: generations[this.issuers.indexOf(issuer)] ?? -1,
       }
-      this.#cache?.set(token.slice(-HASHED_TAIL), verified)
-      return this.#revocations.covers(verified.caller.subject) ? REVOKED : verified.caller
+      this.#cache?.set(token.slice(-CACHE_KEY_LENGTH), verified)
+      return this.#refuseIfRevoked(verified.caller)
     } catch (error) {
-      return { problem: error instanceof UnavailableError ? 'no_keys' : 'bad_token', detail: describeError(error) }
+      const problem = error instanceof UnavailableError ? 'no_keys' : 'bad_token'
+      return { problem, detail: describeError(error) }
     }
+  }
+
+  #refuseIfRevoked(caller: KnownCaller): Caller {
+    return this.#revocations.covers(caller.subject) ? REVOKED : caller
   }
 }
 
@@ -88,8 +102,14 @@ function isCurrent({ expires, keys, generation }: Verified): boolean {
   return now < expires && now < keys.usableUntil && generation === keys.generation
 }
 
-function subjectOf(claims: JsonObject, { rolesClaim, groupsClaim }: Issuer): Subject {
-  const names = (paths: string[]): string[] =>
-    unique(paths.flatMap((path) => lookup(claims, path)).filter((name) => typeof name === 'string'))
-  return new TokenSubject({ id: toText(claims.sub), roles: names(rolesClaim), groups: names(groupsClaim), claims })
+function toSubject(claims: JsonObject, { rolesClaim, groupsClaim }: Issuer): Subject {
+  const roles = readNames(claims, rolesClaim)
+  const groups = readNames(claims, groupsClaim)
+  return new TokenSubject({ id: toText(claims.sub), roles, groups, claims })
+}
+
+/** Collects the strings from the claims at these paths. Each claim may hold one string or a list. */
+function readNames(claims: JsonObject, paths: string[]): string[] {
+  const values = paths.flatMap((path) => lookup(claims, path))
+  return unique(values.filter((value) => typeof value === 'string'))
 }

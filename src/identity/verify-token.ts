@@ -7,13 +7,16 @@ import { isObject, type JsonObject, parseJson } from '../lib/json.js'
 import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../lib/jws.js'
 import { type ClaimRules, checkClaims, describeMismatch } from './check-claims.js'
 import type { KeySet } from './key-set.js'
+import { isWeakKey } from './signing-key.js'
 
 export interface Issuer {
-  /** Left out, any `iss` is taken that no other issuer has. */
+  /** The `iss` of its tokens. An issuer without one takes every token that no other issuer takes. */
   issuer?: string
-  /** A token needs one of these in `aud`, if there are any. */
+  /** A token needs one of these in `aud`, unless the list is empty. */
   audience: string[]
+  /** The paths of the claims that name a subject's roles. */
   rolesClaim: string[]
+  /** The paths of the claims that name a subject's groups. */
   groupsClaim: string[]
   keys: KeySet
 }
@@ -28,10 +31,16 @@ export class TokenRejectedError extends PosternError {
 export const AUTHORIZATION_TYPE = 'postern-authorization+jwt'
 
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'Ed25519']
-const COMPACT = /^([\w-]+\.([\w-]+))\.([\w-]+)$/
+const MAX_MESSAGE_LENGTH = 200
+/** This matches `header.payload.signature`, and captures the signed part, the payload and the signature. */
+const COMPACT_JWS = /^([\w-]+\.([\w-]+))\.([\w-]+)$/
+/** A header's `typ` that matches this marks a token that is not an access token. */
 const OTHER_HEADER_TYPES =
   /^(?:application\/)?(?:(?:logout|secevent|dpop|id_token|rt|postern-authorization)\+jwt|id|refresh)$/i
-/** Keycloak's `typ`, Cognito's `token_use`, and others' `token_type`. A DPoP token is worthless without its proof. */
+/**
+ * Some providers give the type in a claim: Keycloak in `typ`, Cognito in `token_use`, and others in `token_type`.
+ * A DPoP token is refused too, because it is worthless without its proof.
+ */
 const OTHER_CLAIMED_TYPES = /^(?:id|refresh|offline|logout|dpop|serialized-id)(?:_token)?$/i
 
 /** Checks a JWT's signature, issuer, audience and times. It may be a token of any kind. */
@@ -41,25 +50,25 @@ export async function verifySigned(
   rules: Omit<ClaimRules, 'audience'> & Partial<ClaimRules>,
 ): Promise<{ issuer: Issuer; header: JsonObject; claims: JsonObject }> {
   try {
-    const [, signed, payload = '', signature = ''] = COMPACT.exec(token) ?? []
+    const [, signed, payload = '', signature = ''] = COMPACT_JWS.exec(token) ?? []
     if (signed === undefined) throw new Error('it is not a signed JWT')
     const header = decodeProtectedHeader(token)
-    if (!ALGORITHMS.includes(String(header.alg)) || 'crit' in header)
+    if (!ALGORITHMS.includes(String(header.alg)) || 'crit' in header) {
       throw new Error('its algorithm, or its `crit`, is not accepted')
-    // Read so that a claim such as 9007199254740993 keeps its digits.
+    }
     const claims = parseClaims(payload)
-    const issuer = issuerOf(claims.iss, issuers)
-    await checkSignature(
-      { header, signed: Buffer.from(signed, 'latin1'), signature: Buffer.from(signature, 'base64url') },
-      issuer.keys,
-    )
+    const issuer = findIssuer(claims.iss, issuers)
+    const parts = { header, signed: Buffer.from(signed, 'latin1'), signature: Buffer.from(signature, 'base64url') }
+    await checkSignature(parts, issuer.keys)
     checkClaims(claims, { ...rules, audience: rules.audience ?? issuer.audience })
     return { issuer, header: { ...header }, claims }
   } catch (error) {
-    throw error instanceof PosternError ? error : new TokenRejectedError(describeError(error).slice(0, 200))
+    if (error instanceof PosternError) throw error
+    throw new TokenRejectedError(describeError(error).slice(0, MAX_MESSAGE_LENGTH))
   }
 }
 
+/** Verifies a JWT, and refuses it if it is an ID token, a refresh token or any other kind but an access token. */
 export async function verifyAccessToken(
   token: string,
   issuers: Issuer[],
@@ -69,65 +78,67 @@ export async function verifyAccessToken(
     clockTolerance,
     requiredClaims: ['iss', 'exp'],
   })
-  const claimed = [claims.typ, claims.token_use, claims.token_type].map(String)
-  const isOther =
-    OTHER_HEADER_TYPES.test(String(header.typ)) ||
-    claimed.some((type) => OTHER_CLAIMED_TYPES.test(type)) ||
-    // Only ID tokens have these hashes, and only logout tokens and other security events have `events`.
-    'at_hash' in claims ||
-    'c_hash' in claims ||
-    isObject(claims.events)
-  if (isOther) throw new TokenRejectedError('it is not an access token')
+  if (isOtherKindOfToken(header, claims)) throw new TokenRejectedError('it is not an access token')
   return { issuer, claims }
 }
 
-/** The parser's own message would quote the token. */
+function isOtherKindOfToken(header: JsonObject, claims: JsonObject): boolean {
+  const claimedTypes = [claims.typ, claims.token_use, claims.token_type].map(String)
+  if (OTHER_HEADER_TYPES.test(String(header.typ))) return true
+  if (claimedTypes.some((type) => OTHER_CLAIMED_TYPES.test(type))) return true
+  // Only ID tokens have these hashes.
+  if ('at_hash' in claims || 'c_hash' in claims) return true
+  // Only logout tokens and other security events have `events`.
+  return isObject(claims.events)
+}
+
+/** Parses with `parseJson`, so that a claim such as 9007199254740993 keeps its digits. */
 function parseClaims(payload: string): JsonObject {
   try {
     const claims = parseJson(Buffer.from(payload, 'base64url').toString())
     if (isObject(claims)) return claims
-  } catch {}
+  } catch {
+    // The parser's own message would quote the token.
+  }
   throw new Error('its payload is not a JSON object')
 }
 
-function issuerOf(iss: unknown, issuers: Issuer[]): Issuer {
+function findIssuer(iss: unknown, issuers: Issuer[]): Issuer {
   if (issuers.length === 0) throw new UnavailableError('keys_unavailable', 'no issuer and no key set is configured')
-  const found = issuers.find(({ issuer }) => issuer === iss) ?? issuers.find(({ issuer }) => issuer === undefined)
-  if (found) return found
-  throw new TokenRejectedError(
-    describeMismatch(
-      'issuer',
-      issuers.map(({ issuer }) => issuer),
-      iss,
-    ),
-  )
+  const named = issuers.find(({ issuer }) => issuer === iss)
+  if (named) return named
+  const unnamed = issuers.find(({ issuer }) => issuer === undefined)
+  if (unnamed) return unnamed
+  const expected = issuers.map(({ issuer }) => issuer)
+  throw new TokenRejectedError(describeMismatch('issuer', expected, iss))
 }
 
-interface Signed {
+interface SignedParts {
   header: JWSHeaderParameters
   signed: Buffer
   signature: Buffer
 }
 
-/** A signature that no known key made may be a new key's. */
-async function checkSignature(token: Signed, keys: KeySet): Promise<void> {
+async function checkSignature(token: SignedParts, keys: KeySet): Promise<void> {
   if (await isSignedByAny(token, keys)) return
-  if (!(await keys.refreshForUnknownKey()) || !(await isSignedByAny(token, keys)))
-    throw new Error('no key of the key set made its signature')
+  // The provider may have signed it with a new key.
+  const didRefresh = await keys.refreshForUnknownKey()
+  if (didRefresh && (await isSignedByAny(token, keys))) return
+  throw new Error('no key of the key set made its signature')
 }
 
-/** jose picks the keys that suit the header's `kid` and `alg`. There are several for a token with no `kid`. */
-async function isSignedByAny({ header, signed, signature }: Signed, keys: KeySet): Promise<boolean> {
-  const select = await keys.selector()
+async function isSignedByAny({ header, signed, signature }: SignedParts, keys: KeySet): Promise<boolean> {
+  const select = await keys.getSelector()
+  // jose picks the keys that suit the header's `kid` and `alg`. When several do, its error lists them.
   const candidates: CryptoKey[] = []
   try {
     candidates.push(await select(header))
   } catch (error) {
-    if (error instanceof errors.JWKSMultipleMatchingKeys) for await (const key of error) candidates.push(key)
-    else if (!(error instanceof errors.JWKSNoMatchingKey)) throw error
+    if (error instanceof errors.JWKSNoMatchingKey) return false
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error
+    for await (const key of error) candidates.push(key)
   }
-  const isStrong = (key: KeyObject): boolean => (key.asymmetricKeyDetails?.modulusLength ?? 2048) >= 2048
   return candidates
     .map((key) => KeyObject.from(key))
-    .some((key) => isStrong(key) && isSignedBy(key, String(header.alg), signed, signature))
+    .some((key) => !isWeakKey(key) && isSignedBy(key, String(header.alg), signed, signature))
 }
