@@ -1,7 +1,7 @@
 import type { CompiledProjectRole, CompiledRight } from '../compile/translate/metadata.js'
 import type { ProjectFacts } from '../decide/facts/facts.js'
 import { DEFAULT_BUNDLE, type LoadedBundle, type Snapshot, type SnapshotRef } from '../decide/snapshot.js'
-import { getOrInsert } from '../lib/collections.js'
+import { getOrInsert, unique } from '../lib/collections.js'
 import { member, toText } from '../lib/json.js'
 import type { AnyQuestion } from '../policy/question.js'
 import { BUCKET_PREFIX, nameBucket, nameSystemUser, type Project } from './project.js'
@@ -17,33 +17,41 @@ export interface DeclaredRole extends Omit<CompiledProjectRole, 'rights'> {
   rights: CompiledRight[]
 }
 
-/** The project roles of all the documents. Where two declare one name, the default bundle's counts. */
-export function declaredRoles(bundles: ReadonlyMap<string, LoadedBundle>): Map<string, DeclaredRole> {
+/** Roles by two keys: by project and then user, or by user and then project. */
+type RoleTable = Map<string, Map<string, string>>
+
+const S3_ACTION = /^s3:/i
+
+/** Collects the project roles of all the documents. Where two declare one name, the default bundle's counts. */
+export function collectDeclaredRoles(bundles: ReadonlyMap<string, LoadedBundle>): Map<string, DeclaredRole> {
   const roles = new Map<string, DeclaredRole>()
-  for (const name of [DEFAULT_BUNDLE, ...[...bundles.keys()].sort()]) {
-    const { rights = [], projectRoles = [] } = bundles.get(name)?.content.manifest.metadata?.postern ?? {}
+  const sortedNames = [...bundles.keys()].sort()
+  for (const name of [DEFAULT_BUNDLE, ...sortedNames]) {
+    const metadata = bundles.get(name)?.content.manifest.metadata?.postern
+    const { rights = [], projectRoles = [] } = metadata ?? {}
     for (const role of projectRoles) {
-      getOrInsert(roles, role.name, () => ({
-        ...role,
-        number: roles.size + 1,
-        rights: rights.filter((right) => role.rights.includes(right.name)),
-      }))
+      if (roles.has(role.name)) continue
+      const heldRights = rights.filter((right) => role.rights.includes(right.name))
+      roles.set(role.name, { ...role, number: roles.size + 1, rights: heldRights })
     }
   }
   return roles
 }
 
-/** The projects and their members, in memory. Every lookup that a decision makes costs the same however many there are. */
+/**
+ * The projects and their members, in memory. Every lookup that a decision makes costs the same however many there
+ * are.
+ */
 export class ProjectDirectory implements ProjectFacts {
   readonly #snapshotRef: Pick<SnapshotRef, 'current'>
   readonly #rolesBySnapshot = new WeakMap<Snapshot, Map<string, DeclaredRole>>()
   readonly #systemUserRole?: string
+  /** This is the only index that keeps deleted projects. */
   readonly #byId = new Map<string, Project>()
   readonly #byName = new Map<string, Project>()
   readonly #bySystemUser = new Map<string, Project>()
-  /** Roles by project and then user, and by user and then project. */
-  readonly #members = new Map<string, Map<string, string>>()
-  readonly #memberships = new Map<string, Map<string, string>>()
+  readonly #rolesByProject: RoleTable = new Map()
+  readonly #rolesByUser: RoleTable = new Map()
 
   constructor(snapshotRef: Pick<SnapshotRef, 'current'>, systemUserRole?: string) {
     this.#snapshotRef = snapshotRef
@@ -53,15 +61,15 @@ export class ProjectDirectory implements ProjectFacts {
   /** The project roles that the documents being served declare. */
   get roles(): ReadonlyMap<string, DeclaredRole> {
     const snapshot = this.#snapshotRef.current
-    return getOrInsert(this.#rolesBySnapshot, snapshot, () => declaredRoles(snapshot.bundles))
+    return getOrInsert(this.#rolesBySnapshot, snapshot, () => collectDeclaredRoles(snapshot.bundles))
   }
 
-  /** Every project that there has ever been. */
+  /** The number of projects, including the deleted ones. */
   get count(): number {
     return this.#byId.size
   }
 
-  /** The ones that are not deleted. */
+  /** Lists the projects that are not deleted. */
   all(): Project[] {
     return [...this.#byName.values()]
   }
@@ -71,54 +79,53 @@ export class ProjectDirectory implements ProjectFacts {
     return project && !project.deleted ? project : this.#byName.get(idOrName)
   }
 
-  /** Whether the id is, or was, a stored project's. */
+  /** Tells whether the id is, or was, a stored project's. */
   knows(id: string): boolean {
     return this.#byId.has(id)
   }
 
-  /** The project whose system user this is, by its name or its `sub`. */
+  /** Finds the project whose system user has this name or this `sub`. */
   findBySystemUser(user: string): Project | undefined {
     return this.#bySystemUser.get(user)
   }
 
   findRole(project: Project, user: string): string | undefined {
-    const own = this.#bySystemUser.get(user)
-    if (!own) return this.#members.get(project.id)?.get(user)
-    if (own.id !== project.id) return undefined
-    return (
-      this.#members.get(project.id)?.get(nameSystemUser(project)) ??
-      this.#systemUserRole ??
-      this.roles.keys().next().value
-    )
+    const storedRoles = this.#rolesByProject.get(project.id)
+    const ownProject = this.#bySystemUser.get(user)
+    if (!ownProject) return storedRoles?.get(user)
+    // A system user is a member of its own project alone.
+    if (ownProject.id !== project.id) return undefined
+    return storedRoles?.get(nameSystemUser(project)) ?? this.#getDefaultSystemUserRole()
   }
 
   listRights(project: Project, user: string): CompiledRight[] {
-    return this.roles.get(this.findRole(project, user) ?? '')?.rights ?? []
+    const role = this.findRole(project, user) ?? ''
+    return this.roles.get(role)?.rights ?? []
   }
 
-  /** Roles by user, as they are stored. The system user is among them only if it was given a role of its own. */
-  storedMembers({ id }: Project): ReadonlyMap<string, string> {
-    return this.#members.get(id) ?? new Map()
+  /** Gives the stored roles by user. The system user is among them only if it was given a role of its own. */
+  getStoredMembers({ id }: Project): ReadonlyMap<string, string> {
+    return this.#rolesByProject.get(id) ?? new Map()
   }
 
   listMembers(project: Project): string[] {
-    return [...new Set([...this.storedMembers(project).keys(), nameSystemUser(project)])]
+    return unique([...this.getStoredMembers(project).keys(), nameSystemUser(project)])
   }
 
   listMemberships(user: string): Membership[] {
-    const own = this.#bySystemUser.get(user)
-    const projects = own ? [own] : [...(this.#memberships.get(user)?.keys() ?? [])].flatMap((id) => this.find(id) ?? [])
-    return projects.flatMap((project) => {
+    const memberships: Membership[] = []
+    for (const project of this.#listProjects(user)) {
       const role = this.findRole(project, user)
-      return role === undefined ? [] : [{ project, role }]
-    })
+      if (role !== undefined) memberships.push({ project, role })
+    }
+    return memberships
   }
 
-  /** How many members have each role. */
-  roleCounts(): Map<string, number> {
+  countMembersByRole(): Map<string, number> {
     const counts = new Map<string, number>()
-    for (const members of this.#members.values())
+    for (const members of this.#rolesByProject.values()) {
       for (const role of members.values()) counts.set(role, (counts.get(role) ?? 0) + 1)
+    }
     return counts
   }
 
@@ -128,51 +135,81 @@ export class ProjectDirectory implements ProjectFacts {
 
   /** Gives the id of the project with this id or name. A reference to no stored project is taken for an id. */
   findId(reference: string): string {
-    return this.#byId.has(reference) ? reference : (this.#byName.get(reference)?.id ?? reference)
+    if (this.#byId.has(reference)) return reference
+    return this.#byName.get(reference)?.id ?? reference
   }
 
+  /** Replaces the question's project with what is stored about it. Any other project is left as it was given. */
   complete(question: AnyQuestion): AnyQuestion {
     if (this.#byId.size === 0) return question
-    const named = toText(member(question.project, 'id'))
-    const project = named === undefined ? this.#ofBucket(question) : this.#byId.get(this.findId(named))
+    const reference = toText(member(question.project, 'id'))
+    const project = reference === undefined ? this.#findByBucket(question) : this.#byId.get(this.findId(reference))
     if (!project) return question
+
     const { id, software, deleted } = project
-    const role = this.findRole(project, toText(member(question.subject, 'id')) ?? '')
-    return {
-      ...question,
-      project: deleted ? { id, stored: true } : { id, stored: true, role, software, bucket: nameBucket(project) },
-    }
+    if (deleted) return { ...question, project: { id, stored: true } }
+    const user = toText(member(question.subject, 'id')) ?? ''
+    const role = this.findRole(project, user)
+    return { ...question, project: { id, stored: true, role, software, bucket: nameBucket(project) } }
   }
 
   setProject(project: Project): void {
-    const index = (one: Project): [Map<string, Project>, string][] => [
-      [this.#byName, one.name],
-      ...[nameSystemUser(one), ...(one.system_subject ? [one.system_subject] : [])].map(
-        (user): [Map<string, Project>, string] => [this.#bySystemUser, user],
-      ),
-    ]
     const earlier = this.#byId.get(project.id)
-    for (const [map, key] of earlier ? index(earlier) : []) if (map.get(key) === earlier) map.delete(key)
+    if (earlier) this.#removeFromIndexes(earlier)
     this.#byId.set(project.id, project)
-    for (const [map, key] of project.deleted ? [] : index(project)) map.set(key, project)
+    if (!project.deleted) this.#addToIndexes(project)
   }
 
-  setMember(project: string, user: string, role: string | undefined): void {
-    for (const [table, outer, inner] of [
-      [this.#members, project, user],
-      [this.#memberships, user, project],
-    ] as const) {
-      const roles = getOrInsert(table, outer, () => new Map<string, string>())
-      if (role === undefined) roles.delete(inner)
-      else roles.set(inner, role)
-      if (roles.size === 0) table.delete(outer)
+  /** Sets a member's role. Without a role, it removes the member. */
+  setMember(projectId: string, user: string, role: string | undefined): void {
+    setRole(this.#rolesByProject, projectId, user, role)
+    setRole(this.#rolesByUser, user, projectId, role)
+  }
+
+  /** Gives the configured role, or else the first one that is declared. */
+  #getDefaultSystemUserRole(): string | undefined {
+    return this.#systemUserRole ?? this.roles.keys().next().value
+  }
+
+  #listProjects(user: string): Project[] {
+    const ownProject = this.#bySystemUser.get(user)
+    if (ownProject) return [ownProject]
+    const ids = this.#rolesByUser.get(user)?.keys() ?? []
+    return [...ids].flatMap((id) => this.find(id) ?? [])
+  }
+
+  #addToIndexes(project: Project): void {
+    this.#byName.set(project.name, project)
+    for (const alias of listSystemUserAliases(project)) this.#bySystemUser.set(alias, project)
+  }
+
+  /** Leaves alone any entry that another project has taken over, as a new project may reuse a deleted one's name. */
+  #removeFromIndexes(project: Project): void {
+    if (this.#byName.get(project.name) === project) this.#byName.delete(project.name)
+    for (const alias of listSystemUserAliases(project)) {
+      if (this.#bySystemUser.get(alias) === project) this.#bySystemUser.delete(alias)
     }
   }
 
   /** A storage request that names no project is in the one whose bucket it is about. */
-  #ofBucket({ action, resource }: AnyQuestion): Project | undefined {
-    const id = typeof resource === 'string' ? resource : member(resource, 'id')
-    if (typeof id !== 'string' || !id.startsWith(BUCKET_PREFIX) || !/^s3:/i.test(String(action))) return undefined
-    return this.#byName.get(id.slice(BUCKET_PREFIX.length).split('/', 1)[0] ?? '')
+  #findByBucket({ action, resource }: AnyQuestion): Project | undefined {
+    const path = typeof resource === 'string' ? resource : member(resource, 'id')
+    if (typeof path !== 'string' || !path.startsWith(BUCKET_PREFIX)) return undefined
+    if (!S3_ACTION.test(String(action))) return undefined
+    const name = path.slice(BUCKET_PREFIX.length).split('/', 1)[0] ?? ''
+    return this.#byName.get(name)
   }
+}
+
+/** Lists what a project's system user is known by: its name, and its `sub` if it has one. */
+function listSystemUserAliases(project: Project): string[] {
+  const name = nameSystemUser(project)
+  return project.system_subject ? [name, project.system_subject] : [name]
+}
+
+function setRole(table: RoleTable, outerKey: string, innerKey: string, role: string | undefined): void {
+  const roles = getOrInsert(table, outerKey, () => new Map<string, string>())
+  if (role === undefined) roles.delete(innerKey)
+  else roles.set(innerKey, role)
+  if (roles.size === 0) table.delete(outerKey)
 }

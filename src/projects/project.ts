@@ -1,12 +1,12 @@
 import { escapeAsUnicode, type JsonObject } from '../lib/json.js'
 
-/** As it is stored. A deleted project keeps its record, so that tokens which still name it gain nothing. */
+/** A project as it is stored. A deleted one keeps its record, so that tokens which still name it gain nothing. */
 export interface Project {
   id: string
   name: string
   description: string
   external_id?: string
-  /** Counts projects from 1, for services that need a number. */
+  /** The project's serial number, from 1, for services that need a number. */
   int_id: number
   software: string[]
   /** The `sub` that the identity provider gave the system user, when that is not its name. */
@@ -16,11 +16,12 @@ export interface Project {
 
 export const BUCKET_PREFIX = 'project-'
 
-/** It must fit a bucket's name and a Kubernetes namespace's, after the prefix. */
+/** With the prefix in front, a name must be valid for a bucket and for a Kubernetes namespace. */
 export const PROJECT_NAME = /^[a-z0-9](?:[a-z0-9-]{0,53}[a-z0-9])?$/
-/** It stands in claims and in the names of storage policies. */
+/** An id must be safe to use in claims and in the names of storage policies. */
 export const PROJECT_ID = /^[A-Za-z0-9][A-Za-z0-9-]{0,63}$/
 export const SYSTEM_USER = /^project-.+-system-user$/
+const NOT_PRINTABLE_ASCII = /[^ -~]/g
 
 export function nameBucket({ name }: Project): string {
   return BUCKET_PREFIX + name
@@ -30,7 +31,7 @@ export function nameSystemUser({ name }: Project): string {
   return `project-${name}-system-user`
 }
 
-/** Kaapana's project object. */
+/** Describes a project in the form of Kaapana's project object. */
 export function describeProject(project: Project): JsonObject {
   const { id, name, description, external_id = null, int_id } = project
   const bucket = nameBucket(project)
@@ -46,7 +47,7 @@ export function describeProject(project: Project): JsonObject {
   }
 }
 
-/** JSON in ASCII alone, which every proxy passes on as it is. */
+/** Formats a project for a header, as JSON in ASCII alone, which every proxy passes on as it is. */
 export function projectHeader(described: JsonObject): string {
-  return escapeAsUnicode(JSON.stringify(described), /[^ -~]/g)
+  return escapeAsUnicode(JSON.stringify(described), NOT_PRINTABLE_ASCII)
 }

@@ -11,18 +11,14 @@ import type { StoredRecord } from '../store/records.js'
 import type { ProjectDirectory } from './directory.js'
 import { nameSystemUser, type Project, SYSTEM_USER } from './project.js'
 
+type NewProject = Pick<Project, 'name' | 'description' | 'external_id' | 'software'> & { id?: string }
+
 interface Edit {
   project: Project
   records: StoredRecord[]
+  /** What the project's history says about the change. */
   detail: { change: string } & JsonObject
 }
-
-const projectRecord = (project: Project): StoredRecord => ({ kind: 'project', key: [project.id], value: project })
-const memberRecord = ({ id }: Project, user: string, role?: string): StoredRecord => ({
-  kind: 'member',
-  key: [id, user],
-  value: role,
-})
 
 /** Changes projects, their members and their software. Each change is recorded with who made it, which is `by`. */
 export class Projects {
@@ -42,10 +38,7 @@ export class Projects {
     return project
   }
 
-  create(
-    given: Pick<Project, 'name' | 'description' | 'external_id' | 'software'> & { id?: string },
-    by: string,
-  ): Promise<Project> {
+  create(given: NewProject, by: string): Promise<Project> {
     return this.#edit(by, () => {
       const project = {
         ...given,
@@ -53,13 +46,11 @@ export class Projects {
         int_id: this.#directory.count + 1,
         software: unique(given.software).sort(),
       }
-      const taken = [project.id, project.name].find(
-        (reference) => this.#directory.find(reference) || this.#directory.knows(reference),
-      )
+      const taken = [project.id, project.name].find((reference) => this.#isTaken(reference))
       if (taken) throw new ConflictError(`${quote(taken)} is the name of a project, or is or was the id of one`)
       return {
         project,
-        records: [projectRecord(project)],
+        records: [toProjectRecord(project)],
         detail: { change: 'create', name: project.name, software: project.software },
       }
     })
@@ -72,48 +63,43 @@ export class Projects {
   ): Promise<Project> {
     return this.#edit(by, () => {
       const project = { ...this.get(reference), ...fields }
-      return { project, records: [projectRecord(project)], detail: { change: 'update', ...fields } }
+      return { project, records: [toProjectRecord(project)], detail: { change: 'update', ...fields } }
     })
   }
 
   async remove(reference: string, by: string): Promise<void> {
     await this.#edit(by, () => {
       const project = this.get(reference)
-      const members = [...this.#directory.storedMembers(project).keys()].map((user) => memberRecord(project, user))
+      const users = [...this.#directory.getStoredMembers(project).keys()]
+      const removals = users.map((user) => toMemberRecord(project, user))
       return {
         project,
-        records: [...members, projectRecord({ ...project, deleted: true })],
+        records: [...removals, toProjectRecord({ ...project, deleted: true })],
         detail: { change: 'delete' },
       }
     })
   }
 
-  /** It waits for an upload under way, which may be dropping the role. */
-  async setMember(reference: string, given: string, role: string, by: string): Promise<void> {
-    const edit = (): Edit => {
+  /** Adds a member, or changes a member's role. It waits for an upload under way, which may be dropping the role. */
+  async setMember(reference: string, givenUser: string, role: string, by: string): Promise<void> {
+    const buildEdit = (): Edit => {
       const project = this.get(reference)
-      const { roles } = this.#directory
-      if (!roles.has(role)) {
-        const help = roles.size > 0 ? suggestOrList(role, [...roles.keys()]) : 'declare it under `project_roles`'
-        throw new InvalidParameterError(`there is no project role ${quote(role)}; ${help}`)
-      }
-      const isOwn = this.#directory.findBySystemUser(given)?.id === project.id
-      if (!isOwn && (SYSTEM_USER.test(given) || this.#directory.findBySystemUser(given))) {
-        throw new ConflictError(`${quote(given)} is a system user, and so a member of its own project alone`)
-      }
-      const user = isOwn ? nameSystemUser(project) : given
-      return { project, records: [memberRecord(project, user, role)], detail: { change: 'set_member', user, role } }
+      this.#checkRoleIsDeclared(role)
+      const user = this.#resolveMember(project, givenUser)
+      return { project, records: [toMemberRecord(project, user, role)], detail: { change: 'set_member', user, role } }
     }
-    await this.#activator.exclusively(() => this.#edit(by, edit))
+    await this.#activator.exclusively(() => this.#edit(by, buildEdit))
   }
 
   async removeMember(reference: string, user: string, by: string): Promise<void> {
     await this.#edit(by, () => {
       const project = this.get(reference)
-      if (this.#directory.findBySystemUser(user)?.id === project.id)
+      if (this.#directory.findBySystemUser(user)?.id === project.id) {
         throw new ConflictError("a project's system user cannot be removed")
-      if (!this.#directory.storedMembers(project).has(user)) throw new NotFoundError(`${quote(user)} is not a member`)
-      return { project, records: [memberRecord(project, user)], detail: { change: 'remove_member', user } }
+      }
+      const members = this.#directory.getStoredMembers(project)
+      if (!members.has(user)) throw new NotFoundError(`${quote(user)} is not a member`)
+      return { project, records: [toMemberRecord(project, user)], detail: { change: 'remove_member', user } }
     })
   }
 
@@ -121,22 +107,53 @@ export class Projects {
     await this.#edit(by, () => {
       const earlier = this.get(reference)
       if (!isMapped && !earlier.software.includes(software)) throw new NotFoundError(`${quote(software)} is not mapped`)
-      const others = earlier.software.filter((one) => one !== software)
+      const others = earlier.software.filter((id) => id !== software)
       const project = { ...earlier, software: isMapped ? [...others, software].sort() : others }
       return {
         project,
-        records: [projectRecord(project)],
+        records: [toProjectRecord(project)],
         detail: { change: isMapped ? 'add_software' : 'remove_software', software },
       }
     })
   }
 
-  async #edit(by: string, make: () => Edit): Promise<Project> {
+  #isTaken(reference: string): boolean {
+    return this.#directory.find(reference) !== undefined || this.#directory.knows(reference)
+  }
+
+  #checkRoleIsDeclared(role: string): void {
+    const { roles } = this.#directory
+    if (roles.has(role)) return
+    const help = roles.size > 0 ? suggestOrList(role, [...roles.keys()]) : 'declare it under `project_roles`'
+    throw new InvalidParameterError(`there is no project role ${quote(role)}; ${help}`)
+  }
+
+  /** Gives the name under which a member is stored. The project's system user goes by its name, never by its `sub`. */
+  #resolveMember(project: Project, user: string): string {
+    const ownProject = this.#directory.findBySystemUser(user)
+    if (ownProject?.id === project.id) return nameSystemUser(project)
+    if (ownProject || SYSTEM_USER.test(user)) {
+      throw new ConflictError(`${quote(user)} is a system user, and so a member of its own project alone`)
+    }
+    return user
+  }
+
+  /** Builds the edit inside the transaction, so that its checks see the latest state. */
+  async #edit(by: string, buildEdit: () => Edit): Promise<Project> {
     const { project } = await this.#journal.transact(async (db) => {
-      const edit = make()
+      const edit = buildEdit()
       await noteProjectChange(db, edit.project.id, by, edit.detail)
       return edit
     })
     return project
   }
+}
+
+function toProjectRecord(project: Project): StoredRecord {
+  return { kind: 'project', key: [project.id], value: project }
+}
+
+/** Without a role, the record removes the member. */
+function toMemberRecord({ id }: Project, user: string, role?: string): StoredRecord {
+  return { kind: 'member', key: [id, user], value: role }
 }

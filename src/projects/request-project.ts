@@ -5,13 +5,14 @@ import { parseGrantId } from '../policy/grant-id.js'
 import type { ProjectDirectory } from './directory.js'
 import { describeProject } from './project.js'
 
+/** Formats the entry by which a token's claim says that its subject has a right in a project. */
 export function claimEntry({ claimValue }: Pick<CompiledRight, 'claimValue'>, projectId: string): string {
   return `${claimValue}_${projectId}`
 }
 
 /**
- * The project that a backend may be told about, for an allowed request. It goes to the project's members and to those whom a
- * global role let in. Someone who only logged in, and names a project, gets none.
+ * Gives the project that a backend may be told about, for an allowed request. It is given for the project's members
+ * and for those whom a role or a right let in. Someone who only logged in, and names a project, gets none.
  */
 export function vouchedProject(
   { question, decision, route }: CheckResult,
@@ -21,12 +22,25 @@ export function vouchedProject(
   const asked = question?.project
   if (!asked || !route?.project) return undefined
   if (!asked.stored) {
-    const isClaimed = (right: CompiledRight): boolean =>
-      [member(question.subject?.claims, right.claimKey)].flat().includes(claimEntry(right, asked.id))
-    return metadata.rights.some(isClaimed) ? { id: asked.id } : undefined
+    const claims = question.subject?.claims
+    const isClaimed = metadata.rights.some((right) => hasClaimedRight(claims, right, asked.id))
+    return isClaimed ? { id: asked.id } : undefined
   }
-  const grants = decision.granted_by.map(parseGrantId)
-  const byRole = route.gate.kind === 'roles' || grants.some(({ source }) => source === 'role' || source === 'right')
+
   const project = directory.find(asked.id)
-  return project && (asked.role !== undefined || byRole) ? describeProject(project) : undefined
+  if (!project) return undefined
+  const isMember = asked.role !== undefined
+  const isVouched = isMember || route.gate.kind === 'roles' || decision.granted_by.some(isRoleOrRightGrant)
+  return isVouched ? describeProject(project) : undefined
+}
+
+function hasClaimedRight(claims: unknown, right: CompiledRight, projectId: string): boolean {
+  const claim = member(claims, right.claimKey)
+  const entry = claimEntry(right, projectId)
+  return Array.isArray(claim) ? claim.includes(entry) : claim === entry
+}
+
+function isRoleOrRightGrant(grantId: string): boolean {
+  const { source } = parseGrantId(grantId)
+  return source === 'role' || source === 'right'
 }
