@@ -9,49 +9,37 @@ import { decode } from '../policy/source/decode.js'
 import { suggest } from '../policy/suggest.js'
 import { IGNORED_OPA_KEYS } from './opa-sections.js'
 import { type Sections, sectionsSchema } from './sections.js'
-import { SETTINGS, spellings } from './table.js'
+import { SETTINGS, spellings, toSnakeCase } from './table.js'
 
 export type Environment = Record<string, string | undefined>
 
 export interface ConfigFile {
-  /** Plain settings, by their keys. */
+  /** The values of the plain settings, by their keys. */
   values: JsonObject
   sections: Sections
   warnings: string[]
 }
 
-/** One value of `--set`, by its keys. */
-export type Override = [keys: string[], value: string | null]
+/** One value of `--set` or `--set-file`. For `a.b=1`, the keys are `a` and `b`. */
+export interface Override {
+  keys: string[]
+  value: string | null
+}
 
 const PLAIN_KEYS = Object.entries(SETTINGS).flatMap(([name, { secret }]) => {
   const { key } = spellings(name)
   return secret ? [key, `${key}_file`] : [key]
 })
 const SECTION_KEYS = Object.keys(sectionsSchema.shape)
+const VARIABLE_REFERENCE = /\$\{(\w+)\}/g
 
 /** Reads YAML or JSON. Every scalar is text until its setting reads it, and `${NAME}` is that variable's value. */
 export function readConfigFile(file: string | undefined, env: Environment, overrides: Override[]): ConfigFile {
   const path = file ?? '--set'
   const warnings: string[] = []
-  const values: JsonObject = {}
-  const sections: JsonObject = {}
-  const content = file ? parse(file, env, warnings) : {}
-  for (const override of overrides) apply(content, override)
-  for (const [written, value] of Object.entries(content)) {
-    const key = written.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`).replaceAll('-', '_')
-    if (IGNORED_OPA_KEYS.includes(key)) {
-      warnings.push(`${path}: OPA's ${quote(key)} has no effect in Postern`)
-      continue
-    }
-    const holder = PLAIN_KEYS.includes(key) ? values : SECTION_KEYS.includes(key) ? sections : undefined
-    if (!holder) {
-      const help = suggest(key, [...PLAIN_KEYS, ...SECTION_KEYS])
-      throw new UsageError(`${path}: ${quote(written)} is not a setting${help ? `; ${help}` : ''}`)
-    }
-    if (key in holder) throw new UsageError(`${path}: ${quote(key)} is set twice`)
-    if (value !== null) holder[key] = value
-    else if (holder === values) throw new UsageError(`${path}: ${quote(key)} has no value`)
-  }
+  const content = file ? parseFile(file, env, warnings) : {}
+  for (const override of overrides) applyOverride(content, override)
+  const { values, sections } = splitContent(content, path, warnings)
   try {
     return { values, sections: validate(sectionsSchema, sections, path), warnings }
   } catch (cause) {
@@ -59,15 +47,52 @@ export function readConfigFile(file: string | undefined, env: Environment, overr
   }
 }
 
-function apply(content: JsonObject, [[key = '', ...rest], value]: Override): void {
-  const inner = member(content, key)
-  if (rest.length > 0 && isObject(inner)) apply(inner, [rest, value])
-  else if (rest.length > 0 && Array.isArray(inner))
-    throw new UsageError(`--set cannot reach into the list ${quote(key)}`)
-  else Object.defineProperty(content, key, { value: nestUnder(rest, value), enumerable: true, configurable: true })
+/** Separates the plain settings from the sections. A key may be in snake case, camel case or kebab case. */
+function splitContent(
+  content: JsonObject,
+  path: string,
+  warnings: string[],
+): { values: JsonObject; sections: JsonObject } {
+  const values: JsonObject = {}
+  const sections: JsonObject = {}
+  for (const [givenKey, value] of Object.entries(content)) {
+    const key = toSnakeCase(givenKey).replaceAll('-', '_')
+    if (IGNORED_OPA_KEYS.includes(key)) {
+      warnings.push(`${path}: OPA's ${quote(key)} has no effect in Postern`)
+      continue
+    }
+
+    const isPlain = PLAIN_KEYS.includes(key)
+    if (!isPlain && !SECTION_KEYS.includes(key)) {
+      const suggestion = suggest(key, [...PLAIN_KEYS, ...SECTION_KEYS])
+      const help = suggestion ? `; ${suggestion}` : ''
+      throw new UsageError(`${path}: ${quote(givenKey)} is not a setting${help}`)
+    }
+
+    const target = isPlain ? values : sections
+    if (key in target) throw new UsageError(`${path}: ${quote(key)} is set twice`)
+    if (value === null && isPlain) throw new UsageError(`${path}: ${quote(key)} has no value`)
+    // An empty section is the same as none.
+    if (value !== null) target[key] = value
+  }
+  return { values, sections }
 }
 
-function parse(path: string, env: Environment, warnings: string[]): JsonObject {
+function applyOverride(content: JsonObject, { keys, value }: Override): void {
+  const [key = '', ...innerKeys] = keys
+  if (innerKeys.length > 0) {
+    const inner = member(content, key)
+    if (Array.isArray(inner)) throw new UsageError(`--set cannot reach into the list ${quote(key)}`)
+    if (isObject(inner)) {
+      applyOverride(inner, { keys: innerKeys, value })
+      return
+    }
+  }
+  // An assignment to the key `__proto__` would change the prototype.
+  Object.defineProperty(content, key, { value: nestUnder(innerKeys, value), enumerable: true, configurable: true })
+}
+
+function parseFile(path: string, env: Environment, warnings: string[]): JsonObject {
   const lineCounter = new LineCounter()
   // Without `prettyErrors`, a message quotes no line of the file, which may hold a secret.
   const document = parseDocument(readText(path), {
@@ -77,11 +102,14 @@ function parse(path: string, env: Environment, warnings: string[]): JsonObject {
     prettyErrors: false,
   })
   const [error] = document.errors
-  if (error) throw new UsageError(`${path}:${lineCounter.linePos(error.pos[0]).line}: ${error.message}`)
+  if (error) {
+    const { line } = lineCounter.linePos(error.pos[0])
+    throw new UsageError(`${path}:${line}: ${error.message}`)
+  }
   visit(document, {
     Scalar(_, node) {
       if (typeof node.value !== 'string') return
-      node.value = node.value.replace(/\$\{(\w+)\}/g, (_reference, name: string) => {
+      node.value = node.value.replace(VARIABLE_REFERENCE, (_reference, name: string) => {
         if (env[name] === undefined) warnings.push(`${path} uses \${${name}}, which is not set`)
         return env[name] ?? ''
       })
@@ -100,7 +128,7 @@ function readText(path: string): string {
   } catch (cause) {
     throw new UsageError(`the config file cannot be read: ${describeError(cause)}`, { cause })
   }
+  if (text !== undefined) return text
   const [problem] = problems.list()
-  if (text === undefined) throw new UsageError(`${path}:${problem?.line}: ${problem?.message}`)
-  return text
+  throw new UsageError(`${path}:${problem?.line}: ${problem?.message}`)
 }

@@ -2,7 +2,7 @@ import { KIB } from '../lib/limits.js'
 
 /** How a setting's value is read, from a flag, a variable or the config file. `parse` throws what it expected. */
 export interface Kind<T> {
-  /** Left out for a switch. */
+  /** What `--help` shows in place of the value. A switch has none. */
   placeholder?: string
   /** Whether the flag may be repeated. */
   repeats?: boolean
@@ -10,20 +10,27 @@ export interface Kind<T> {
   show?(value: T): string
 }
 
-function scalar(value: unknown, expected: string): string {
+/** The size of each unit, from the smallest to the largest. */
+type Units = Record<string, number>
+
+const TRUE_WORD = /^(?:true|on|yes|1)$/i
+const FALSE_WORD = /^(?:false|off|no|0)$/i
+const NUMBER_AND_UNIT = /^(\d+(?:\.\d+)?) ?([A-Za-z]*)$/
+
+function readScalar(value: unknown, expected: string): string {
   if (typeof value === 'object') throw new Error(expected)
   return String(value)
 }
 
 export function text(placeholder: string): Kind<string> {
-  return { placeholder, parse: (value) => scalar(value, 'text') }
+  return { placeholder, parse: (value) => readScalar(value, 'text') }
 }
 
-/** Repeated flags, a list in the config file, or text with commas. */
+/** Reads a list from repeated flags, from a list in the config file, or from text with commas. */
 export function list(placeholder: string): Kind<string[]> {
   const parse = (value: unknown): string[] => {
-    const given = [value].flat().flatMap((item) => scalar(item, 'a list of text').split(','))
-    const items = given.map((one) => one.trim()).filter(Boolean)
+    const given = [value].flat().flatMap((item) => readScalar(item, 'a list of text').split(','))
+    const items = given.map((item) => item.trim()).filter(Boolean)
     // An audience from a variable that is not set would otherwise switch its check off.
     if (items.length === 0 && given.length > 0) throw new Error('a list that is not blank')
     return items
@@ -33,7 +40,7 @@ export function list(placeholder: string): Kind<string[]> {
 
 export function choice<T extends string>(...choices: T[]): Kind<T> {
   const parse = (value: unknown): T => {
-    const chosen = choices.find((one) => one === value)
+    const chosen = choices.find((candidate) => candidate === value)
     if (!chosen) throw new Error(`one of ${choices.join(', ')}`)
     return chosen
   }
@@ -42,54 +49,80 @@ export function choice<T extends string>(...choices: T[]): Kind<T> {
 
 export const onOff: Kind<boolean> = {
   parse(value) {
-    if (/^(?:true|on|yes|1)$/i.test(String(value))) return true
-    if (/^(?:false|off|no|0)$/i.test(String(value))) return false
+    if (TRUE_WORD.test(String(value))) return true
+    if (FALSE_WORD.test(String(value))) return false
     throw new Error('true or false')
   },
   show: (value) => (value ? 'on' : 'off'),
 }
 
-function quantity(
-  placeholder: string,
-  units: Record<string, number>,
-  expected: string,
-  accepts: (value: number) => boolean,
-): Kind<number> {
+interface QuantityOptions {
+  placeholder: string
+  units: Units
+  /** What an error says that the value must be. */
+  expected: string
+  isValid(value: number): boolean
+}
+
+/** Reads a number with an optional unit, such as `30` or `5m`. */
+function quantity({ placeholder, units, expected, isValid }: QuantityOptions): Kind<number> {
   const parse = (value: unknown): number => {
-    const [, digits, unit = ''] = /^(\d+(?:\.\d+)?) ?([A-Za-z]*)$/.exec(scalar(value, expected)) ?? []
-    const result =
-      Number(digits) * (unit === '' ? 1 : Object.hasOwn(units, unit) ? (units[unit] ?? Number.NaN) : Number.NaN)
-    if (!accepts(result)) throw new Error(expected)
-    return result
+    const amount = parseQuantity(readScalar(value, expected), units)
+    if (amount === undefined || !isValid(amount)) throw new Error(expected)
+    return amount
   }
-  const show = (value: number): string => {
-    const [unit, size] = Object.entries(units).findLast(([, one]) => value >= one && value % one === 0) ?? ['', 1]
-    return `${value / size}${unit}`
+  return { placeholder, parse, show: (value) => showQuantity(value, units) }
+}
+
+function parseQuantity(given: string, units: Units): number | undefined {
+  const match = NUMBER_AND_UNIT.exec(given)
+  if (!match) return undefined
+  const [, digits, unit = ''] = match
+  if (unit === '') return Number(digits)
+  const unitSize = Object.hasOwn(units, unit) ? units[unit] : undefined
+  return unitSize === undefined ? undefined : Number(digits) * unitSize
+}
+
+/** Shows a value in the largest unit that divides it. */
+function showQuantity(value: number, units: Units): string {
+  const largestFirst = Object.entries(units).reverse()
+  for (const [unit, unitSize] of largestFirst) {
+    if (value >= unitSize && value % unitSize === 0) return `${value / unitSize}${unit}`
   }
-  return { placeholder, parse, show }
+  return String(value)
 }
 
 const TIME_UNITS = { ms: 0.001, s: 1, m: 60, h: 3600, d: 86_400 }
 /** Node's timers overflow a little above this. */
-const LONGEST = 24 * TIME_UNITS.d
+const MAX_SECONDS = 24 * TIME_UNITS.d
 
-/** In seconds. */
-export const duration = quantity(
-  'time',
-  TIME_UNITS,
-  'a time such as 30, 500ms or 5m, up to 24d',
-  (value) => value <= LONGEST,
-)
-export const positiveDuration = quantity(
-  'time',
-  TIME_UNITS,
-  'a time above 0, such as 30, 500ms or 5m, up to 24d',
-  (value) => value >= 0.001 && value <= LONGEST,
-)
-export const size = quantity(
-  'size',
-  { KiB: KIB, MiB: KIB ** 2, GiB: KIB ** 3 },
-  'a size such as 65536, 64KiB or 16MiB',
-  (value) => Number.isSafeInteger(value) && value > 0,
-)
-export const count = quantity('count', {}, 'a whole number', Number.isSafeInteger)
+/** Reads a time, and gives it in seconds. */
+export const duration = quantity({
+  placeholder: 'time',
+  units: TIME_UNITS,
+  expected: 'a time such as 30, 500ms or 5m, up to 24d',
+  isValid: (value) => value <= MAX_SECONDS,
+})
+
+/** Reads a time of at least a millisecond, and gives it in seconds. */
+export const positiveDuration = quantity({
+  placeholder: 'time',
+  units: TIME_UNITS,
+  expected: 'a time above 0, such as 30, 500ms or 5m, up to 24d',
+  isValid: (value) => value >= TIME_UNITS.ms && value <= MAX_SECONDS,
+})
+
+/** Reads a size, and gives it in bytes. */
+export const size = quantity({
+  placeholder: 'size',
+  units: { KiB: KIB, MiB: KIB ** 2, GiB: KIB ** 3 },
+  expected: 'a size such as 65536, 64KiB or 16MiB',
+  isValid: (value) => Number.isSafeInteger(value) && value > 0,
+})
+
+export const count = quantity({
+  placeholder: 'count',
+  units: {},
+  expected: 'a whole number',
+  isValid: Number.isSafeInteger,
+})

@@ -2,12 +2,31 @@ import { z } from 'zod'
 import { count, duration, list, onOff, positiveDuration, size } from './kinds.js'
 import { headers, httpUrl, ofKind } from './section-kinds.js'
 
-// OPA's own keys. Each map is strict: a key that Postern does not know might have protected something.
+// These are the sections of OPA's config file. Each map is strict, because a key that Postern does not know might
+// have protected something.
 
 const text = z.string().min(1)
 const flag = ofKind(onOff).optional()
 const seconds = ofKind(duration).optional()
 const delays = { min_delay_seconds: seconds, max_delay_seconds: ofKind(positiveDuration).optional() }
+
+const bearer = z
+  .strictObject({ token: text.optional(), token_path: text.optional(), scheme: text.optional() })
+  .refine(({ token, token_path }) => Boolean(token) !== Boolean(token_path), 'expected one of `token` and `token_path`')
+
+const oauth2 = z.strictObject({
+  grant_type: z.literal('client_credentials').optional(),
+  token_url: httpUrl,
+  client_id: text,
+  client_secret: text,
+  scopes: ofKind(list('scope')).optional(),
+})
+
+const credentials = z.strictObject({
+  bearer: bearer.optional(),
+  oauth2: oauth2.optional(),
+  client_tls: z.strictObject({ cert: text, private_key: text }).optional(),
+})
 
 const service = z.strictObject({
   name: text.optional(),
@@ -16,30 +35,13 @@ const service = z.strictObject({
   response_header_timeout_seconds: seconds,
   allow_insecure_tls: flag,
   tls: z.strictObject({ ca_cert: text.optional() }).optional(),
-  credentials: z
-    .strictObject({
-      bearer: z
-        .strictObject({ token: text.optional(), token_path: text.optional(), scheme: text.optional() })
-        .refine(({ token, token_path }) => !token !== !token_path, 'expected one of `token` and `token_path`')
-        .optional(),
-      oauth2: z
-        .strictObject({
-          grant_type: z.literal('client_credentials').optional(),
-          token_url: httpUrl,
-          client_id: text,
-          client_secret: text,
-          scopes: ofKind(list('scope')).optional(),
-        })
-        .optional(),
-      client_tls: z.strictObject({ cert: text, private_key: text }).optional(),
-    })
-    .optional(),
+  credentials: credentials.optional(),
 })
 
 const bundle = z.strictObject({
   service: text.optional(),
   resource: text.optional(),
-  /** Every bundle is kept in the state. */
+  /** This key has no effect, because every bundle is kept in the state. */
   persist: flag,
   size_limit_bytes: ofKind(size).optional(),
   signing: z
@@ -47,6 +49,11 @@ const bundle = z.strictObject({
     .optional(),
   polling: z.strictObject({ ...delays, long_polling_timeout_seconds: ofKind(count).optional() }).optional(),
 })
+
+/** A bundle that is named with nothing under it has all the defaults. */
+const bundleOrEmpty = bundle.nullable().transform((entry) => entry ?? {})
+
+const verificationKey = z.strictObject({ key: text, algorithm: text.default('RS256'), scope: text.optional() })
 
 const decisionLogs = z.strictObject({
   console: flag,
@@ -67,25 +74,18 @@ const decisionLogs = z.strictObject({
 })
 
 /** `services` may also be a list of entries that each have a `name`. */
-function byName(value: unknown): unknown {
+function indexByName(value: unknown): unknown {
   return Array.isArray(value) ? Object.fromEntries(value.map((entry) => [entry?.name, entry])) : value
 }
 
 export const opaSections = {
-  services: z.preprocess(byName, z.record(text, service)).optional(),
-  bundles: z
-    .record(
-      text,
-      bundle.nullable().transform((entry) => entry ?? {}),
-    )
-    .optional(),
-  keys: z
-    .record(text, z.strictObject({ key: text, algorithm: text.default('RS256'), scope: text.optional() }))
-    .optional(),
+  services: z.preprocess(indexByName, z.record(text, service)).optional(),
+  bundles: z.record(text, bundleOrEmpty).optional(),
+  keys: z.record(text, verificationKey).optional(),
   decision_logs: decisionLogs.optional(),
   labels: z.record(text, z.string()).optional(),
   persistence_directory: text.optional(),
 }
 
-/** OPA's keys that change no decision and protect nothing. They load with a warning. */
+/** These keys of OPA's change no decision and protect nothing, so they load with a warning. */
 export const IGNORED_OPA_KEYS = ['status', 'caching', 'nd_builtin_cache', 'distributed_tracing', 'storage', 'server']

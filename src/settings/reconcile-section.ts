@@ -27,13 +27,11 @@ const keycloak = z
   )
 
 export const DEFAULT_OWNER = 'postern'
+const OWNER_NAME = /^[a-z][a-z0-9]{0,19}$/
 
 export const reconcileSection = z.strictObject({
   bundle: text.default('authz'),
-  owner: z
-    .string()
-    .regex(/^[a-z][a-z0-9]{0,19}$/, 'expected at most 20 lower-case letters and digits')
-    .default(DEFAULT_OWNER),
+  owner: z.string().regex(OWNER_NAME, 'expected at most 20 lower-case letters and digits').default(DEFAULT_OWNER),
   storage_claim: text.default('policy'),
   adopt: z.array(text).default([]),
   interval: ofKind(positiveDuration).default(60),

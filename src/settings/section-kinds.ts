@@ -3,7 +3,7 @@ import { describeError } from '../lib/errors.js'
 import { isHttpUrl } from '../lib/http-client/call.js'
 import type { Kind } from './kinds.js'
 
-/** A value inside a section, read as the settings of its kind are. */
+/** Builds the schema of a value inside a section, which is read as a plain setting of this kind is. */
 export function ofKind<T>(kind: Kind<T>): z.ZodType<T> {
   return z.unknown().transform((value, context) => {
     try {

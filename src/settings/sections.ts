@@ -17,6 +17,9 @@ export interface LookupSettings extends LookupCacheSettings {
   timeout: number
 }
 
+/** The id may not be part of the host, where it could send the lookup to another server. */
+const ID_AFTER_HOST = /^[^/]+\/\/[^/{]+[/?].*\{id\}/
+
 const names = ofKind(list('name'))
 
 const issuer = z
@@ -35,7 +38,7 @@ const issuer = z
 
 const lookup = z
   .strictObject({
-    url: httpUrl.regex(/^[^/]+\/\/[^/{]+[/?].*\{id\}/, 'expected `{id}` in the path or the query'),
+    url: httpUrl.regex(ID_AFTER_HOST, 'expected `{id}` in the path or the query'),
     headers: headers.optional(),
     fields: z
       .partialRecord(z.enum(['owner', 'attributes', 'memberships', 'roles', 'groups', 'claims']), z.string())

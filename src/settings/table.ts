@@ -4,9 +4,10 @@ import { choice, count, duration, type Kind, list, onOff, positiveDuration, size
 
 export interface Setting<T> {
   kind: Kind<NonNullable<T>>
+  /** The default value. */
   fallback: T
   help: string
-  /** Never a flag, and has a `_FILE` form. */
+  /** A secret has no flag, and can be read from a file through its `_FILE` form. */
   secret?: boolean
 }
 
@@ -199,13 +200,24 @@ export const SETTINGS = {
 export type SettingName = keyof typeof SETTINGS
 export type PlainSettings = { [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] }
 
-/** `maxRows` is `--max-rows`, `POSTERN_MAX_ROWS`, and `max_rows` in the config file. */
-export function spellings(name: string): { flag: string; variable: string; key: string } {
-  const key = name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+export interface Spellings {
+  flag: string
+  variable: string
+  key: string
+}
+
+/** Spells a setting's name: `maxRows` is `--max-rows`, `POSTERN_MAX_ROWS`, and `max_rows` in the config file. */
+export function spellings(name: string): Spellings {
+  const key = toSnakeCase(name)
   return { flag: `--${key.replaceAll('_', '-')}`, variable: `POSTERN_${key.toUpperCase()}`, key }
 }
 
-/** The default as a person would write it, or nothing. */
+export function toSnakeCase(camelCase: string): string {
+  return camelCase.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+}
+
+/** Shows the default as a person would write it. Gives an empty string if there is none. */
 export function showDefault({ kind, fallback }: Setting<unknown>): string {
-  return fallback === undefined || fallback === null ? '' : (kind.show?.(fallback) ?? String(fallback))
+  if (fallback === undefined || fallback === null) return ''
+  return kind.show?.(fallback) ?? String(fallback)
 }
