@@ -13,6 +13,9 @@ import type { Lifetime } from './lifetime.js'
 import { JobWorker } from './worker/job-worker.js'
 import type { Jobs } from './worker/jobs.js'
 
+/** This matches a value that starts with `/`, `./` or `../`. */
+const PATH_START = /^\.{0,2}\//
+
 /** Sets up the tools of a sidecar, which builds in a worker thread and reports to its log. */
 export function startBuildTools(
   settings: Settings,
@@ -43,49 +46,53 @@ function assembleTools(
     jobs,
     limits: resolveLimits(settings),
     engine: { evalTimeout: settings.evalTimeout, onPrint },
-    verification: verificationBy(settings),
+    verification: configureVerification(settings),
   }
 }
 
-/** As in OPA, a key flag names a file, or for an HS algorithm may be the secret itself. */
+/** Reads the key that a flag gives. As in OPA, it is a file, a key in PEM, or for an HS algorithm the secret itself. */
 export function keyText(value: string, algorithm: string): string {
   if (existsSync(value)) return readFileSync(value, 'utf8')
-  // Were a path taken for the secret, a failed mount would let anyone sign.
-  if (algorithm.startsWith('HS') && /^\.{0,2}\//.test(value))
+  const isSymmetric = algorithm.startsWith('HS')
+  // If a path were taken for the secret, a failed mount would let anyone sign.
+  if (isSymmetric && PATH_START.test(value)) {
     throw new UsageError('the key looks like a path, and there is no such file')
-  if (algorithm.startsWith('HS') || value.includes('-----BEGIN')) return value
+  }
+  if (isSymmetric || value.includes('-----BEGIN')) return value
   throw new UsageError(`the key file ${value} does not exist`)
 }
 
-function verificationBy(settings: Settings): BuildTools['verification'] {
-  const {
-    verificationKey,
-    verificationKeyId,
-    signingAlg: algorithm,
-    scope,
-    skipVerify,
-    excludeFilesVerify,
-    sections,
-  } = settings
-  const keys = {
-    ...sections.keys,
-    ...(verificationKey && { [verificationKeyId]: { key: keyText(verificationKey, algorithm), algorithm } }),
-  }
-  for (const [name, { signing }] of Object.entries(sections.bundles ?? {})) {
-    if (signing?.keyid && !Object.hasOwn(keys, signing.keyid))
-      throw new UsageError(`the bundle ${name} needs the key ${signing.keyid}, which \`keys\` does not have`)
-  }
-  const usual: Verification = {
+/** A bundle is verified as its `signing` section says. Without that section, the plain settings apply. */
+function configureVerification(settings: Settings): BuildTools['verification'] {
+  const { verificationKey, verificationKeyId, sections } = settings
+  const keys = collectVerificationKeys(settings)
+  checkBundleKeysExist(settings, keys)
+
+  const defaults: Verification = {
     keys,
     keyid: verificationKey && verificationKeyId,
-    scope,
-    excludeFiles: excludeFilesVerify,
-    skip: skipVerify,
+    scope: settings.scope,
+    excludeFiles: settings.excludeFilesVerify,
+    skip: settings.skipVerify,
   }
   return (bundle) => {
     const signing = sections.bundles?.[bundle]?.signing
-    return signing
-      ? { keys, keyid: signing.keyid ?? usual.keyid, scope: signing.scope, excludeFiles: signing.exclude_files }
-      : usual
+    if (!signing) return defaults
+    return { keys, keyid: signing.keyid ?? defaults.keyid, scope: signing.scope, excludeFiles: signing.exclude_files }
+  }
+}
+
+function collectVerificationKeys(settings: Settings): Verification['keys'] {
+  const { verificationKey, verificationKeyId, signingAlg: algorithm, sections } = settings
+  if (!verificationKey) return { ...sections.keys }
+  const key = keyText(verificationKey, algorithm)
+  return { ...sections.keys, [verificationKeyId]: { key, algorithm } }
+}
+
+function checkBundleKeysExist({ sections }: Settings, keys: Verification['keys']): void {
+  for (const [name, { signing }] of Object.entries(sections.bundles ?? {})) {
+    if (signing?.keyid && !Object.hasOwn(keys, signing.keyid)) {
+      throw new UsageError(`the bundle ${name} needs the key ${signing.keyid}, which \`keys\` does not have`)
+    }
   }
 }

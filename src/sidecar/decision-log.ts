@@ -12,19 +12,28 @@ import { type MaskRule, parseMaskRule } from '../observe/mask.js'
 import { Shipper, type ShipperOptions } from '../observe/shipper.js'
 import type { Settings } from '../settings/resolve.js'
 import type { Lifetime } from './lifetime.js'
-import { serviceNamed } from './sources.js'
+import { createService } from './sources.js'
 
+/** A destination: how to send to it, and the shipper's options that it overrides. */
 type Sink = Pick<ShipperOptions, 'send'> & Partial<ShipperOptions>
 
 /** What OPA's console log has besides the event. */
 const CONSOLE_FIELDS = '"level":"info","msg":"Decision Log","type":"openpolicyagent.org/decision_logs"'
 
-/** Gives nothing when the settings name no destination. */
+const DEFAULT_BUFFER_BYTES = 32 * MIB
+/** A batch for the console or a file waits this long. */
+const LOCAL_DELAY_SECONDS = 0.05
+const COLLECTOR_DEFAULTS = { minDelay: 1, maxDelay: 5, batchBytes: 256 * KIB }
+const COLLECTOR_HEADERS = { 'content-type': 'application/json', 'content-encoding': 'gzip' }
+
+const compress = promisify(gzip)
+
+/** Starts the decision log. Gives nothing when the settings name no destination. */
 export async function startDecisionLog(
   settings: Settings,
   { labels, log, lifetime }: { labels: Record<string, string>; log: Logger; lifetime: Lifetime },
 ): Promise<DecisionLog | undefined> {
-  const sinks = await sinksOf(settings)
+  const sinks = await openSinks(settings)
   if (sinks.length === 0) return undefined
 
   const config = settings.sections.decision_logs
@@ -32,10 +41,10 @@ export async function startDecisionLog(
   const defaults = {
     name: 'decision log',
     maxLines: reporting?.buffer_size_limit_events || settings.decisionLogBuffer,
-    maxBytes: reporting?.buffer_size_limit_bytes || 32 * MIB,
+    maxBytes: reporting?.buffer_size_limit_bytes || DEFAULT_BUFFER_BYTES,
     batchBytes: MIB,
-    minDelay: 0.05,
-    maxDelay: 0.05,
+    minDelay: LOCAL_DELAY_SECONDS,
+    maxDelay: LOCAL_DELAY_SECONDS,
   }
   const shippers = sinks.map((sink) => new Shipper({ ...defaults, ...sink }, log))
   lifetime.onClose(() => Promise.all(shippers.map((shipper) => shipper.close())))
@@ -44,14 +53,14 @@ export async function startDecisionLog(
     labels,
     maskRule: splitPath(config?.mask_decision ?? 'system/log/mask'),
     dropRule: splitPath(config?.drop_decision ?? 'system/log/drop'),
-    masks: settings.decisionLogMask.map(maskOf),
+    masks: settings.decisionLogMask.map(parseMaskSetting),
     tokenHeader: settings.tokenHeader.toLowerCase(),
     maxPerSecond: reporting?.max_decisions_per_second,
   }
   return new DecisionLog(shippers, options, log)
 }
 
-function maskOf(pointer: string): MaskRule {
+function parseMaskSetting(pointer: string): MaskRule {
   try {
     return parseMaskRule(pointer)
   } catch (error) {
@@ -59,47 +68,59 @@ function maskOf(pointer: string): MaskRule {
   }
 }
 
-async function sinksOf(settings: Settings): Promise<Sink[]> {
+async function openSinks(settings: Settings): Promise<Sink[]> {
   const config = settings.sections.decision_logs
+  const targets = new Set(settings.decisionLog)
+  if (config?.console) targets.add('stdout')
+
   const sinks: Sink[] = []
-  for (const target of new Set([...settings.decisionLog, ...(config?.console ? ['stdout'] : [])])) {
-    if (isHttpUrl(target)) sinks.push(collector(new Service({ url: target }), '', settings))
-    else if (target === 'stdout') sinks.push({ send: toConsole })
-    else {
-      // Opened for each batch, so that a rotated file is followed.
-      const send = (lines: string[]): Promise<void> =>
-        appendFile(target, lines.map((line) => `${line}\n`).join(''), { mode: 0o600 })
-      await send([]).catch((error: unknown) =>
-        Promise.reject(new UsageError(`the decision log cannot be written: ${describeError(error)}`)),
-      )
-      sinks.push({ send })
-    }
-  }
+  for (const target of targets) sinks.push(await openSink(target, settings))
+
+  // The section sends to a service, unless all that it asks for is the console.
   if (config && (config.service || !config.console)) {
-    sinks.push(collector(serviceNamed(settings, config.service, 'decision_logs'), config.resource ?? 'logs', settings))
+    const service = createService(settings, config.service, 'decision_logs')
+    sinks.push(createCollectorSink(service, config.resource ?? 'logs', settings))
   }
   return sinks
 }
 
-function toConsole(lines: string[]): Promise<void> {
+async function openSink(target: string, settings: Settings): Promise<Sink> {
+  if (isHttpUrl(target)) return createCollectorSink(new Service({ url: target }), '', settings)
+  if (target === 'stdout') return { send: writeToConsole }
+  return openFileSink(target)
+}
+
+async function openFileSink(path: string): Promise<Sink> {
+  // The file is opened for each batch, so that the log follows a rotation.
+  const send = (lines: string[]): Promise<void> => {
+    const text = lines.map((line) => `${line}\n`).join('')
+    return appendFile(path, text, { mode: 0o600 })
+  }
+  try {
+    // An empty batch shows at the start whether the file can be written.
+    await send([])
+  } catch (error) {
+    throw new UsageError(`the decision log cannot be written: ${describeError(error)}`)
+  }
+  return { send }
+}
+
+function writeToConsole(lines: string[]): Promise<void> {
+  // Each line is a JSON object, and the console's fields go in after its opening brace.
   const text = lines.map((line) => `{${CONSOLE_FIELDS},${line.slice(1)}\n`).join('')
   return new Promise((resolve) => process.stdout.write(text, () => resolve()))
 }
 
-function collector(service: Service, resource: string, { sections }: Settings): Sink {
-  const {
-    min_delay_seconds: minDelay = 1,
-    max_delay_seconds: maxDelay = 5,
-    upload_size_limit_bytes,
-  } = sections.decision_logs?.reporting ?? {}
-  const headers = { 'content-type': 'application/json', 'content-encoding': 'gzip' }
+function createCollectorSink(service: Service, resource: string, { sections }: Settings): Sink {
+  const reporting = sections.decision_logs?.reporting
+  const minDelay = reporting?.min_delay_seconds ?? COLLECTOR_DEFAULTS.minDelay
+  const maxDelay = reporting?.max_delay_seconds ?? COLLECTOR_DEFAULTS.maxDelay
+  const batchBytes = reporting?.upload_size_limit_bytes ?? COLLECTOR_DEFAULTS.batchBytes
+
   const send = async (lines: string[]): Promise<void> => {
-    const { status } = await service.call(resource, {
-      method: 'POST',
-      headers,
-      body: await promisify(gzip)(`[${lines.join(',')}]`),
-    })
+    const body = await compress(`[${lines.join(',')}]`)
+    const { status } = await service.call(resource, { method: 'POST', headers: COLLECTOR_HEADERS, body })
     if (status < 200 || status > 299) throw new Error(`the collector answered ${status}`)
   }
-  return { send, minDelay, maxDelay: Math.max(minDelay, maxDelay), batchBytes: upload_size_limit_bytes ?? 256 * KIB }
+  return { send, minDelay, maxDelay: Math.max(minDelay, maxDelay), batchBytes }
 }

@@ -16,19 +16,25 @@ export interface Sources {
   exclusive?: boolean
 }
 
-/** The paths of `serve`, which are one bundle. */
+const DEFAULT_MIN_POLL_SECONDS = 60
+const DEFAULT_MAX_POLL_SECONDS = 120
+
+/** Takes the paths of `serve` as the files of one bundle. */
 export function toSources(paths: string[]): Sources {
   return { files: paths.length > 0 ? [{ bundle: DEFAULT_BUNDLE, paths }] : [] }
 }
 
-/** As in OPA, a service that is not named is the first one. */
-export function serviceNamed({ sections }: Settings, name: string | undefined, user: string): Service {
-  const found = Object.entries(sections.services ?? {}).find(([key]) => key === (name ?? key))
-  if (!found)
-    throw new UsageError(
-      `${user} needs ${name ? `the service ${name}` : 'a service'}, which \`services\` does not have`,
-    )
-  return new Service(found[1])
+/**
+ * Creates the client for an entry of `services`. As in OPA, it is the first entry if no name is given.
+ * `neededBy` tells the error message which part of the config file asked.
+ */
+export function createService({ sections }: Settings, name: string | undefined, neededBy: string): Service {
+  const services = new Map(Object.entries(sections.services ?? {}))
+  const [first] = services.values()
+  const config = name === undefined ? first : services.get(name)
+  if (config) return new Service(config)
+  const missing = name ? `the service ${name}` : 'a service'
+  throw new UsageError(`${neededBy} needs ${missing}, which \`services\` does not have`)
 }
 
 interface Parts {
@@ -45,13 +51,16 @@ export async function startSources(sources: Sources, settings: Settings, parts: 
 
   if (sources.exclusive) {
     const named = [...files, ...pulls].map(({ bundle }) => bundle)
-    const unnamed = (await store.read(sourcedBundles)).filter((bundle) => !named.includes(bundle))
+    const sourced = await store.read(sourcedBundles)
+    const unnamed = sourced.filter((bundle) => !named.includes(bundle))
     for (const bundle of unnamed) await publisher.deactivate(bundle)
   }
 
   const pathSources = files.map((source) => new PathSource(source, { store, publisher, log }))
   await loadInAnyOrder(pathSources)
-  if (settings.watch) for (const source of pathSources) source.watch(closing)
+  if (settings.watch) {
+    for (const source of pathSources) source.watch(closing)
+  }
 
   const pullers = pulls.map((pull) => new Puller(pull, { store, publisher, log }))
   for (const puller of pullers) puller.run(closing)
@@ -74,12 +83,12 @@ function listConfiguredSources(
       files.push({ bundle, paths: [fileURLToPath(resource)], as: 'bundle' })
       continue
     }
-    const maxDelay = polling?.max_delay_seconds ?? 120
+    const maxDelay = polling?.max_delay_seconds ?? DEFAULT_MAX_POLL_SECONDS
     pulls.push({
       bundle,
-      service: serviceNamed(settings, config.service, `the bundle ${bundle}`),
+      service: createService(settings, config.service, `the bundle ${bundle}`),
       resource,
-      minDelay: Math.min(polling?.min_delay_seconds ?? 60, maxDelay),
+      minDelay: Math.min(polling?.min_delay_seconds ?? DEFAULT_MIN_POLL_SECONDS, maxDelay),
       maxDelay,
       longPoll: polling?.long_polling_timeout_seconds,
       maxBytes: config.size_limit_bytes ?? settings.maxBundleBytes,
@@ -91,7 +100,16 @@ function listConfiguredSources(
 /** One bundle's Rego may call a function in another's, so those that fail are tried again after the rest. */
 async function loadInAnyOrder(sources: PathSource[]): Promise<void> {
   const failed: { source: PathSource; error: unknown }[] = []
-  for (const source of sources) await source.load().catch((error: unknown) => failed.push({ source, error }))
-  if (failed.length > 0 && failed.length === sources.length) throw failed[0]?.error
-  if (failed.length > 0) await loadInAnyOrder(failed.map(({ source }) => source))
+  for (const source of sources) {
+    try {
+      await source.load()
+    } catch (error) {
+      failed.push({ source, error })
+    }
+  }
+  const [firstFailure] = failed
+  if (!firstFailure) return
+  // If none has loaded, another round would fail in the same way.
+  if (failed.length === sources.length) throw firstFailure.error
+  await loadInAnyOrder(failed.map(({ source }) => source))
 }

@@ -10,70 +10,86 @@ import type { JobFailure, JobReply, JobRequest } from './main.js'
 export interface JobWorkerOptions {
   /** The longest that a job may take, in seconds. */
   compileTimeout: number
-  /** The most heap that a job may take. */
+  /** The largest heap that a job may use, in bytes. */
   maxCompileBytes?: number
 }
 
-/** Long enough for a burst of uploads to share one thread. */
+/** An idle thread is kept this long, so that a burst of uploads shares one. */
 const IDLE_MS = 10_000
+const MAX_DEFAULT_HEAP_BYTES = 2048 * MIB
 
-/** Runs jobs one at a time on a worker thread, which exists only while there is work. A job cannot crash the sidecar. */
+/**
+ * Runs jobs one at a time on a worker thread, which exists only while there is work. A job cannot crash the
+ * sidecar.
+ */
 export class JobWorker {
   readonly jobs: Jobs
   readonly #options: JobWorkerOptions
-  readonly #turn = new Mutex()
+  readonly #mutex = new Mutex()
   #worker?: Worker
-  #idle?: NodeJS.Timeout
+  #idleTimer?: NodeJS.Timeout
 
   constructor(options: JobWorkerOptions) {
     this.#options = options
     const names = Object.keys(JOBS) as (keyof Jobs)[]
-    const remote =
-      (name: keyof Jobs) =>
-      (...args: unknown[]) =>
-        this.#turn.run(() => this.#run({ name, args }))
-    this.jobs = Object.fromEntries(names.map((name) => [name, remote(name)])) as Jobs
+    const proxies = names.map((name) => [name, (...args: unknown[]) => this.#enqueue({ name, args })])
+    this.jobs = Object.fromEntries(proxies) as Jobs
   }
 
   async close(): Promise<void> {
-    clearTimeout(this.#idle)
+    clearTimeout(this.#idleTimer)
     const worker = this.#worker
     this.#worker = undefined
     await worker?.terminate()
   }
 
+  #enqueue(request: JobRequest): Promise<unknown> {
+    return this.#mutex.run(() => this.#run(request))
+  }
+
   async #run(request: JobRequest): Promise<unknown> {
-    const { compileTimeout, maxCompileBytes = usualHeap() } = this.#options
-    clearTimeout(this.#idle)
+    clearTimeout(this.#idleTimer)
+    const reply = await this.#askWorker(request)
+    // Ending the thread frees at once the memory that a refused upload took.
+    if ('failure' in reply) await this.close()
+    this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref()
+    if ('failure' in reply) throw toError(reply.failure)
+    return reply.result
+  }
+
+  /** Sends a job to the thread, and waits for the reply. Ends the thread and throws if no reply comes. */
+  async #askWorker(request: JobRequest): Promise<JobReply> {
+    const { compileTimeout, maxCompileBytes = chooseDefaultHeapBytes() } = this.#options
     this.#worker ??= new Worker(new URL('./main.js', import.meta.url), {
       resourceLimits: { maxOldGenerationSizeMb: Math.ceil(maxCompileBytes / MIB) },
     })
     const signal = AbortSignal.timeout(Math.ceil(compileTimeout * 1000))
     this.#worker.postMessage(request)
-    const [reply] = await once(this.#worker, 'message', { signal }).catch(async (cause: unknown) => {
+    try {
+      const [reply] = await once(this.#worker, 'message', { signal })
+      return reply
+    } catch (cause) {
       await this.close()
-      if (signal.aborted)
+      if (signal.aborted) {
         throw new InvalidParameterError(`the upload took more than compile-timeout (${compileTimeout} s)`)
-      if (!/memory limit/.test(describeError(cause))) throw cause
-      throw new InvalidParameterError(`the upload needs more memory than max-compile-bytes (${maxCompileBytes})`)
-    })
-    // What a refused upload took is given back at once.
-    if ('failure' in reply) await this.close()
-    this.#idle = setTimeout(() => this.close(), IDLE_MS).unref()
-    return unwrap(reply)
+      }
+      const isOutOfMemory = describeError(cause).includes('memory limit')
+      if (isOutOfMemory) {
+        throw new InvalidParameterError(`the upload needs more memory than max-compile-bytes (${maxCompileBytes})`)
+      }
+      throw cause
+    }
   }
 }
 
-function usualHeap(): number {
-  return Math.floor(Math.min(2048 * MIB, (process.constrainedMemory() || Infinity) / 2))
+/** A job may use half of a container's memory, up to a maximum. */
+function chooseDefaultHeapBytes(): number {
+  const containerBytes = process.constrainedMemory() || Infinity
+  return Math.floor(Math.min(MAX_DEFAULT_HEAP_BYTES, containerBytes / 2))
 }
 
-function unwrap(reply: JobReply): unknown {
-  if ('result' in reply) return reply.result
-  throw errorOf(reply.failure)
-}
-
-function errorOf({ message, code, status, diagnostics }: JobFailure): Error {
+function toError({ message, code, status, diagnostics }: JobFailure): Error {
   if (diagnostics) return new InvalidPolicyError(diagnostics)
-  return code && status ? new PosternError(code, status, message) : new Error(message)
+  if (code && status) return new PosternError(code, status, message)
+  return new Error(message)
 }

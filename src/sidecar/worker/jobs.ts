@@ -1,15 +1,17 @@
 import type { diffAccess } from '../../analyze/diff/diff.js'
 import { COMPILE_JOBS } from '../../compile/jobs.js'
-import type { buildProvision } from '../../reconcile/provision.js'
+import type { buildProvision, Provision } from '../../reconcile/provision.js'
 
-/** Everything that the worker thread can run. */
+/** Everything that the worker thread can run. A job loads its code only when it first runs. */
 export const JOBS = {
   ...COMPILE_JOBS,
-  async buildProvision(...args: Parameters<typeof buildProvision>) {
-    return (await import('../../reconcile/provision.js')).buildProvision(...args)
+  async buildProvision(...args: Parameters<typeof buildProvision>): Promise<Provision> {
+    const module = await import('../../reconcile/provision.js')
+    return module.buildProvision(...args)
   },
-  async diffAccess(...args: Parameters<typeof diffAccess>) {
-    return (await import('../../analyze/diff/diff.js')).diffAccess(...args)
+  async diffAccess(...args: Parameters<typeof diffAccess>): Promise<Awaited<ReturnType<typeof diffAccess>>> {
+    const module = await import('../../analyze/diff/diff.js')
+    return module.diffAccess(...args)
   },
 }
 

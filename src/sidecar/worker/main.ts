@@ -8,7 +8,7 @@ export interface JobRequest {
   args: unknown[]
 }
 
-/** An error loses its class on the way between threads. */
+/** An error as plain data, because an error loses its class on the way between threads. */
 export interface JobFailure {
   message: string
   code?: string
@@ -18,17 +18,29 @@ export interface JobFailure {
 
 export type JobReply = { result: unknown } | { failure: JobFailure }
 
-parentPort?.on('message', async ({ name, args }: JobRequest) => {
+parentPort?.on('message', runJob)
+
+async function runJob({ name, args }: JobRequest): Promise<void> {
   try {
     const result: object = await Reflect.apply(JOBS[name], undefined, args)
-    const heap: unknown = Reflect.get(result, 'heap')
-    parentPort?.postMessage({ result }, heap instanceof Uint8Array ? [heap.buffer as ArrayBuffer] : [])
+    parentPort?.postMessage({ result }, listTransferables(result))
   } catch (error) {
-    const failure: JobFailure = {
-      message: describeError(error),
-      ...(error instanceof PosternError && { code: error.code, status: error.status }),
-      ...(error instanceof InvalidPolicyError && { diagnostics: error.diagnostics }),
-    }
-    parentPort?.postMessage({ failure })
+    parentPort?.postMessage({ failure: toFailure(error) })
   }
-})
+}
+
+/** A result's `heap` can be large, so it is moved to the other thread and not copied. */
+function listTransferables(result: object): ArrayBuffer[] {
+  const heap: unknown = Reflect.get(result, 'heap')
+  return heap instanceof Uint8Array ? [heap.buffer as ArrayBuffer] : []
+}
+
+function toFailure(error: unknown): JobFailure {
+  const failure: JobFailure = { message: describeError(error) }
+  if (error instanceof PosternError) {
+    failure.code = error.code
+    failure.status = error.status
+  }
+  if (error instanceof InvalidPolicyError) failure.diagnostics = error.diagnostics
+  return failure
+}
