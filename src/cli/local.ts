@@ -5,12 +5,12 @@ import { readModel } from '../compile/read-model.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
 import { loadBundle, loadPolicy } from '../decide/load-policy.js'
 import { EMPTY_SNAPSHOT } from '../decide/snapshot.js'
-import { type Diagnostic, formatDiagnostic } from '../policy/diagnostics.js'
 import type { Policy } from '../policy/model.js'
 import { unpackModel } from '../policy/packed-model.js'
 import { assemble } from '../publish/assemble.js'
 import { requirePassingTests } from '../publish/gates.js'
 import { readPaths } from '../publish/sources/read-paths.js'
+import { printWarnings } from './output.js'
 
 /** A document that a command has compiled from files. */
 export interface LocalDocument {
@@ -19,12 +19,8 @@ export interface LocalDocument {
   readModel(): Promise<Policy>
 }
 
-export function printWarnings(warnings: Diagnostic[]): void {
-  for (const warning of warnings) console.error(formatDiagnostic(warning))
-}
-
 /** Compiles files as one document, and prints its warnings. Its tests are not run. */
-export async function openFiles(paths: string[], bundle: string, tools: BuildTools): Promise<LocalDocument> {
+export async function compileFiles(paths: string[], bundle: string, tools: BuildTools): Promise<LocalDocument> {
   const source = await readPaths(paths)
   const { content, warnings } = await compileUpload(bundle, source, tools)
   printWarnings(warnings)
@@ -32,9 +28,10 @@ export async function openFiles(paths: string[], bundle: string, tools: BuildToo
   return { content, policy, readModel: async () => unpackModel(await readModel(source, tools)) }
 }
 
-/** Throws whatever a sidecar that serves only this bundle would refuse it for. */
-export async function checkLoads(bundle: string, compiled: CompiledUpload, tools: BuildTools): Promise<void> {
+/** Throws the error with which a sidecar would refuse this bundle, if it served no other. */
+export async function requireLoadable(bundle: string, compiled: CompiledUpload, tools: BuildTools): Promise<void> {
   const loaded = await loadBundle(compiled.content, tools)
   requirePassingTests(loaded, compiled)
-  await assemble(new Map([[bundle, loaded]]), EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
+  const bundles = new Map([[bundle, loaded]])
+  await assemble(bundles, EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
 }

@@ -4,26 +4,46 @@ import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import { createProgram } from './program.js'
 
+const EXIT_FAILURE = 1
+const EXIT_WRONG_USAGE = 2
+
+/** Matches a switch that is given a value, such as `--watch=true`. */
+const SWITCH_WITH_VALUE = /^(--[\w-]+)=(true|false)$/
+
+/** Rewrites `--watch=true` as `--watch`, and drops `--watch=false`. Pod specs written for OPA have this Go syntax. */
+function rewriteGoSwitch(argument: string): string[] {
+  const [, flag, value] = SWITCH_WITH_VALUE.exec(argument) ?? []
+  if (!flag) return [argument]
+  return value === 'true' ? [flag] : []
+}
+
+function printError(error: unknown): void {
+  // Commander has already printed its own message.
+  if (error instanceof CommanderError) return
+  if (error instanceof InvalidPolicyError) console.error(error.diagnostics.map(formatDiagnostic).join('\n'))
+
+  // Any other error is a bug, and is printed with its stack.
+  const isSystemError = error instanceof Error && 'syscall' in error
+  const isExpected = error instanceof PosternError || isSystemError
+  console.error(isExpected ? `postern: ${describeError(error)}` : error)
+}
+
+function toExitCode(error: unknown): number {
+  // Commander also throws after `--help` and `--version`, with the exit code 0.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_WRONG_USAGE
+  return error instanceof UsageError ? EXIT_WRONG_USAGE : EXIT_FAILURE
+}
+
 // `postern build --rego | head` closes the pipe early, and that is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error
 })
 
-/** Go programs take `--watch=true`, and pod specs written for OPA have it so. */
-function withoutSwitchValue(argument: string): string[] {
-  const [, flag, value] = /^(--[\w-]+)=(true|false)$/.exec(argument) ?? []
-  if (!flag || process.argv[2] !== 'run') return [argument]
-  return value === 'true' ? [flag] : []
-}
-
 try {
-  await createProgram().parseAsync(process.argv.flatMap(withoutSwitchValue))
+  const commandName = process.argv[2]
+  const argv = commandName === 'run' ? process.argv.flatMap(rewriteGoSwitch) : process.argv
+  await createProgram().parseAsync(argv)
 } catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
-  else {
-    if (error instanceof InvalidPolicyError) console.error(error.diagnostics.map(formatDiagnostic).join('\n'))
-    const isForeseen = error instanceof PosternError || (error instanceof Error && 'syscall' in error)
-    console.error(isForeseen ? `postern: ${describeError(error)}` : error)
-    process.exitCode = error instanceof UsageError ? 2 : 1
-  }
+  printError(error)
+  process.exitCode = toExitCode(error)
 }

@@ -1,51 +1,45 @@
 import { type Command, Option } from 'commander'
 import { GROUPS, SETTINGS, type Setting, type SettingName, showDefault, spellings } from '../settings/table.js'
 
-/** For an option that may be repeated. */
-export function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value]
-}
-
-/** As OPA has them. */
+/** These settings have the same short flags as in OPA. */
 const SHORT_FLAGS = new Map(Object.entries({ addr: '-a', watch: '-w', logLevel: '-l' }))
 
 export const ALL_SETTINGS = Object.keys(SETTINGS) as SettingName[]
-export const COMPILER_SETTINGS = Object.keys({ ...GROUPS.Compiler, ...GROUPS['Signed bundles'] }) as SettingName[]
+const COMPILER_SETTINGS = Object.keys({ ...GROUPS.Compiler, ...GROUPS['Signed bundles'] }) as SettingName[]
 
-/** Gives a command the flags of some settings. They have no defaults here, so that a variable can still set them. */
-export function withSettings(command: Command, names: SettingName[]): Command {
-  command.option('--config <file>', 'A YAML file of settings. Flags and POSTERN_<NAME> variables come before it')
-  for (const [heading, group] of Object.entries(GROUPS)) {
-    for (const [name, setting] of Object.entries<Setting<unknown>>(group)) {
-      if (setting.secret || !names.includes(name as SettingName)) continue
-      for (const option of optionsOf(name, setting)) command.addOption(option.helpGroup(`${heading}:`))
-    }
-  }
-  const secrets = names.filter((name) => SETTINGS[name].secret)
-  const lines = secrets.map((name) => `  ${spellings(name).variable}\n      ${SETTINGS[name].help}`)
-  return secrets.length > 0
-    ? command.addHelpText('after', `\nSecrets (each also as NAME_FILE):\n${lines.join('\n')}`)
-    : command
+/** A module in `commands/`. Its `run` takes the operands and then the flags, and returns the exit code or nothing for 0. */
+interface CommandModule {
+  run: (...args: never[]) => Promise<number | undefined>
 }
 
-function optionsOf(name: string, setting: Setting<unknown>): Option[] {
-  const { flag } = spellings(name)
-  const flags = SHORT_FLAGS.has(name) ? `${SHORT_FLAGS.get(name)}, ${flag}` : flag
-  const { placeholder, repeats } = setting.kind
-  const fallback = showDefault(setting)
-  const help = fallback ? `${setting.help} (default: ${fallback})` : setting.help
-  if (!placeholder) {
-    return [
-      new Option(flags, help),
-      new Option(`--no-${flag.slice(2)}`, 'Switch that off').hideHelp(setting.fallback !== true),
-    ]
+/** Creates an action that loads a command's code only when the command runs. */
+export function createLazyAction(load: () => Promise<CommandModule>): (...args: unknown[]) => Promise<void> {
+  return async (...args) => {
+    const { run } = await load()
+    process.exitCode = await Reflect.apply(run, undefined, args)
   }
-  const option = new Option(`${flags} <${placeholder}>`, help)
-  return [repeats ? option.argParser(collect) : option]
 }
 
-/** The options of a command that talks to a running sidecar. */
-export function withServer(command: Command): Command {
+/** Adds a command that compiles documents by itself, with no sidecar. */
+export function addLocalCommand(program: Command, usage: string, description: string): Command {
+  const command = program.command(usage).description(description)
+  addBundleOption(command)
+  return addSettingOptions(command, COMPILER_SETTINGS)
+}
+
+/** Adds a command that works on one bundle of a running sidecar. */
+export function addRemoteCommand(program: Command, usage: string, description: string): Command {
+  const command = program.command(usage).description(description)
+  addBundleOption(command)
+  return addServerOptions(command)
+}
+
+function addBundleOption(command: Command): void {
+  command.option('--bundle <name>', "The bundle's name; a document owns data.<name>", 'authz')
+}
+
+/** Adds the options of a command that talks to a running sidecar. */
+export function addServerOptions(command: Command): Command {
   return command
     .option('--url <url>', "The sidecar's address (default: POSTERN_URL, else http://127.0.0.1:8181)")
     .option('--state <folder>', "Where to find a --dev sidecar's admin token (default: ./.postern)")
@@ -56,17 +50,53 @@ export function withServer(command: Command): Command {
     )
 }
 
-export function withBundle(command: Command): Command {
-  return command.option('--bundle <name>', "The bundle's name; a document owns data.<name>", 'authz')
-}
-
-export function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
-}
-
-/** A command's code is loaded only when it runs. `run` gives the exit code, or nothing for 0. */
-export function lazily(load: () => Promise<{ run: (...args: never[]) => Promise<number | undefined> }>) {
-  return async (...args: unknown[]): Promise<void> => {
-    process.exitCode = await Reflect.apply((await load()).run, undefined, args)
+/** Adds the flags of some settings. They get no defaults here, so that an environment variable can still set them. */
+export function addSettingOptions(command: Command, names: SettingName[]): Command {
+  command.option('--config <file>', 'A YAML file of settings. Flags and POSTERN_<NAME> variables come before it')
+  for (const [heading, group] of Object.entries(GROUPS)) {
+    for (const [name, setting] of Object.entries<Setting<unknown>>(group)) {
+      if (setting.secret || !names.includes(name as SettingName)) continue
+      for (const option of toOptions(name, setting)) command.addOption(option.helpGroup(`${heading}:`))
+    }
   }
+
+  const secrets = names.filter((name) => SETTINGS[name].secret)
+  if (secrets.length > 0) command.addHelpText('after', formatSecretsHelp(secrets))
+  return command
+}
+
+/** Lists the environment variables of secrets, which have no flags. */
+function formatSecretsHelp(secrets: SettingName[]): string {
+  const lines = secrets.map((name) => `  ${spellings(name).variable}\n      ${SETTINGS[name].help}`)
+  return `\nSecrets (each also as NAME_FILE):\n${lines.join('\n')}`
+}
+
+function toOptions(name: string, setting: Setting<unknown>): Option[] {
+  const { flag } = spellings(name)
+  const shortFlag = SHORT_FLAGS.get(name)
+  const flags = shortFlag ? `${shortFlag}, ${flag}` : flag
+  const defaultText = showDefault(setting)
+  const help = defaultText ? `${setting.help} (default: ${defaultText})` : setting.help
+
+  const { placeholder, repeats } = setting.kind
+  if (placeholder) {
+    const option = new Option(`${flags} <${placeholder}>`, help)
+    if (repeats) option.argParser(collect)
+    return [option]
+  }
+
+  // A setting that takes no value is a switch. The help shows its negation only if it is on by default.
+  const isOnByDefault = setting.fallback === true
+  const negation = new Option(`--no-${flag.slice('--'.length)}`, 'Switch that off').hideHelp(!isOnByDefault)
+  return [new Option(flags, help), negation]
+}
+
+/** Collects the values of an option that may be repeated. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}
+
+export function formatExamples(...examples: string[]): string {
+  const lines = examples.map((example) => `  ${example}`)
+  return `\nExamples:\n${lines.join('\n')}`
 }

@@ -16,9 +16,22 @@ interface RequestOptions {
   headers?: Record<string, string>
 }
 
-const TIMEOUT = 300
+interface Page<T> {
+  result: T[]
+  next?: string
+}
 
-/** A running sidecar's admin API. */
+const DEFAULT_URL = 'http://127.0.0.1:8181'
+const UNIX_SCHEME = 'unix://'
+/** Matches a Unix socket, or an HTTP address on the loopback interface. */
+const LOCAL_URL = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/
+const TRAILING_SLASHES = /\/+$/
+
+const TIMEOUT_SECONDS = 300
+const MAX_ANSWER_BYTES = 256 * MIB
+const MAX_PAGE_SIZE = 1000
+
+/** A client for the admin API of a running sidecar. */
 export class Remote {
   readonly #url: string
   readonly #token: string
@@ -26,92 +39,97 @@ export class Remote {
 
   private constructor(url: string, token: string) {
     this.#token = token
-    this.#url = url.startsWith('unix://') ? 'http://localhost' : url.replace(/\/+$/, '')
-    if (url.startsWith('unix://'))
-      this.#dispatcher = new Agent({ connect: { socketPath: url.slice('unix://'.length) } })
+    if (url.startsWith(UNIX_SCHEME)) {
+      const socketPath = url.slice(UNIX_SCHEME.length)
+      this.#url = 'http://localhost'
+      this.#dispatcher = new Agent({ connect: { socketPath } })
+    } else {
+      this.#url = url.replace(TRAILING_SLASHES, '')
+    }
   }
 
+  /** Finds the sidecar's address and the admin token. It sends nothing yet. */
   static async connect(flags: RemoteFlags): Promise<Remote> {
-    const url = flags.url ?? (process.env.POSTERN_URL || 'http://127.0.0.1:8181')
-    if (!isHttpUrl(url) && !url.startsWith('unix://'))
+    const url = flags.url ?? (process.env.POSTERN_URL || DEFAULT_URL)
+    if (!isHttpUrl(url) && !url.startsWith(UNIX_SCHEME)) {
       throw new UsageError('--url must start with http://, https:// or unix://')
-    const { adminToken, state } = await resolveSettings({ state: flags.state })
-    const isLocal = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/.test(url)
-    const token =
-      adminToken ??
-      (isLocal && existsSync(devFile(findStateFolder(state)))
-        ? (await openDevIdentity(findStateFolder(state))).adminToken
-        : undefined)
+    }
+    const token = await findAdminToken(url, flags)
     if (token === undefined) throw new UsageError('set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE')
     return new Remote(url, token)
   }
 
-  /** Throws the sidecar's own error for any status from 300 up. */
-  async send(method: string, path: string, { body, headers }: RequestOptions = {}): Promise<Answer> {
-    const options = { method, body, timeout: TIMEOUT, maxBytes: 256 * MIB, dispatcher: this.#dispatcher }
-    const answer = await call(this.#url + path, {
-      ...options,
-      headers: { ...headers, authorization: `Bearer ${this.#token}` },
-    }).catch((cause: unknown) => {
-      throw new PosternError('unreachable', 503, `the sidecar did not answer: ${describeError(cause)}`, { cause })
-    })
+  /** Sends a request, and throws the sidecar's own error for any status from 300 up. */
+  async send(method: string, path: string, options: RequestOptions = {}): Promise<Answer> {
+    const answer = await this.#call(method, path, options)
     if (answer.status < 300) return answer
-    const error = parse(answer)
+
+    const error = parseAnswer(answer)
     const diagnostics = member(error, 'errors')
     if (Array.isArray(diagnostics)) throw new InvalidPolicyError(diagnostics)
-    throw new PosternError(
-      'refused',
-      answer.status,
-      `the sidecar answered ${answer.status}: ${member(error, 'message') ?? ''}`,
-    )
+    const message = member(error, 'message') ?? ''
+    throw new PosternError('refused', answer.status, `the sidecar answered ${answer.status}: ${message}`)
   }
 
-  async json<T>(method: string, path: string, value?: unknown): Promise<T> {
-    return parse(await this.send(method, path, { body: value === undefined ? undefined : stringifyJson(value) })) as T
+  /** Sends a value as JSON, and returns the parsed answer. */
+  async sendJson<T>(method: string, path: string, value?: unknown): Promise<T> {
+    const body = value === undefined ? undefined : stringifyJson(value)
+    const answer = await this.send(method, path, { body })
+    return parseAnswer(answer) as T
   }
 
-  /** Follows `next` until there are `most` items. */
-  async list<T>(path: string, most = Infinity): Promise<T[]> {
+  /** Reads a list page by page, until it ends or `maxItems` have been read. */
+  async list<T>(path: string, maxItems = Infinity): Promise<T[]> {
     const items: T[] = []
-    for (let after: string | undefined = ''; after !== undefined && items.length < most; ) {
-      const query: URLSearchParams = new URLSearchParams({ limit: String(Math.min(most - items.length, 1000)), after })
-      const page: { result: T[]; next?: string } = await this.json('GET', `${path}?${query}`)
+    let after = ''
+    while (items.length < maxItems) {
+      const limit = Math.min(maxItems - items.length, MAX_PAGE_SIZE)
+      const query = new URLSearchParams({ limit: String(limit), after })
+      const page = await this.sendJson<Page<T>>('GET', `${path}?${query}`)
       items.push(...page.result)
+      if (page.next === undefined) break
       after = page.next
     }
     return items
   }
+
+  async #call(method: string, path: string, { body, headers }: RequestOptions): Promise<Answer> {
+    try {
+      return await call(this.#url + path, {
+        method,
+        body,
+        headers: { ...headers, authorization: `Bearer ${this.#token}` },
+        timeout: TIMEOUT_SECONDS,
+        maxBytes: MAX_ANSWER_BYTES,
+        dispatcher: this.#dispatcher,
+      })
+    } catch (cause) {
+      throw new PosternError('unreachable', 503, `the sidecar did not answer: ${describeError(cause)}`, { cause })
+    }
+  }
 }
 
-export function parse({ status, body }: Answer): unknown {
+/** Gives the configured admin token, or else that of a `--dev` sidecar. The latter is never sent to another machine. */
+async function findAdminToken(url: string, flags: RemoteFlags): Promise<string | undefined> {
+  const { adminToken, state } = await resolveSettings({ state: flags.state })
+  if (adminToken !== undefined) return adminToken
+  if (!LOCAL_URL.test(url)) return undefined
+
+  const folder = findStateFolder(state)
+  if (!existsSync(devFile(folder))) return undefined
+  const devIdentity = await openDevIdentity(folder)
+  return devIdentity.adminToken
+}
+
+export function parseAnswer({ status, body }: Answer): unknown {
+  if (status === 204) return undefined
   try {
-    return status === 204 ? undefined : JSON.parse(body.toString())
+    return JSON.parse(body.toString())
   } catch {
     throw new PosternError('not_postern', 502, `the answer (${status}) is not Postern's; check --url`)
   }
 }
 
-export function bundlePath(bundle: string): string {
+export function toBundlePath(bundle: string): string {
   return `/v1/bundles/${encodeURIComponent(bundle)}`
-}
-
-/** Prints `value` for `--json`, and else `text`. */
-export function report({ json }: RemoteFlags, value: unknown, text: string): void {
-  console.log(json ? JSON.stringify(value ?? {}, null, 2) : text)
-}
-
-/** Rows in columns. What a user named cannot move the terminal's cursor. */
-export function table(rows: string[][]): string {
-  const cells = rows.map((row) => row.map((cell) => cell.replace(/\p{Cc}/gu, '?')))
-  const widths = (cells[0] ?? []).map((_, column) =>
-    cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
-  )
-  return cells
-    .map((row) =>
-      row
-        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-        .join('  ')
-        .trimEnd(),
-    )
-    .join('\n')
 }

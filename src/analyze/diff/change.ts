@@ -3,7 +3,7 @@ import type { Position } from '../../policy/diagnostics.js'
 import type { Policy } from '../../policy/model.js'
 import type { AnyQuestion, Subject } from '../../policy/question.js'
 
-/** A document as it was written, and as it decides. */
+/** One of the two documents that are compared: its model to reason about, and its compiled policy to ask. */
 export interface Side {
   model: Policy
   policy: CompiledPolicy
@@ -14,12 +14,18 @@ export type Example = { input: AnyQuestion } | { request: string; subject?: Subj
 
 export interface AccessChange extends Position {
   direction: 'gain' | 'loss'
-  /** Such as: role `analyst`, group `ops`, route `GET /orders`. */
+  /** Names whose access changes, such as "role `analyst`", "group `ops`" or "route `GET /orders`". */
   who: string
   what: string
-  /** Both compiled policies were asked this, and differ on it. Left out, the change could be neither shown nor ruled out. */
+  /**
+   * Both compiled policies were asked this, and they answer differently.
+   * It is absent when the change could be neither shown nor ruled out.
+   */
   example?: Example
 }
 
-/** What `wide` allows and `narrow` may not. A loss is a gain with the sides exchanged. */
+/**
+ * Access that one side, called `wide`, allows and the other side, called `narrow`, might not.
+ * It is a gain when `wide` is the new document, and a loss when `wide` is the old one.
+ */
 export type Excess = Omit<AccessChange, 'direction'>

@@ -6,9 +6,10 @@ import { makeImage } from '../../engine/module.js'
 import { quote } from '../../policy/diagnostics.js'
 import { type PackedModel, unpackModel } from '../../policy/packed-model.js'
 import type { AnyQuestion } from '../../policy/question.js'
-import type { AccessChange, Excess, Side } from './change.js'
-import { comparisons, describeLimits, implication, uncovered } from './grants.js'
-import { routeExcess } from './routes.js'
+import type { AccessChange, Example, Excess, Side } from './change.js'
+import { type AtomicGrant, createImplicationTest, describeLimits, findUncoveredGrants } from './grants.js'
+import { compareHolders, type Holder } from './holders.js'
+import { findRouteExcess } from './routes.js'
 import { ATTEMPTS, Witness } from './witness.js'
 
 /** One of the two documents that are compared. */
@@ -17,45 +18,61 @@ export interface DiffInput {
   content: Bundle
 }
 
-/** In each direction. Past it, one line says that there are more. */
-const MOST_LISTED = 500
+/** This limit applies to each direction. Past it, one more entry says that the list is incomplete. */
+const MAX_LISTED_GRANTS = 500
 
 /**
- * Who gains and who loses what between two documents. A grant counts as unchanged only when the other side provably covers
- * it, so an empty list means no change. It takes and gives plain values, so that it can run in a worker thread.
+ * Lists who gains and who loses what between two documents. A grant counts as unchanged only when the other side provably
+ * covers it, so an empty list means no change. It takes and returns plain values, so that it can run in a worker thread.
  */
 export async function diffAccess(before: DiffInput, after: DiffInput, evalTimeout: number): Promise<AccessChange[]> {
-  const load = async ({ model, content }: DiffInput): Promise<Side> => ({
-    model: unpackModel(model),
-    policy: await loadPolicy(content, { jobs: { makeImage }, engine: { evalTimeout } }),
-  })
-  const [old, next] = [await load(before), await load(after)]
-  const listChanges = (direction: AccessChange['direction'], wide: Side, narrow: Side): AccessChange[] =>
-    [...grantExcess(wide, narrow), ...routeExcess(wide, narrow)].map((excess) => ({ direction, ...excess }))
-  return [...listChanges('gain', next, old), ...listChanges('loss', old, next)]
+  const oldSide = await loadSide(before, evalTimeout)
+  const newSide = await loadSide(after, evalTimeout)
+  const gains = listChanges('gain', newSide, oldSide)
+  const losses = listChanges('loss', oldSide, newSide)
+  return [...gains, ...losses]
 }
 
-function grantExcess(wide: Side, narrow: Side): Excess[] {
-  const implies = implication(wide.model, narrow.model)
-  const found: Excess[] = []
-  for (const comparison of comparisons(wide.model, narrow.model)) {
-    const { holder } = comparison
-    for (const grant of uncovered(comparison, implies)) {
-      if (found.length === MOST_LISTED)
-        return [...found, { who: 'others', what: `more than the ${MOST_LISTED} that are listed`, ...grant.at }]
-      const questions = ATTEMPTS.map((attempt) => new Witness(wide.model, attempt, holder).question(grant))
-      const input = questions.find((question) => allows(wide, question) && !allows(narrow, question))
-      found.push({
+async function loadSide(input: DiffInput, evalTimeout: number): Promise<Side> {
+  const model = unpackModel(input.model)
+  const policy = await loadPolicy(input.content, { jobs: { makeImage }, engine: { evalTimeout } })
+  return { model, policy }
+}
+
+function listChanges(direction: AccessChange['direction'], wide: Side, narrow: Side): AccessChange[] {
+  const excesses = [...findGrantExcess(wide, narrow), ...findRouteExcess(wide, narrow)]
+  return excesses.map((excess) => ({ direction, ...excess }))
+}
+
+/** Finds the grants by which `wide` may allow something that `narrow` does not. */
+function findGrantExcess(wide: Side, narrow: Side): Excess[] {
+  const implies = createImplicationTest(wide.model, narrow.model)
+  const excesses: Excess[] = []
+  for (const { holder, wideGrants, narrowGrants } of compareHolders(wide.model, narrow.model)) {
+    for (const grant of findUncoveredGrants(wideGrants, narrowGrants, implies)) {
+      if (excesses.length === MAX_LISTED_GRANTS) {
+        excesses.push({ who: 'others', what: `more than the ${MAX_LISTED_GRANTS} that are listed`, ...grant.at })
+        return excesses
+      }
+      excesses.push({
         who: holder.who,
         what: `${quote(grant.action.spelled)} on ${describeLimits(grant)}`,
-        example: input && { input },
+        example: findGrantExample(wide, narrow, holder, grant),
         ...grant.at,
       })
     }
   }
-  return found
+  return excesses
 }
 
-function allows({ policy }: Side, question: AnyQuestion): boolean {
-  return checkSync({ kind: 'question', policy, question }, { facts: new Facts() }).decision.allow
+/** Looks for a question about this holder and grant that `wide` allows and `narrow` denies. */
+function findGrantExample(wide: Side, narrow: Side, holder: Holder, grant: AtomicGrant): Example | undefined {
+  const questions = ATTEMPTS.map((attempt) => new Witness(wide.model, attempt, holder).buildQuestion(grant))
+  const input = questions.find((question) => isAllowed(wide, question) && !isAllowed(narrow, question))
+  return input && { input }
+}
+
+function isAllowed({ policy }: Side, question: AnyQuestion): boolean {
+  const result = checkSync({ kind: 'question', policy, question }, { facts: new Facts() })
+  return result.decision.allow
 }

@@ -1,49 +1,70 @@
 import type { AccessChange } from './change.js'
 
-const UNSETTLED = 'no example was found: other grants may cover it, or it depends on custom Rego or stored facts'
+const NO_EXAMPLE = 'no example was found: other grants may cover it, or it depends on custom Rego or stored facts'
 
+/** Matches every character that could be markup, end a table cell or mention someone. */
+const UNSAFE_IN_MARKDOWN = /[^\p{L}\p{N} ,.:/"{}=-]/gu
+
+/** Gives the verb for a change. A change without an example is not certain, and the verb says so. */
 export function describeDirection({ direction, example }: AccessChange): string {
-  return { gain: ['gains', 'may gain'], loss: ['loses', 'may lose'] }[direction][example ? 0 : 1] ?? ''
+  if (direction === 'gain') return example ? 'gains' : 'may gain'
+  return example ? 'loses' : 'may lose'
 }
 
 export function describeExample({ example }: AccessChange): string {
-  if (!example) return UNSETTLED
-  return 'input' in example
-    ? JSON.stringify(example.input)
-    : `${example.request} ${example.subject ? `as ${JSON.stringify(example.subject)}` : 'with no token'}`
+  if (!example) return NO_EXAMPLE
+  if ('input' in example) return JSON.stringify(example.input)
+  const caller = example.subject ? `as ${JSON.stringify(example.subject)}` : 'with no token'
+  return `${example.request} ${caller}`
 }
 
 export function summarizeChanges(changes: AccessChange[]): string {
-  const count = (direction: string): number => changes.filter((change) => change.direction === direction).length
+  if (changes.length === 0) return 'No change in access.'
+  const gained = changes.filter(({ direction }) => direction === 'gain').length
+  const lost = changes.filter(({ direction }) => direction === 'loss').length
   const unsettled = changes.filter(({ example }) => !example).length
-  return changes.length === 0
-    ? 'No change in access.'
-    : `${count('gain')} gained, ${count('loss')} lost${unsettled > 0 ? `, ${unsettled} of them unsettled` : ''}.`
+  const caveat = unsettled > 0 ? `, ${unsettled} of them unsettled` : ''
+  return `${gained} gained, ${lost} lost${caveat}.`
 }
 
-export function diffAsText(changes: AccessChange[]): string {
-  const lines = changes.map(
-    (one) =>
-      `${one.direction === 'gain' ? '+' : '-'} ${one.who} ${describeDirection(one)}: ${one.what} (${one.file}:${one.line})\n    ${describeExample(one)}`,
-  )
-  return [...lines, summarizeChanges(changes)].join('\n')
+export function formatDiffAsText(changes: AccessChange[]): string {
+  return [...changes.flatMap(toTextLines), summarizeChanges(changes)].join('\n')
 }
 
-export function diffAsMarkdown(changes: AccessChange[]): string {
-  // Whatever could be markup, end a cell or mention someone is written as a character reference.
-  const cell = (text: string): string =>
-    text.replace(/[^\p{L}\p{N} ,.:/"{}=-]/gu, (character) => `&#${character.codePointAt(0)};`)
-  const withCode = (text: string): string =>
-    text
-      .split('`')
-      .map((piece, index) => (index % 2 ? `<code>${cell(piece)}</code>` : cell(piece)))
-      .join('')
-  const rows = changes.map(
-    (one) =>
-      `| ${withCode(one.who)} | **${describeDirection(one)}** | ${withCode(one.what)} | ${cell(`${one.file}:${one.line}`)} | <code>${cell(describeExample(one))}</code> |`,
-  )
-  return [
-    summarizeChanges(changes),
-    ...(rows.length > 0 ? ['', '| Who | Change | What | Where | Example |', '|---|---|---|---|---|', ...rows] : []),
-  ].join('\n')
+function toTextLines(change: AccessChange): string[] {
+  const { direction, who, what, file, line } = change
+  const sign = direction === 'gain' ? '+' : '-'
+  return [`${sign} ${who} ${describeDirection(change)}: ${what} (${file}:${line})`, `    ${describeExample(change)}`]
+}
+
+export function formatDiffAsMarkdown(changes: AccessChange[]): string {
+  const summary = summarizeChanges(changes)
+  if (changes.length === 0) return summary
+  const header = ['| Who | Change | What | Where | Example |', '|---|---|---|---|---|']
+  return [summary, '', ...header, ...changes.map(toMarkdownRow)].join('\n')
+}
+
+function toMarkdownRow(change: AccessChange): string {
+  const cells = [
+    escapeWithCodeSpans(change.who),
+    `**${describeDirection(change)}**`,
+    escapeWithCodeSpans(change.what),
+    escapeMarkdown(`${change.file}:${change.line}`),
+    `<code>${escapeMarkdown(describeExample(change))}</code>`,
+  ]
+  return `| ${cells.join(' | ')} |`
+}
+
+/** Escapes a text, and turns what it has between backticks into `<code>` elements. */
+function escapeWithCodeSpans(text: string): string {
+  const pieces = text.split('`').map((piece, index) => {
+    const escaped = escapeMarkdown(piece)
+    const isCode = index % 2 === 1
+    return isCode ? `<code>${escaped}</code>` : escaped
+  })
+  return pieces.join('')
+}
+
+function escapeMarkdown(text: string): string {
+  return text.replace(UNSAFE_IN_MARKDOWN, (character) => `&#${character.codePointAt(0)};`)
 }

@@ -1,187 +1,141 @@
-import { toCaller } from '../../decide/caller.js'
-import { checkSync } from '../../decide/check.js'
-import { Facts } from '../../decide/facts/facts.js'
-import { parseRequestLine } from '../../decide/routing/request.js'
-import { unique } from '../../lib/collections.js'
-import { describeCondition } from '../../policy/conditions/kinds.js'
 import { isSame } from '../../policy/covers.js'
 import { describeRoute, spell } from '../../policy/describe.js'
 import { quote } from '../../policy/diagnostics.js'
-import type { Policy, Route } from '../../policy/model.js'
-import { actionCovers } from '../../policy/names.js'
-import { indexInheritance } from '../../policy/parts.js'
+import type { Gate, Route } from '../../policy/model.js'
 import { looseReading } from '../../policy/path-rules.js'
-import type { Subject } from '../../policy/question.js'
-import type { Example, Excess, Side } from './change.js'
-import { grantsOfRoles, implication } from './grants.js'
-import { Witness } from './witness.js'
+import type { Excess, Side } from './change.js'
+import { appendConditions, createImplicationTest, type ImplicationTest } from './grants.js'
+import { findRouteExample } from './route-example.js'
+import { type IndexedRoute, indexRoutes } from './route-index.js'
 
-const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
-const MOST = { neighbours: 20, grants: 20 }
+/** A change's description names at most this many of the routes that take over from a removed one. */
+const MAX_NAMED_FALLBACKS = 3
 
-/** A route, the key of what it matches, and for a `roles` route every role and group that passes it. */
-interface Entry {
+/** A route whose requests the wide side might allow more often than the narrow side. */
+interface SuspectRoute {
   route: Route
-  match: string
-  passing: { role?: string; group?: string }[]
+  /** These routes of the wide side decide its requests. */
+  deciders: IndexedRoute[]
+  what: string
 }
 
-function entriesOf(policy: Policy): Map<string, Entry> {
-  const inherited = indexInheritance(policy)
-  const entries = policy.routes.map((route): Entry => {
-    const { gate, methods, host, segments } = route
-    const roles =
-      gate.kind === 'roles'
-        ? policy.roles.filter(({ name }) => inherited([name]).some((one) => gate.roles.includes(one.name)))
-        : []
-    const passing = roles.flatMap(({ name, groups }) => [{ role: name }, ...groups.map((group) => ({ group }))])
-    return { route, match: JSON.stringify([methods?.toSorted(), host, segments]), passing }
-  })
-  return new Map(entries.map((entry) => [entry.match, entry]))
+type RouteIndex = Map<string, IndexedRoute>
+
+/** Finds the routes on which `wide` may let a request through that `narrow` does not, whatever their permissions. */
+export function findRouteExcess(wide: Side, narrow: Side): Excess[] {
+  const wideRoutes = indexRoutes(wide.model)
+  const narrowRoutes = indexRoutes(narrow.model)
+  const implies = createImplicationTest(wide.model, narrow.model)
+  const suspects = [
+    ...findOpenedRoutes(wideRoutes, narrowRoutes, implies),
+    ...findRemovedRoutes(wideRoutes, narrowRoutes, implies),
+  ]
+  return suspects.map(({ route, deciders, what }) => ({
+    who: `route ${quote(describeRoute(route))}`,
+    what,
+    example: findRouteExample(wide, narrow, route, deciders),
+    ...route.at,
+  }))
 }
 
-/** The routes on which `wide` may let a request through that `narrow` does not, whatever their permissions. */
-export function routeExcess(wide: Side, narrow: Side): Excess[] {
-  const [inWide, inNarrow] = [entriesOf(wide.model), entriesOf(narrow.model)]
-  const implies = implication(wide.model, narrow.model)
-  const suspects: { entry: Entry; neighbours: Entry[]; what: string }[] = []
-  for (const entry of inWide.values()) {
-    const other = inNarrow.get(entry.match)
-    if (!other || !isAsOpen(other, entry, implies))
-      suspects.push({ entry, neighbours: [entry], what: `lets through ${describeGate(entry.route)}` })
+/** Finds the routes that only the wide side has, or that might let more through there. */
+function findOpenedRoutes(wideRoutes: RouteIndex, narrowRoutes: RouteIndex, implies: ImplicationTest): SuspectRoute[] {
+  const suspects: SuspectRoute[] = []
+  for (const wideRoute of wideRoutes.values()) {
+    const narrowRoute = narrowRoutes.get(wideRoute.matchKey)
+    if (narrowRoute && isCoveredBy(wideRoute, narrowRoute, implies)) continue
+    const { route } = wideRoute
+    const callers = appendConditions(describeGate(route.gate), route.when)
+    suspects.push({ route, deciders: [wideRoute], what: `lets through ${callers}` })
   }
-  for (const entry of [...inNarrow.values()].filter(({ match }) => !inWide.has(match))) {
-    // With that route gone, its requests fall to whichever others fit them.
-    const neighbours = [...inWide.values()].filter(({ route }) => overlap(route, entry.route))
-    const isHarmless = neighbours.every((one) => entry.route.gate.kind === 'anyone' && isAsOpen(entry, one, implies))
-    if (!isHarmless)
-      suspects.push({
-        entry,
-        neighbours,
-        what: `its requests fall to ${neighbours
-          .slice(0, 3)
-          .map(({ route }) => quote(describeRoute(route)))
-          .join(', ')}`,
-      })
+  return suspects
+}
+
+/** Finds the routes that only the narrow side has, and whose requests fall to routes that might let more through. */
+function findRemovedRoutes(wideRoutes: RouteIndex, narrowRoutes: RouteIndex, implies: ImplicationTest): SuspectRoute[] {
+  const suspects: SuspectRoute[] = []
+  for (const removed of narrowRoutes.values()) {
+    if (wideRoutes.has(removed.matchKey)) continue
+    const fallbacks = [...wideRoutes.values()].filter(({ route }) => canOverlap(route, removed.route))
+    const isOpenToAnyone = removed.route.gate.kind === 'anyone'
+    const isHarmless = fallbacks.every((fallback) => isOpenToAnyone && isCoveredBy(fallback, removed, implies))
+    if (isHarmless) continue
+    const names = fallbacks.slice(0, MAX_NAMED_FALLBACKS).map(({ route }) => quote(describeRoute(route)))
+    suspects.push({ route: removed.route, deciders: fallbacks, what: `its requests fall to ${names.join(', ')}` })
   }
-  const found: Excess[] = []
-  for (const { entry, neighbours, what } of suspects) {
-    const example = findExample(wide, narrow, entry.route, neighbours.slice(0, MOST.neighbours))
-    found.push({ who: `route ${quote(describeRoute(entry.route))}`, what, example, ...entry.route.at })
-  }
-  return found
+  return suspects
 }
 
-function describeGate({ gate, when }: Route): string {
-  const who =
-    gate.kind === 'roles'
-      ? `the roles ${gate.roles.map(quote).join(', ')}`
-      : gate.kind === 'action'
-        ? `whoever may ${quote(gate.action.spelled)}${gate.resourceId ? ` on ${quote(spell(gate.resourceId))}` : ''}`
-        : { anyone: 'anyone', authenticated: 'anyone with a token', s3: 'whoever has the S3 permission' }[gate.kind]
-  return when.length > 0 ? `${who}, if ${when.map(describeCondition).join(' and ')}` : who
-}
-
-/** Whether `open` is known to pass all that `other` passes. */
-function isAsOpen(open: Entry, other: Entry, implies: ReturnType<typeof implication>): boolean {
-  const [a, b] = [open.route, other.route]
-  if ((b.encodedSlashes && !a.encodedSlashes) || !implies(b.when, a.when)) return false
-  const readsRequest = a.when.length > 0 || a.gate.kind === 'action' || a.gate.kind === 's3'
-  if (readsRequest && !isSame([a.project, a.segments], [b.project, b.segments])) return false
-  if (a.gate.kind === 'anyone') return true
-  if (b.gate.kind === 'anyone' || (b.anonymous && !a.anonymous) || (b.anonymous && a.gate.kind !== b.gate.kind))
-    return false
-  if (a.gate.kind === 'roles')
-    return b.gate.kind === 'roles' && other.passing.every((one) => open.passing.some((passer) => isSame(passer, one)))
-  const unspelled = ({ gate }: Route): unknown => (gate.kind === 'action' ? { ...gate, action: gate.action.key } : gate)
-  return a.gate.kind === 'authenticated' || isSame(unspelled(a), unspelled(b))
-}
-
-/** Whether some request might fit both. Hosts are not compared, which can only make it say yes too often. */
-function overlap(a: Route, b: Route): boolean {
-  const methods = ({ methods: named }: Route): string[] | undefined =>
-    named?.includes('GET') ? [...named, 'HEAD'] : named
-  if (a.methods && b.methods && !methods(a)?.some((method) => methods(b)?.includes(method))) return false
-  for (let index = 0; index < Math.max(a.segments.length, b.segments.length); index++) {
-    const [x, y] = [a.segments[index], b.segments[index]]
-    if (x?.kind === 'rest' || y?.kind === 'rest') return true
-    if (!x || !y || (x.kind === 'literal' && y.kind === 'literal' && looseReading(x.text) !== looseReading(y.text)))
-      return false
-  }
-  return true
-}
-
-function allows({ policy }: Side, line: string, subject: Subject | undefined): boolean {
-  const request = parseRequestLine(line)
-  if (!request) return false
-  return checkSync({ kind: 'request', policy, request, credentials: toCaller(subject) }, { facts: new Facts() })
-    .decision.allow
-}
-
-function findExample(wide: Side, narrow: Side, route: Route, deciders: Entry[]): Example | undefined {
-  for (const decider of deciders) {
-    for (const { subject, id } of callersOf(wide.model, decider)) {
-      for (const method of unique([...(route.methods ?? decider.route.methods ?? METHODS)])) {
-        const request = `${method} ${sampleUrl(route, decider.route, id)}`
-        if (allows(wide, request, subject) && !allows(narrow, request, subject)) return { request, subject }
-      }
+function describeGate(gate: Gate): string {
+  switch (gate.kind) {
+    case 'anyone':
+      return 'anyone'
+    case 'authenticated':
+      return 'anyone with a token'
+    case 's3':
+      return 'whoever has the S3 permission'
+    case 'roles':
+      return `the roles ${gate.roles.map(quote).join(', ')}`
+    case 'action': {
+      const resource = gate.resourceId ? ` on ${quote(spell(gate.resourceId))}` : ''
+      return `whoever may ${quote(gate.action.spelled)}${resource}`
     }
   }
-  return undefined
 }
 
-/** Some who might pass a route, each perhaps with the id of a resource that they may have. */
-function* callersOf(
-  policy: Policy,
-  { route: { gate, when }, passing }: Entry,
-): Generator<{ subject?: Subject; id?: string }> {
-  yield {}
-  const witness = (holder: Entry['passing'][number]): Witness => {
-    const made = new Witness(policy, 0, holder)
-    made.satisfy(when)
-    return made
+/** Tells whether the narrow side's route is known to let through every request that the wide side's route does. */
+function isCoveredBy(wideRoute: IndexedRoute, narrowRoute: IndexedRoute, implies: ImplicationTest): boolean {
+  const wide = wideRoute.route
+  const narrow = narrowRoute.route
+  if (wide.encodedSlashes && !narrow.encodedSlashes) return false
+  if (!implies(wide.when, narrow.when)) return false
+
+  // Conditions and permissions see the path's parameters and the project, so both routes must read those alike.
+  const readsRequest = narrow.when.length > 0 || narrow.gate.kind === 'action' || narrow.gate.kind === 's3'
+  if (readsRequest && !isSame([narrow.project, narrow.segments], [wide.project, wide.segments])) return false
+
+  if (narrow.gate.kind === 'anyone') return true
+  if (wide.gate.kind === 'anyone') return false
+  if (wide.anonymous && !narrow.anonymous) return false
+  if (wide.anonymous && narrow.gate.kind !== wide.gate.kind) return false
+  if (narrow.gate.kind === 'authenticated') return true
+  if (narrow.gate.kind === 'roles') {
+    if (wide.gate.kind !== 'roles') return false
+    return wideRoute.admitted.every((holder) => narrowRoute.admitted.some((other) => isSame(other, holder)))
   }
-  for (const holder of [{}, ...passing]) yield { subject: witness(holder).subject }
-  const key = gate.kind === 'action' ? gate.action.key : gate.kind === 's3' ? 's3:' : undefined
-  const grants = policy.roles.flatMap((role) => grantsOfRoles([role]).map((grant) => ({ role: role.name, grant })))
-  const fitting = grants.filter(
-    ({ grant }) => key !== undefined && (grant.action.key.startsWith(key) || actionCovers(grant.action.key, key)),
-  )
-  const [prefix] = gate.kind === 'action' ? (gate.resourceId ?? []) : []
-  const isNear = ({ grant }: (typeof grants)[number]): number =>
-    Number(typeof prefix === 'string' && spell(grant.pattern ?? []).startsWith(prefix))
-  for (const { role, grant } of fitting.sort((a, b) => isNear(b) - isNear(a)).slice(0, MOST.grants)) {
-    const made = witness({ role })
-    yield { subject: made.question(grant).subject, id: made.resource.id }
-  }
+  return isSame(toComparableGate(narrow.gate), toComparableGate(wide.gate))
 }
 
-/** An address that fits both routes if any does, with parameters that make `decider` ask about `id` where it can. */
-function sampleUrl(route: Route, decider: Route, id: string | undefined): string {
-  const { gate } = decider
-  const template = gate.kind === 'action' ? (gate.resourceId ?? []) : []
-  const names = template.flatMap((part) => (typeof part === 'string' ? [] : ['name' in part ? part.name : '']))
-  const reader = new RegExp(
-    `^${template.map((part) => (typeof part === 'string' ? part.replace(/\W/g, '\\$&') : '(.+?)')).join('')}$`,
-    's',
-  )
-  const values = reader.exec(id ?? '')?.slice(1) ?? []
-  const longest = route.segments.length > decider.segments.length ? route : decider
-  const path = longest.segments.map((fallback, index) => {
-    const [own, other = fallback] = [route.segments[index], decider.segments[index]]
-    const literal = [own, other].find((segment) => segment?.kind === 'literal')
-    if (literal?.kind === 'literal') return literal.text
-    return (
-      (other.kind !== 'literal' && values[names.indexOf(other.name)]) ||
-      (gate.kind === 's3' && other.kind === 'rest' && id) ||
-      'example'
-    )
-  })
-  const host = route.host ?? decider.host
-  const origin = host ? `https://${host.wildcard ? 'example.' : ''}${host.name}${host.port ? `:${host.port}` : ''}` : ''
-  return `${origin}/${path
-    .join('/')
-    .split('/')
-    .map((segment) => encodeURIComponent(segment.toWellFormed()))
-    .join('/')}`
+/** Replaces a gate's action with its key, so that two spellings of one action compare as equal. */
+function toComparableGate(gate: Gate): unknown {
+  return gate.kind === 'action' ? { ...gate, action: gate.action.key } : gate
+}
+
+/** Tells whether some request might fit both routes. It ignores hosts, which can only make it say yes too often. */
+function canOverlap(first: Route, second: Route): boolean {
+  return hasCommonMethod(first, second) && canPathsOverlap(first, second)
+}
+
+function hasCommonMethod(first: Route, second: Route): boolean {
+  if (!first.methods || !second.methods) return true
+  const secondMethods = addImpliedHead(second.methods)
+  return addImpliedHead(first.methods).some((method) => secondMethods.includes(method))
+}
+
+/** Adds HEAD to methods that include GET, because a route for GET also matches HEAD. */
+function addImpliedHead(methods: string[]): string[] {
+  return methods.includes('GET') ? [...methods, 'HEAD'] : methods
+}
+
+function canPathsOverlap(first: Route, second: Route): boolean {
+  const length = Math.max(first.segments.length, second.segments.length)
+  for (let index = 0; index < length; index++) {
+    const left = first.segments[index]
+    const right = second.segments[index]
+    if (left?.kind === 'rest' || right?.kind === 'rest') return true
+    if (!left || !right) return false
+    if (left.kind !== 'literal' || right.kind !== 'literal') continue
+    if (looseReading(left.text) !== looseReading(right.text)) return false
+  }
+  return true
 }

@@ -1,20 +1,28 @@
 import { dictionary } from '../../lib/collections.js'
 import type { ExampleBuilder } from '../../policy/conditions/kind.js'
 import { getKind } from '../../policy/conditions/kinds.js'
-import type { Condition, Pattern, Policy } from '../../policy/model.js'
+import type { Condition, Pattern, Policy, Variable } from '../../policy/model.js'
 import type { AnyQuestion, QuestionProject, Resource, Subject } from '../../policy/question.js'
-import type { AtomicGrant, Holder } from './grants.js'
+import type { AtomicGrant } from './grants.js'
+import type { Holder } from './holders.js'
 
-/** What stands for a `*` in each attempt. The number of the attempt also picks among alternatives. */
+/** Each attempt replaces every `*` with one of these texts. */
 const FILLERS = ['example', '', 'x', 'other/example.bin', '0', 'Z-z']
-const VALUE = 'example'
-const USER = 'example-user'
+/** One of these stands for a `?` or a negated character class. */
+const SAMPLE_CHARACTERS = ['x', 'q', '7']
+const SAMPLE_VALUE = 'example'
+const SAMPLE_USER = 'example-user'
+const SAMPLE_BUCKET = 'project-example'
 
-export const ATTEMPTS = FILLERS.map((_, attempt) => attempt)
+/** An attempt's number picks the filler, and also picks among other alternatives. */
+export const ATTEMPTS = [...FILLERS.keys()]
 
-/** Builds the least question for which some patterns and conditions should hold. Only the WASM can say whether they do. */
+/**
+ * Builds the smallest question for which some patterns and conditions should hold.
+ * It is a guess: only the WASM can say whether they do.
+ */
 export class Witness implements ExampleBuilder {
-  readonly subject: Subject = { id: USER }
+  readonly subject: Subject = { id: SAMPLE_USER }
   readonly resource: Resource = {}
   readonly params = dictionary<string>()
   project?: QuestionProject
@@ -26,37 +34,33 @@ export class Witness implements ExampleBuilder {
     this.#attempt = attempt
     if (role !== undefined) this.subject.roles = [role]
     if (group !== undefined) this.subject.groups = [`/${group}`]
-    if (scope) Object.assign(this.resource, { type: scope.type, id: scope.id ?? VALUE })
-    if (projectRole === undefined) return
-    this.project = { id: VALUE, stored: true, role: projectRole, bucket: 'project-example' }
-    this.resource.id = 'project-example/example'
+    if (scope) {
+      this.resource.type = scope.type
+      this.resource.id = scope.id ?? SAMPLE_VALUE
+    }
+    if (projectRole !== undefined) {
+      this.project = { id: SAMPLE_VALUE, stored: true, role: projectRole, bucket: SAMPLE_BUCKET }
+      this.resource.id = `${SAMPLE_BUCKET}/${SAMPLE_VALUE}`
+    }
   }
 
-  question({ action, pattern, conditions }: AtomicGrant): AnyQuestion {
+  /** Changes this witness so that the grant should apply to it, and returns it as a question. */
+  buildQuestion({ action, pattern, conditions }: AtomicGrant): AnyQuestion {
     if (pattern) this.resource.id = this.fill(pattern)
     this.satisfy(conditions)
-    const { subject, resource, params, project } = this
-    return {
-      subject,
-      action: action.spelled.replaceAll('*', FILLERS[this.#attempt] ?? ''),
-      resource,
-      ...(Object.keys(params).length > 0 && { params }),
-      ...(project && { project }),
+
+    const question: AnyQuestion = {
+      subject: this.subject,
+      action: action.spelled.replaceAll('*', this.#filler),
+      resource: this.resource,
     }
+    if (Object.keys(this.params).length > 0) question.params = this.params
+    if (this.project) question.project = this.project
+    return question
   }
 
   fill(pattern: Pattern): string {
-    const toText = (part: Pattern[number]): string => {
-      if (typeof part === 'string') return part
-      if (part.kind === 'any_run') return FILLERS[this.#attempt] ?? ''
-      if (part.kind === 'class' && !part.negated) return String.fromCodePoint(this.pick(part.ranges.flat()) ?? 0)
-      if (part.kind !== 'variable') return this.pick([...'xq7']) ?? ''
-      if (part.source === 'claims') this.subject.claims = { [part.name]: VALUE, ...this.subject.claims }
-      else if (part.source === 'project') this.project ??= { id: VALUE }
-      else if (part.source === 'params') this.params[part.name] = VALUE
-      return part.source === 'subject' ? USER : VALUE
-    }
-    return pattern.map(toText).join('')
+    return pattern.map((part) => this.#fillPart(part)).join('')
   }
 
   satisfy(conditions: Condition[]): void {
@@ -68,11 +72,46 @@ export class Witness implements ExampleBuilder {
   }
 
   setProject(fields: Partial<QuestionProject>): QuestionProject {
-    this.project = { id: VALUE, ...this.project, ...fields }
+    this.project = { id: SAMPLE_VALUE, ...this.project, ...fields }
     return this.project
   }
 
+  /** Picks the last alternative in the first attempt, and the one before it in each further attempt. */
   pick<T>(alternatives: T[]): T | undefined {
-    return alternatives.at(-1 - (this.#attempt % alternatives.length))
+    const stepsFromEnd = this.#attempt % alternatives.length
+    return alternatives.at(-1 - stepsFromEnd)
+  }
+
+  get #filler(): string {
+    return FILLERS[this.#attempt] ?? ''
+  }
+
+  #fillPart(part: Pattern[number]): string {
+    if (typeof part === 'string') return part
+    if (part.kind === 'variable') return this.#fillVariable(part)
+    if (part.kind === 'any_run') return this.#filler
+    if (part.kind === 'class' && !part.negated) {
+      const codePoint = this.pick(part.ranges.flat()) ?? 0
+      return String.fromCodePoint(codePoint)
+    }
+    return this.pick(SAMPLE_CHARACTERS) ?? ''
+  }
+
+  /** Gives a variable a value in the question, and returns the text that stands for it. */
+  #fillVariable(variable: Variable): string {
+    switch (variable.source) {
+      case 'subject':
+        return SAMPLE_USER
+      case 'claims':
+        this.subject.claims = { [variable.name]: SAMPLE_VALUE, ...this.subject.claims }
+        break
+      case 'project':
+        this.project ??= { id: SAMPLE_VALUE }
+        break
+      case 'params':
+        this.params[variable.name] = SAMPLE_VALUE
+        break
+    }
+    return SAMPLE_VALUE
   }
 }

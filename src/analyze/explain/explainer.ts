@@ -7,14 +7,15 @@ import type { Evaluator } from '../../engine/evaluator.js'
 import type { Policy } from '../../policy/model.js'
 import { listCustomRules } from '../../policy/parts.js'
 
-/** A document as its author wrote it, as it decides, and with the module that tries single conditions. */
+/** Everything that is needed to explain the decisions of one document. */
 export interface Explainer {
   model: Policy
   policy: CompiledPolicy
+  /** This module tests single patterns and conditions, which the policy itself only reports on as a whole. */
   probes: Evaluator
 }
 
-/** Compiles the module that tries single conditions. This runs the compiler, so a sidecar keeps the result. */
+/** Compiles a document's `probes` module. This runs the compiler, so a sidecar keeps the result. */
 export async function createExplainer(
   { content, policy }: { content: Bundle; policy: CompiledPolicy },
   model: Policy,

@@ -1,40 +1,62 @@
 import { writeFile } from 'node:fs/promises'
-import type { Files } from '../../compile/bundle/archive.js'
-import { listModules, packBundle } from '../../compile/bundle/bundle.js'
+import type { BuildTools } from '../../compile/build-tools.js'
+import { listModules, type PackOptions, packBundle } from '../../compile/bundle/bundle.js'
 import { signFiles } from '../../compile/bundle/signatures.js'
 import { compileUpload } from '../../compile/compile-upload.js'
 import { extractDocuments, readModel } from '../../compile/read-model.js'
+import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { DEFAULT_OWNER } from '../../settings/reconcile-section.js'
-import { resolveSettings } from '../../settings/resolve.js'
+import { resolveSettings, type Settings } from '../../settings/resolve.js'
 import { createBuildTools, keyText } from '../../sidecar/build-tools.js'
-import { checkLoads, printWarnings } from '../local.js'
+import { requireLoadable } from '../local.js'
+import { printWarnings } from '../output.js'
 
 type Flags = { bundle: string; output?: string; revision?: string; rego?: boolean; s3?: boolean; signingKey?: string }
 
 export async function run(paths: string[], flags: Flags): Promise<undefined> {
-  // `--signing-key` here is a bundle's, and not the setting of that name.
+  // Here `--signing-key` is the key that signs the bundle, and not the setting of the same name.
   const settings = await resolveSettings({ ...flags, signingKey: undefined })
   const tools = createBuildTools({ ...settings, skipVerify: true })
   const source = await readPaths(paths)
   const compiled = await compileUpload(flags.bundle, source, tools)
   const { content, warnings } = compiled
-  await checkLoads(flags.bundle, compiled, tools)
+  await requireLoadable(flags.bundle, compiled, tools)
   printWarnings(warnings)
-  const documents = content.manifest.metadata?.postern ? await extractDocuments(source, tools) : []
+  const isFromDocuments = Boolean(content.manifest.metadata?.postern)
+  const documents = isFromDocuments ? await extractDocuments(source, tools) : []
+
   if (flags.rego) console.log(listModules(content.modules))
-  if (flags.s3) {
-    const { buildProvision } = await import('../../reconcile/provision.js')
-    const owner = settings.sections.reconcile?.owner ?? DEFAULT_OWNER
-    const { roles, leftOut } = buildProvision(await readModel(source, tools), owner)
-    printWarnings(leftOut)
-    console.log(JSON.stringify(Object.assign({}, ...roles.map(({ policies }) => policies)), null, 2))
-  }
-  const output = flags.output ?? (flags.rego || flags.s3 ? undefined : 'bundle.tar.gz')
+  if (flags.s3) await printS3Policies(source, settings, tools)
+
+  const output = chooseOutputFile(flags)
   if (output === undefined) return
-  const { signingAlg: algorithm, scope, verificationKeyId } = settings
-  const key = flags.signingKey && keyText(flags.signingKey, algorithm)
-  const sign = key ? (files: Files) => signFiles(files, { key, algorithm, scope }, verificationKeyId) : undefined
-  await writeFile(output, await packBundle(content, { revision: flags.revision, documents, sign }))
+  const sign = createSigner(flags.signingKey, settings)
+  const archive = await packBundle(content, { revision: flags.revision, documents, sign })
+  await writeFile(output, archive)
   console.error(`wrote ${output}`)
+}
+
+async function printS3Policies(source: SourceFile, settings: Settings, tools: BuildTools): Promise<void> {
+  const { buildProvision } = await import('../../reconcile/provision.js')
+  const owner = settings.sections.reconcile?.owner ?? DEFAULT_OWNER
+  const model = await readModel(source, tools)
+  const { roles, leftOut } = buildProvision(model, owner)
+  printWarnings(leftOut)
+  const policiesByName = Object.assign({}, ...roles.map(({ policies }) => policies))
+  console.log(JSON.stringify(policiesByName, null, 2))
+}
+
+/** Gives the file to write the bundle to. A command that prints something writes one only if it has `--output`. */
+function chooseOutputFile({ output, rego, s3 }: Flags): string | undefined {
+  if (output !== undefined) return output
+  return rego || s3 ? undefined : 'bundle.tar.gz'
+}
+
+function createSigner(signingKey: string | undefined, settings: Settings): PackOptions['sign'] {
+  if (!signingKey) return undefined
+  const { signingAlg: algorithm, scope, verificationKeyId } = settings
+  const key = keyText(signingKey, algorithm)
+  if (!key) return undefined
+  return (files) => signFiles(files, { key, algorithm, scope }, verificationKeyId)
 }

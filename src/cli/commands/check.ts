@@ -5,30 +5,42 @@ import { readPolicy } from '../../policy/read/document.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
-import { checkLoads } from '../local.js'
+import { requireLoadable } from '../local.js'
+import { printResult } from '../output.js'
 
 export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
-  const tools = createBuildTools(await resolveSettings(flags))
+  const settings = await resolveSettings(flags)
+  const tools = createBuildTools(settings)
   const diagnostics: Diagnostic[] = []
-  for (const path of paths) diagnostics.push(...(await problemsOf(path, flags.bundle, tools)))
-  const errors = diagnostics.filter(({ severity }) => severity === 'error').length
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
-  const summary = `${counted(errors, 'error')}, ${counted(diagnostics.length - errors, 'warning')}`
-  console.log(
-    flags.json ? JSON.stringify(diagnostics, null, 2) : [...diagnostics.map(formatDiagnostic), summary].join('\n'),
-  )
-  return errors > 0 ? 1 : 0
+  for (const path of paths) {
+    const problems = await findProblems(path, flags.bundle, tools)
+    diagnostics.push(...problems)
+  }
+
+  const errorCount = diagnostics.filter(({ severity }) => severity === 'error').length
+  const warningCount = diagnostics.length - errorCount
+  const summary = `${formatCount(errorCount, 'error')}, ${formatCount(warningCount, 'warning')}`
+  const lines = [...diagnostics.map(formatDiagnostic), summary]
+  printResult(flags, diagnostics, lines.join('\n'))
+  return errorCount > 0 ? 1 : 0
 }
 
-/** The compiler is needed only for tests, and for Rego that the author wrote. */
-async function problemsOf(path: string, bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
+function formatCount(count: number, noun: string): string {
+  return count === 1 ? `1 ${noun}` : `${count} ${noun}s`
+}
+
+async function findProblems(path: string, bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
   try {
     const source = await readPaths([path])
     const opened = await openUpload(bundle, source, tools)
-    const model = opened.bundle ? undefined : await readPolicy(opened.documents, tools.limits)
-    if (model && !model.policy.custom && model.policy.tests.length === 0) return model.warnings
+    if (!opened.bundle) {
+      const { policy, warnings } = await readPolicy(opened.documents, tools.limits)
+      // A document needs the compiler only for its tests, and for Rego that its author wrote.
+      const needsCompiler = policy.custom !== undefined || policy.tests.length > 0
+      if (!needsCompiler) return warnings
+    }
     const compiled = await compileUpload(bundle, source, tools)
-    await checkLoads(bundle, compiled, tools)
+    await requireLoadable(bundle, compiled, tools)
     return compiled.warnings
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics

@@ -8,12 +8,18 @@ import { isPostgresUrl } from '../../store/location.js'
 import { Store } from '../../store/store.js'
 
 export async function run(from: string, to: string | undefined, flags: JsonObject): Promise<undefined> {
-  if (!isPostgresUrl(from) && !existsSync(join(from, 'postern.db'))) throw new UsageError(`${from} holds no state`)
+  const hasState = isPostgresUrl(from) || existsSync(join(from, 'postern.db'))
+  if (!hasState) throw new UsageError(`${from} holds no state`)
+
   const source = await Store.open(from)
-  const target = await Store.open(to ?? (await resolveSettings(flags)).state).catch(async (error: unknown) => {
-    await source.close()
-    throw error
-  })
-  const counts = await copyState(source, target).finally(() => Promise.all([source.close(), target.close()]))
+  let target: Store | undefined
+  let counts: Record<string, number>
+  try {
+    const targetLocation = to ?? (await resolveSettings(flags)).state
+    target = await Store.open(targetLocation)
+    counts = await copyState(source, target)
+  } finally {
+    await Promise.all([source.close(), target?.close()])
+  }
   console.log(`copied ${counts.revisions} revisions and ${counts.records} records`)
 }

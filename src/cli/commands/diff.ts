@@ -1,42 +1,51 @@
 import { existsSync } from 'node:fs'
+import type { AccessChange } from '../../analyze/diff/change.js'
 import { type DiffInput, diffAccess } from '../../analyze/diff/diff.js'
-import { diffAsMarkdown, diffAsText } from '../../analyze/diff/format.js'
+import { formatDiffAsMarkdown, formatDiffAsText } from '../../analyze/diff/format.js'
+import type { BuildTools } from '../../compile/build-tools.js'
 import { compileDocuments } from '../../compile/compile-upload.js'
 import { extractDocuments, readModel } from '../../compile/read-model.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
-import { bundlePath, Remote, type RemoteFlags } from '../remote.js'
+import { Remote, type RemoteFlags, toBundlePath } from '../remote.js'
 
 type Flags = RemoteFlags & { bundle: string; format: 'text' | 'json' | 'markdown'; failOn?: 'gain' | 'loss' | 'change' }
 
-const REVISION = /^(?:active|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/
+/** Matches `active`, or the UUID of a revision. */
+const REVISION_NAME = /^(?:active|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/
 
-export async function run(before: string, after: string, flags: Flags): Promise<number> {
-  const tools = createBuildTools(await resolveSettings(flags))
-  const compile = async (name: string): Promise<DiffInput> => {
-    const source = await sourceOf(name, flags)
-    const { content } = await compileDocuments(flags.bundle, await extractDocuments(source, tools), tools)
-    return { content, model: await readModel(source, tools) }
-  }
-  const changes = await diffAccess(await compile(before), await compile(after), tools.engine.evalTimeout)
-  const format = flags.json ? 'json' : flags.format
-  console.log(
-    format === 'json'
-      ? JSON.stringify({ changes }, null, 2)
-      : format === 'markdown'
-        ? diffAsMarkdown(changes)
-        : diffAsText(changes),
-  )
-  return changes.some(({ direction }) => flags.failOn === direction || flags.failOn === 'change') ? 1 : 0
+export async function run(oldName: string, newName: string, flags: Flags): Promise<number> {
+  const settings = await resolveSettings(flags)
+  const tools = createBuildTools(settings)
+  const before = await compileDiffInput(oldName, flags, tools)
+  const after = await compileDiffInput(newName, flags, tools)
+  const changes = await diffAccess(before, after, tools.engine.evalTimeout)
+  console.log(formatChanges(changes, flags))
+
+  const shouldFail = changes.some(({ direction }) => flags.failOn === direction || flags.failOn === 'change')
+  return shouldFail ? 1 : 0
 }
 
-async function sourceOf(name: string, flags: Flags): Promise<SourceFile> {
-  if (existsSync(name) || !REVISION.test(name)) return readPaths([name])
-  const { body } = await (await Remote.connect(flags)).send(
-    'GET',
-    `${bundlePath(flags.bundle)}/revisions/${name}/source`,
-  )
-  return { name, bytes: body }
+async function compileDiffInput(name: string, flags: Flags, tools: BuildTools): Promise<DiffInput> {
+  const source = await readSource(name, flags)
+  const documents = await extractDocuments(source, tools)
+  const { content } = await compileDocuments(flags.bundle, documents, tools)
+  const model = await readModel(source, tools)
+  return { content, model }
+}
+
+/** Reads a path, or downloads a revision from the sidecar. A file wins over a revision of the same name. */
+async function readSource(name: string, flags: Flags): Promise<SourceFile> {
+  if (existsSync(name) || !REVISION_NAME.test(name)) return readPaths([name])
+  const remote = await Remote.connect(flags)
+  const answer = await remote.send('GET', `${toBundlePath(flags.bundle)}/revisions/${name}/source`)
+  return { name, bytes: answer.body }
+}
+
+function formatChanges(changes: AccessChange[], { json, format }: Flags): string {
+  if (json || format === 'json') return JSON.stringify({ changes }, null, 2)
+  if (format === 'markdown') return formatDiffAsMarkdown(changes)
+  return formatDiffAsText(changes)
 }

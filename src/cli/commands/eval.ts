@@ -1,4 +1,5 @@
-import type { Step } from '../../analyze/explain/explain.js'
+import type { Step } from '../../analyze/explain/step.js'
+import type { BuildTools } from '../../compile/build-tools.js'
 import { toCaller } from '../../decide/caller.js'
 import { check } from '../../decide/check.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
@@ -13,7 +14,7 @@ import type { AnyQuestion, Subject } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { readJsonFile } from '../json-file.js'
-import { openFiles } from '../local.js'
+import { compileFiles, type LocalDocument } from '../local.js'
 import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 
 type Flags = SubjectFlags & {
@@ -27,29 +28,40 @@ type Flags = SubjectFlags & {
   fail?: boolean
 }
 
+const HEADER_LINE = /^([\w-]+):\s*(.*)$/
+
 export async function run(paths: string[], flags: Flags): Promise<number> {
-  if ((flags.input === undefined) === (flags.request === undefined)) {
-    throw new UsageError('give one of --input and --request')
-  }
+  const hasInput = flags.input !== undefined
+  const hasRequest = flags.request !== undefined
+  if (hasInput === hasRequest) throw new UsageError('give one of --input and --request')
   const request = flags.request === undefined ? undefined : parseRequestFlags(flags.request, flags.header ?? [])
-  const tools = createBuildTools(await resolveSettings(flags))
+  const settings = await resolveSettings(flags)
+  const tools = createBuildTools(settings)
   const facts = await readFacts(flags.facts)
-  const document = await openFiles(paths, flags.bundle, tools)
+  const document = await compileFiles(paths, flags.bundle, tools)
 
   const query = await buildQuery(document.policy, request, flags)
   const result = await check(query, { facts })
   if (query.kind === 'question') throwIfFailed(result)
 
-  let steps: Step[] | undefined
-  if (flags.explain) {
-    const { explain } = await import('../../analyze/explain/explain.js')
-    const { createExplainer } = await import('../../analyze/explain/explainer.js')
-    const explainer = await createExplainer(document, await document.readModel(), tools)
-    steps = explain(explainer, query, result).steps
-  }
+  const steps = flags.explain ? await explainResult(document, query, result, tools) : undefined
   const { decision, detail } = result
-  console.log(steps && !flags.json ? formatSteps(result, steps) : stringifyJson({ ...decision, detail, steps }, 2))
+  if (steps && !flags.json) console.log(formatSteps(result, steps))
+  else console.log(stringifyJson({ ...decision, detail, steps }, 2))
   return flags.fail && !decision.allow ? 1 : 0
+}
+
+async function explainResult(
+  document: LocalDocument,
+  query: RequestQuery | QuestionQuery,
+  result: CheckResult,
+  tools: BuildTools,
+): Promise<Step[]> {
+  const { explain } = await import('../../analyze/explain/explain.js')
+  const { createExplainer } = await import('../../analyze/explain/explainer.js')
+  const model = await document.readModel()
+  const explainer = await createExplainer(document, model, tools)
+  return explain(explainer, query, result).steps
 }
 
 async function buildQuery(
@@ -65,22 +77,24 @@ async function buildQuery(
 
 async function readFacts(path: string | undefined): Promise<Facts> {
   const facts = new Facts()
-  const entries = path ? parseFacts(await readJsonFile(path)) : []
-  for (const { type, id, fact } of entries) facts.set(type, id, fact)
+  if (!path) return facts
+  const content = await readJsonFile(path)
+  for (const { type, id, fact } of parseFacts(content)) facts.set(type, id, fact)
   return facts
 }
 
-/** The file holds a question, or the body of a Data API request. */
+/** Reads a file that holds a question, or the body of a Data API request with the question under `input`. */
 async function readQuestion(path: string): Promise<AnyQuestion> {
   const content = await readJsonFile(path)
-  const isBare = member(content, 'action') !== undefined
-  const question = isBare ? content : (member(content, 'input') ?? content)
+  const isBareQuestion = member(content, 'action') !== undefined
+  const question = isBareQuestion ? content : (member(content, 'input') ?? content)
   if (!isObject(question)) throw new UsageError(`${path} must hold a question: an object with an \`action\``)
   return question
 }
 
 function parseSubjectFlags(flags: SubjectFlags): Subject | undefined {
-  if (!(flags.subject ?? flags.role ?? flags.group ?? flags.claim)) return undefined
+  const firstSubjectFlag = flags.subject ?? flags.role ?? flags.group ?? flags.claim
+  if (!firstSubjectFlag) return undefined
   return { id: flags.subject, roles: flags.role, groups: flags.group, claims: parseClaimFlags(flags) }
 }
 
@@ -88,7 +102,7 @@ function parseRequestFlags(line: string, headers: string[]): HttpRequest {
   const request = parseRequestLine(line)
   if (!request) throw new UsageError(`--request must look like 'GET /orders/7', not ${JSON.stringify(line)}`)
   const rawHeaders = headers.flatMap((header) => {
-    const [, name, value = ''] = /^([\w-]+):\s*(.*)$/.exec(header) ?? []
+    const [, name, value = ''] = HEADER_LINE.exec(header) ?? []
     if (name === undefined) throw new UsageError(`--header must be 'Name: value', not ${JSON.stringify(header)}`)
     return [name, value]
   })

@@ -9,65 +9,98 @@ import { readPolicy } from '../../policy/read/document.js'
 import { readJsonFile } from '../json-file.js'
 import { Remote, type RemoteFlags } from '../remote.js'
 
-const named = z.object({
+type Flags = RemoteFlags & { output?: string; projects: boolean }
+
+const namedSchema = z.object({
   name: z.string(),
   description: z
     .string()
     .nullish()
     .transform((text) => text ?? undefined),
 })
-const READ = ['s3:GetBucketLocation', 's3:GetObject', 's3:ListBucket']
-/** What Kaapana's own storage policies allow, by the claim that names them. */
-const S3_ACTIONS = new Map(
-  Object.entries({ read_project: READ, admin_project: [...READ, 's3:PutObject', 's3:DeleteObject'] }),
-)
+const rightSchema = namedSchema.extend({ claim_key: z.string(), claim_value: z.string() })
+const roleRightsSchema = z.object({ role: z.string(), rights: z.array(z.string()) })
+const softwareSchema = z.object({ software_uuid: z.string() })
 
-/** Reads Kaapana's five initial-data files. Rights and roles become a document; projects that are new are created. */
-export async function run(
-  folder: string,
-  flags: RemoteFlags & { output?: string; projects: boolean },
-): Promise<undefined> {
-  const read = async <T>(name: string, item: z.ZodType<T>): Promise<T[]> =>
-    validate(z.array(item), await readJsonFile(join(folder, name)), name)
-  const rights = await read('initial_rights.json', named.extend({ claim_key: z.string(), claim_value: z.string() }))
-  const roles = await read('initial_roles.json', named)
-  const mapping = await read(
-    'initial_roles_rights_mapping.json',
-    z.object({ role: z.string(), rights: z.array(z.string()) }),
-  )
-  const projects = await read('initial_projects.json', named)
-  const software = (await read('default_software.json', z.object({ software_uuid: z.string() }))).map(
-    (one) => one.software_uuid,
-  )
-
-  const stray = mapping.find(({ role }) => !roles.some(({ name }) => name === role))
-  if (stray)
-    throw new InvalidParameterError(
-      `the mapping names the role ${quote(stray.role)}, which initial_roles.json does not have`,
-    )
-  const sections = {
-    rights: rights.map((right) => ({
-      ...right,
-      s3: right.claim_key === 'policy' ? S3_ACTIONS.get(right.claim_value) : undefined,
-    })),
-    project_roles: roles.map((role) => ({
-      ...role,
-      rights: mapping.filter((one) => one.role === role.name).flatMap((one) => one.rights),
-    })),
-  }
-  const document = stringify(sections, { aliasDuplicateObjects: false })
-  await readPolicy([{ name: flags.output ?? 'rights.yaml', bytes: Buffer.from(document) }])
-  if (flags.output) await writeFile(flags.output, document, { flag: 'wx' })
-  else process.stdout.write(document)
-  if (flags.projects) await createProjects(await Remote.connect(flags), projects, software)
-  console.error(`For later projects, serve with POSTERN_DEFAULT_SOFTWARE=${software.join(',')}`)
+/** The content of Kaapana's five initial-data files. */
+interface InitialData {
+  rights: z.output<typeof rightSchema>[]
+  roles: z.output<typeof namedSchema>[]
+  roleRights: z.output<typeof roleRightsSchema>[]
+  projects: z.output<typeof namedSchema>[]
+  softwareIds: string[]
 }
 
-async function createProjects(remote: Remote, projects: z.output<typeof named>[], software: string[]): Promise<void> {
-  const existing = new Set((await remote.list<{ name: string }>('/v1/projects')).map(({ name }) => name))
-  for (const project of projects.filter(({ name }) => !existing.has(name))) {
-    const { id } = await remote.json<{ id: string }>('POST', '/v1/projects', project)
-    for (const one of software) await remote.send('PUT', `/v1/projects/${id}/software/${encodeURIComponent(one)}`)
+const S3_READ_ACTIONS = ['s3:GetBucketLocation', 's3:GetObject', 's3:ListBucket']
+/** Kaapana's own storage policies allow these actions. Each is named by a value of the `policy` claim. */
+const S3_ACTIONS = new Map([
+  ['read_project', S3_READ_ACTIONS],
+  ['admin_project', [...S3_READ_ACTIONS, 's3:PutObject', 's3:DeleteObject']],
+])
+
+/** Imports Kaapana's initial data. Its rights and roles become a document, and its new projects are created. */
+export async function run(folder: string, flags: Flags): Promise<undefined> {
+  const data = await readInitialData(folder)
+  requireKnownRoles(data)
+  const document = buildDocument(data)
+  // Reading the document throws if it is not a valid policy, before anything has been written.
+  await readPolicy([{ name: flags.output ?? 'rights.yaml', bytes: Buffer.from(document) }])
+
+  if (flags.output) await writeFile(flags.output, document, { flag: 'wx' })
+  else process.stdout.write(document)
+
+  if (flags.projects) {
+    const remote = await Remote.connect(flags)
+    await createMissingProjects(remote, data)
+  }
+  console.error(`For later projects, serve with POSTERN_DEFAULT_SOFTWARE=${data.softwareIds.join(',')}`)
+}
+
+async function readInitialData(folder: string): Promise<InitialData> {
+  const rights = await readList(folder, 'initial_rights.json', rightSchema)
+  const roles = await readList(folder, 'initial_roles.json', namedSchema)
+  const roleRights = await readList(folder, 'initial_roles_rights_mapping.json', roleRightsSchema)
+  const projects = await readList(folder, 'initial_projects.json', namedSchema)
+  const software = await readList(folder, 'default_software.json', softwareSchema)
+  const softwareIds = software.map(({ software_uuid }) => software_uuid)
+  return { rights, roles, roleRights, projects, softwareIds }
+}
+
+async function readList<T>(folder: string, fileName: string, itemSchema: z.ZodType<T>): Promise<T[]> {
+  const content = await readJsonFile(join(folder, fileName))
+  return validate(z.array(itemSchema), content, fileName)
+}
+
+function requireKnownRoles({ roles, roleRights }: InitialData): void {
+  const knownRoles = new Set(roles.map(({ name }) => name))
+  for (const { role } of roleRights) {
+    if (knownRoles.has(role)) continue
+    throw new InvalidParameterError(`the mapping names the role ${quote(role)}, which initial_roles.json does not have`)
+  }
+}
+
+/** Builds the YAML text of a document with the sections `rights` and `project_roles`. */
+function buildDocument(data: InitialData): string {
+  const rights = data.rights.map((right) => {
+    const s3 = right.claim_key === 'policy' ? S3_ACTIONS.get(right.claim_value) : undefined
+    return { ...right, s3 }
+  })
+  const projectRoles = data.roles.map((role) => {
+    const mappings = data.roleRights.filter((mapping) => mapping.role === role.name)
+    return { ...role, rights: mappings.flatMap((mapping) => mapping.rights) }
+  })
+  return stringify({ rights, project_roles: projectRoles }, { aliasDuplicateObjects: false })
+}
+
+async function createMissingProjects(remote: Remote, { projects, softwareIds }: InitialData): Promise<void> {
+  const existing = await remote.list<{ name: string }>('/v1/projects')
+  const existingNames = new Set(existing.map(({ name }) => name))
+  for (const project of projects) {
+    if (existingNames.has(project.name)) continue
+    const { id } = await remote.sendJson<{ id: string }>('POST', '/v1/projects', project)
+    for (const softwareId of softwareIds) {
+      await remote.send('PUT', `/v1/projects/${id}/software/${encodeURIComponent(softwareId)}`)
+    }
     console.error(`created the project ${project.name}`)
   }
 }

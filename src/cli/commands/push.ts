@@ -1,31 +1,37 @@
 import type { AccessChange } from '../../analyze/diff/change.js'
-import { diffAsText } from '../../analyze/diff/format.js'
+import { formatDiffAsText } from '../../analyze/diff/format.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import type { Revision } from '../../store/revisions.js'
-import { printWarnings } from '../local.js'
-import { bundlePath, parse, Remote, type RemoteFlags, report } from '../remote.js'
+import { printResult, printWarnings } from '../output.js'
+import { parseAnswer, Remote, type RemoteFlags, toBundlePath } from '../remote.js'
 
 type Flags = RemoteFlags & { bundle: string; dryRun?: boolean; shadow?: boolean; ifMatch?: string }
+
+/** A dry run's answer also has the changes in access, or the reason why they could not be listed. */
+type UploadResult = Revision & { changes?: AccessChange[]; no_diff?: string }
+
+const MAX_POLICY_NAME_LENGTH = 255
 
 export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const { name, bytes } = await readPaths(paths)
   const remote = await Remote.connect(flags)
-  const query = new URLSearchParams({
-    policy_name: name.slice(-255),
-    ...(flags.dryRun && { dry_run: 'true' }),
-    ...(flags.shadow && { shadow: 'true' }),
-  })
+  const query = new URLSearchParams({ policy_name: name.slice(-MAX_POLICY_NAME_LENGTH) })
+  if (flags.dryRun) query.set('dry_run', 'true')
+  if (flags.shadow) query.set('shadow', 'true')
   const headers = flags.ifMatch === undefined ? undefined : { 'if-match': `"${flags.ifMatch}"` }
-  const answer = await remote.send('PUT', `${bundlePath(flags.bundle)}?${query}`, { body: bytes, headers })
-  const revision = parse(answer) as Revision & { changes?: AccessChange[]; no_diff?: string }
-  printWarnings(revision.warnings)
-  const diff = revision.changes ? diffAsText(revision.changes) : `No diff: ${revision.no_diff}`
-  const served = flags.shadow
-    ? 'it runs as a shadow'
-    : `revision ${revision.id} is ${answer.status === 201 ? 'now' : 'already'} active`
-  report(
-    flags,
-    revision,
-    flags.dryRun ? `${diff}\n${flags.bundle}: it would be accepted; nothing was stored` : `${flags.bundle}: ${served}`,
-  )
+
+  const answer = await remote.send('PUT', `${toBundlePath(flags.bundle)}?${query}`, { body: bytes, headers })
+  const result = parseAnswer(answer) as UploadResult
+  printWarnings(result.warnings)
+  printResult(flags, result, describeUpload(result, answer.status, flags))
+}
+
+function describeUpload(result: UploadResult, status: number, { bundle, dryRun, shadow }: Flags): string {
+  if (dryRun) {
+    const diff = result.changes ? formatDiffAsText(result.changes) : `No diff: ${result.no_diff}`
+    return `${diff}\n${bundle}: it would be accepted; nothing was stored`
+  }
+  if (shadow) return `${bundle}: it runs as a shadow`
+  const isNewRevision = status === 201
+  return `${bundle}: revision ${result.id} is ${isNewRevision ? 'now' : 'already'} active`
 }

@@ -2,49 +2,63 @@ import { UsageError } from '../../lib/errors.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { type Change, formatAddress, type Plan } from '../../reconcile/plan.js'
 import type { Report } from '../../reconcile/reconciler.js'
-import { printWarnings } from '../local.js'
-import { parse, Remote, type RemoteFlags, report } from '../remote.js'
+import { printResult, printWarnings } from '../output.js'
+import { parseAnswer, Remote, type RemoteFlags } from '../remote.js'
 
+type Flags = RemoteFlags & { plan?: boolean }
+
+/** What one driver planned or applied, or the error that stopped it. */
 type Outcome = Partial<Plan> & { error?: string }
 
 const SIGNS = { create: '+', update: '~', adopt: '~', delete: '-' }
 
-export async function run(paths: string[], flags: RemoteFlags & { plan?: boolean }): Promise<number> {
+export async function run(paths: string[], flags: Flags): Promise<number> {
   if (paths.length > 0 && !flags.plan) throw new UsageError('a file goes with --plan; `postern push` uploads it')
-  const source = paths.length > 0 ? await readPaths(paths) : undefined
-  const query = new URLSearchParams({
-    dry_run: String(flags.plan ?? false),
-    ...(source && { policy_name: source.name }),
-  })
-  const answer = parse(
-    await (await Remote.connect(flags)).send('POST', `/v1/reconcile?${query}`, { body: source?.bytes }),
-  ) as Report<Outcome>
-  printWarnings(answer.left_out)
-  const outcomes = Object.entries(answer.drivers)
-  const changes = outcomes.flatMap(([, outcome]) => outcome.changes ?? [])
-  const [added, changed, destroyed] = ['+', '~', '-'].map(
-    (sign) => changes.filter(({ action }) => SIGNS[action] === sign).length,
-  )
-  const hasFailed = outcomes.some(([, { error }]) => error)
-  const counts = `${added} to add, ${changed} to change, ${destroyed} to destroy.`
-  const summary = hasFailed
-    ? 'Not every driver finished.'
-    : flags.plan
-      ? `Plan: ${counts}`
-      : `Applied: ${added} added, ${changed} changed, ${destroyed} destroyed.`
-  report(flags, answer, [...outcomes.map(([name, outcome]) => section(name, outcome)), summary].join('\n\n'))
+  const report = await requestReconciliation(paths, flags)
+  printWarnings(report.left_out)
+
+  const outcomes = Object.values(report.drivers)
+  const hasFailed = outcomes.some(({ error }) => error)
+  const sections = Object.entries(report.drivers).map(([driver, outcome]) => formatOutcome(driver, outcome))
+  const summary = hasFailed ? 'Not every driver finished.' : summarizeOutcomes(outcomes, flags)
+  printResult(flags, report, [...sections, summary].join('\n\n'))
   return hasFailed ? 1 : 0
 }
 
-function section(name: string, { changes = [], notes = [], error }: Outcome): string {
-  const lines = [...changes.flatMap(linesOf), ...notes.map((note) => `# ${note}`), ...(error ? [`! ${error}`] : [])]
-  return [`${name}:`, ...(lines.length > 0 ? lines : ['no changes']).map((line) => `  ${line}`)].join('\n')
+async function requestReconciliation(paths: string[], flags: Flags): Promise<Report<Outcome>> {
+  const source = paths.length > 0 ? await readPaths(paths) : undefined
+  const query = new URLSearchParams({ dry_run: String(flags.plan ?? false) })
+  if (source) query.set('policy_name', source.name)
+  const remote = await Remote.connect(flags)
+  const answer = await remote.send('POST', `/v1/reconcile?${query}`, { body: source?.bytes })
+  return parseAnswer(answer) as Report<Outcome>
 }
 
-function linesOf(change: Change): string[] {
+function summarizeOutcomes(outcomes: Outcome[], { plan }: Flags): string {
+  const changes = outcomes.flatMap((outcome) => outcome.changes ?? [])
+  const added = changes.filter(({ action }) => action === 'create').length
+  const changed = changes.filter(isModification).length
+  const destroyed = changes.filter(({ action }) => action === 'delete').length
+  if (plan) return `Plan: ${added} to add, ${changed} to change, ${destroyed} to destroy.`
+  return `Applied: ${added} added, ${changed} changed, ${destroyed} destroyed.`
+}
+
+function isModification({ action }: Change): boolean {
+  return action === 'update' || action === 'adopt'
+}
+
+function formatOutcome(driver: string, { changes = [], notes = [], error }: Outcome): string {
+  const lines = changes.flatMap(formatChange)
+  for (const note of notes) lines.push(`# ${note}`)
+  if (error) lines.push(`! ${error}`)
+  if (lines.length === 0) lines.push('no changes')
+  return [`${driver}:`, ...lines.map((line) => `  ${line}`)].join('\n')
+}
+
+function formatChange(change: Change): string[] {
   const { action, before, spec } = change
-  const heading = `${SIGNS[action]} ${formatAddress(change)}${action === 'adopt' ? ' (adopted)' : ''}`
-  return SIGNS[action] === '~'
-    ? [heading, `    - ${JSON.stringify(before)}`, `    + ${JSON.stringify(spec)}`]
-    : [heading]
+  const suffix = action === 'adopt' ? ' (adopted)' : ''
+  const heading = `${SIGNS[action]} ${formatAddress(change)}${suffix}`
+  if (!isModification(change)) return [heading]
+  return [heading, `    - ${JSON.stringify(before)}`, `    + ${JSON.stringify(spec)}`]
 }

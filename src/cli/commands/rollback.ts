@@ -1,17 +1,28 @@
 import { NotFoundError } from '../../lib/errors.js'
 import type { Revision } from '../../store/revisions.js'
-import { bundlePath, parse, Remote, type RemoteFlags, report } from '../remote.js'
+import { printResult } from '../output.js'
+import { parseAnswer, Remote, type RemoteFlags, toBundlePath } from '../remote.js'
+
+interface RollbackTarget {
+  id: string
+  headers?: Record<string, string>
+}
 
 export async function run(id: string | undefined, flags: RemoteFlags & { bundle: string }): Promise<undefined> {
   const remote = await Remote.connect(flags)
-  const path = `${bundlePath(flags.bundle)}/revisions`
-  const [active, previous] = id === undefined ? await remote.list<Revision>(path, 2) : []
-  const target = id ?? previous?.id
-  if (target === undefined) throw new NotFoundError('there is no earlier revision')
-  // "The one before" means something else if another upload has come in between.
-  const headers = active && { 'if-match': `"${active.id}"` }
-  const revision = parse(
-    await remote.send('POST', `${path}/${encodeURIComponent(target)}/rollback`, { headers }),
-  ) as Revision
-  report(flags, revision, `${flags.bundle}: revision ${revision.id} is now active, with the content of ${target}`)
+  const revisionsPath = `${toBundlePath(flags.bundle)}/revisions`
+  const target: RollbackTarget = id === undefined ? await findPreviousRevision(remote, revisionsPath) : { id }
+
+  const path = `${revisionsPath}/${encodeURIComponent(target.id)}/rollback`
+  const answer = await remote.send('POST', path, { headers: target.headers })
+  const revision = parseAnswer(answer) as Revision
+  const text = `${flags.bundle}: revision ${revision.id} is now active, with the content of ${target.id}`
+  printResult(flags, revision, text)
+}
+
+async function findPreviousRevision(remote: Remote, revisionsPath: string): Promise<RollbackTarget> {
+  const [active, previous] = await remote.list<Revision>(revisionsPath, 2)
+  if (!active || !previous) throw new NotFoundError('there is no earlier revision')
+  // If another upload comes in between, this is no longer the previous revision, and the rollback must fail.
+  return { id: previous.id, headers: { 'if-match': `"${active.id}"` } }
 }

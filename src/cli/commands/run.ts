@@ -19,57 +19,84 @@ interface Flags extends JsonObject {
   authorization?: string
 }
 
-/** `opa run --server`, so that a pod changes only its image. */
+const ARCHIVE_EXTENSION = /\.(?:tar\.gz|tgz)$/
+/** Matches each character that a bundle's name cannot have, or cannot start with. */
+const INVALID_IN_BUNDLE_NAME = /[^\w.-]|^\W/g
+
+/** Serves with the arguments of `opa run --server`, so that a pod has to change only its image. */
 export async function run(args: string[], flags: Flags): Promise<undefined> {
+  requireSupportedFlags(flags)
+  const urls = args.filter(isHttpUrl)
+  const paths = args.filter((arg) => !isHttpUrl(arg))
+  const settings = await resolveSettings({
+    ...flags,
+    config: flags.configFile ?? flags.config,
+    set: [...(flags.set ?? []), ...urls.flatMap(toConfigOverrides)],
+  })
+  const files = toFileSources(paths, flags, settings)
+  await serve({ files, exclusive: true }, chooseStateLocation(settings))
+}
+
+function requireSupportedFlags(flags: Flags): void {
   if (!flags.server) throw new UsageError('`run` needs --server: Postern has no REPL')
   for (const name of ['authentication', 'authorization'] as const) {
-    if ((flags[name] ?? 'off') === 'off') continue
+    const mode = flags[name] ?? 'off'
+    if (mode === 'off') continue
     throw new UsageError(
       `--${name} is not supported, and would not protect anything: set POSTERN_ADMIN_TOKEN and POSTERN_CLIENT_TOKEN`,
     )
   }
-  if (flags.tlsCaCertFile)
+  if (flags.tlsCaCertFile) {
     throw new UsageError('--tls-ca-cert-file is not supported: Postern does not check client certificates')
-  const remote = args.filter(isHttpUrl).flatMap((url, index) => {
-    const { origin, pathname, search } = new URL(url)
-    const name = `cli${index + 1}`
-    return [
-      `services.${name}.url=${origin}`,
-      `bundles.${name}.service=${name}`,
-      `bundles.${name}.resource=${pathname}${search}`,
-    ]
-  })
-  const settings = await resolveSettings({
-    ...flags,
-    config: flags.configFile ?? flags.config,
-    set: [...(flags.set ?? []), ...remote],
-  })
-  const paths = args.filter((arg) => !isHttpUrl(arg))
-  await serve({ files: fileSources(paths, flags, settings), exclusive: true }, withState(settings))
+  }
 }
 
-function fileSources(paths: string[], { bundle: areBundles, ignore }: Flags, { sections }: Settings): FileSource[] {
-  const isBundle = (path: string): boolean => areBundles || /\.(?:tar\.gz|tgz)$/.test(path)
-  const loose = paths.filter((path) => !isBundle(path))
-  const sources: FileSource[] = loose.length > 0 ? [{ bundle: 'files', paths: loose, as: 'loose', ignore }] : []
-  for (const path of paths.filter(isBundle)) {
-    const name = basename(resolve(path)).replace(/[^\w.-]|^\W/g, '_')
-    sources.push({
-      bundle: sources.some(({ bundle }) => bundle === name) ? `${name}-${sources.length}` : name,
-      paths: [path],
-      as: 'bundle',
-      ignore,
-    })
+/** Converts a bundle's URL to the `--set` values that configure a service and a bundle for it. */
+function toConfigOverrides(url: string, index: number): string[] {
+  const { origin, pathname, search } = new URL(url)
+  const name = `cli${index + 1}`
+  return [
+    `services.${name}.url=${origin}`,
+    `bundles.${name}.service=${name}`,
+    `bundles.${name}.resource=${pathname}${search}`,
+  ]
+}
+
+/** Makes one source of all loose files together, and one source of each bundle. */
+function toFileSources(paths: string[], flags: Flags, { sections }: Settings): FileSource[] {
+  const { ignore } = flags
+  const isBundle = (path: string): boolean => flags.bundle || ARCHIVE_EXTENSION.test(path)
+  const bundlePaths = paths.filter(isBundle)
+  const loosePaths = paths.filter((path) => !isBundle(path))
+
+  const sources: FileSource[] = []
+  if (loosePaths.length > 0) sources.push({ bundle: 'files', paths: loosePaths, as: 'loose', ignore })
+  for (const path of bundlePaths) {
+    sources.push({ bundle: chooseBundleName(path, sources), paths: [path], as: 'bundle', ignore })
   }
+
+  // The proxy routes ask the default bundle when they name none, so the first source takes that name if it is free.
   const [first] = sources
-  // The proxy routes ask this bundle when they name none.
-  if (first && !sections.bundles?.[DEFAULT_BUNDLE] && !sources.some(({ bundle }) => bundle === DEFAULT_BUNDLE))
-    first.bundle = DEFAULT_BUNDLE
+  const hasDefaultBundle = Boolean(sections.bundles?.[DEFAULT_BUNDLE]) || hasBundle(sources, DEFAULT_BUNDLE)
+  if (first && !hasDefaultBundle) first.bundle = DEFAULT_BUNDLE
   return sources
 }
 
-/** OPA needs no folder to write to, so its pod may have none. */
-function withState(settings: Settings): Settings {
+/** Names a bundle after its file or folder, and adds a number if an earlier source has that name. */
+function chooseBundleName(path: string, earlierSources: FileSource[]): string {
+  const name = basename(resolve(path)).replace(INVALID_IN_BUNDLE_NAME, '_')
+  return hasBundle(earlierSources, name) ? `${name}-${earlierSources.length}` : name
+}
+
+function hasBundle(sources: FileSource[], name: string): boolean {
+  return sources.some(({ bundle }) => bundle === name)
+}
+
+/**
+ * Returns the settings with a `state` that can be used. OPA needs no folder to write to, so its pod may have none.
+ * The state is then kept in memory.
+ */
+function chooseStateLocation(settings: Settings): Settings {
   if (settings.state !== DEFAULT_STATE) return settings
   const { persistence_directory: folder } = settings.sections
   if (folder) return { ...settings, state: join(folder, 'postern') }

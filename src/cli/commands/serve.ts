@@ -9,37 +9,44 @@ import { type Sidecar, startSidecar } from '../../sidecar/start.js'
 import { findStateFolder } from '../../store/location.js'
 
 export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
-  await serve(toSources(paths), await resolveSettings(flags))
+  const sources = toSources(paths)
+  const settings = await resolveSettings(flags)
+  await serve(sources, settings)
 }
 
 /** Serves until a signal, and then stops in order: wait, stop listening, drain, close the store. */
 export async function serve(sources: Sources, settings: Settings): Promise<void> {
-  // A decision leaves only short-lived garbage. A young generation that stays small holds 30 MiB less, and stays in cache.
+  // A decision leaves only short-lived garbage, so V8's young generation can stay small.
+  // That saves 30 MiB, and keeps it in the CPU's cache.
   setFlagsFromString('--semi-space-growth-factor=1')
   const log = createLogger(settings.logLevel)
   const sidecar = await startSidecar(sources, settings, log)
-  const stopped = nextSignal()
+  const firstSignal = waitForSignal()
   log.info({ urls: sidecar.urls, version: VERSION }, 'listening')
-  if (sidecar.dev) console.log(devBanner(sidecar, settings))
-  log.info({ signal: await stopped }, 'stopping')
-  // A proxy goes on sending for a while after an orchestrator has told the sidecar to stop. A second signal cuts it short.
-  await Promise.race([sleep(settings.shutdownWaitPeriod * 1000), nextSignal()])
+  if (sidecar.dev) console.log(formatDevBanner(sidecar, settings))
+
+  const signal = await firstSignal
+  log.info({ signal }, 'stopping')
+  // A proxy goes on sending for a while after an orchestrator has told the sidecar to stop.
+  // A second signal cuts the wait short.
+  await Promise.race([sleep(settings.shutdownWaitPeriod * 1000), waitForSignal()])
   await sidecar.close()
   log.info('stopped')
-  // A call to a provider that never answers must not keep the process.
+  // A call to a provider that never answers must not keep the process alive.
   process.exit(0)
 }
 
-function nextSignal(): Promise<string> {
+function waitForSignal(): Promise<string> {
   return new Promise((resolve) => {
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal))
   })
 }
 
-function devBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): string {
+function formatDevBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): string {
+  const shownToken = adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'
   return [
     `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
-    `  admin token:  ${adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'}`,
+    `  admin token:  ${shownToken}`,
     `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
     `  make a token: postern token --state ${findStateFolder(state)} --role ROLE`,
   ].join('\n')

@@ -1,38 +1,72 @@
 import { writeFile } from 'node:fs/promises'
 import { runTests, type TestResult } from '../../decide/run-tests.js'
+import type { Policy } from '../../policy/model.js'
 import { locateGrantsAndRoutes } from '../../policy/parts.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
-import { openFiles } from '../local.js'
+import { compileFiles } from '../local.js'
 
-export async function run(paths: string[], flags: { bundle: string; junit?: string | true }): Promise<number> {
-  const document = await openFiles(paths, flags.bundle, createBuildTools(await resolveSettings(flags)))
-  const model = await document.readModel()
-  const results = runTests(document.policy, model.tests)
-  const covered = new Set(results.flatMap(({ result }) => [...result.decision.granted_by, result.route?.id]))
-  const uncovered = locateGrantsAndRoutes(model).filter(({ id }) => !covered.has(id))
-  const failed = results.filter(({ failure }) => failure).length
-  const lines = [
-    ...results.map(({ test: { name, at }, failure }) =>
-      failure ? `FAIL ${name}\n     ${at.file}:${at.line} ${failure}` : `ok   ${name}`,
-    ),
-    ...(uncovered.length > 0
-      ? ['', 'Not covered by any test:', ...uncovered.map(({ id, at }) => `  ${at.file}:${at.line} ${id}`)]
-      : []),
-    '',
-    `${results.length - failed} passed, ${failed} failed`,
-  ]
-  if (typeof flags.junit === 'string') await writeFile(flags.junit, junit(results, failed))
-  console.log(flags.junit === true ? junit(results, failed) : lines.join('\n'))
-  return failed > 0 ? 1 : 0
+type Flags = {
+  bundle: string
+  /** This is the file to write the report to, or `true` to print the report. */
+  junit?: string | true
 }
 
-function junit(results: TestResult[], failed: number): string {
-  const text = (value: string): string =>
-    value.replace(/\p{Cc}/gu, ' ').replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`)
-  const cases = results.map(({ test: { name, at }, failure }) => {
-    const about = `name="${text(name)}" classname="${text(at.file)}" file="${text(at.file)}" line="${at.line}"`
-    return `  <testcase ${about}>${failure ? `<failure message="${text(failure)}"/>` : ''}</testcase>\n`
-  })
-  return `<?xml version="1.0" encoding="UTF-8"?>\n<testsuite name="postern" tests="${results.length}" failures="${failed}">\n${cases.join('')}</testsuite>\n`
+const CONTROL_CHARACTERS = /\p{Cc}/gu
+const XML_SPECIAL_CHARACTERS = /[<>&"]/g
+
+export async function run(paths: string[], flags: Flags): Promise<number> {
+  const settings = await resolveSettings(flags)
+  const document = await compileFiles(paths, flags.bundle, createBuildTools(settings))
+  const model = await document.readModel()
+  const results = runTests(document.policy, model.tests)
+
+  if (typeof flags.junit === 'string') await writeFile(flags.junit, formatJunitReport(results))
+  console.log(flags.junit === true ? formatJunitReport(results) : formatTextReport(results, model))
+  return countFailures(results) > 0 ? 1 : 0
+}
+
+function countFailures(results: TestResult[]): number {
+  return results.filter(({ failure }) => failure).length
+}
+
+function formatTextReport(results: TestResult[], model: Policy): string {
+  const failed = countFailures(results)
+  const summary = `${results.length - failed} passed, ${failed} failed`
+  return [...results.map(formatResult), ...formatUncovered(results, model), '', summary].join('\n')
+}
+
+function formatResult({ test, failure }: TestResult): string {
+  if (!failure) return `ok   ${test.name}`
+  return `FAIL ${test.name}\n     ${test.at.file}:${test.at.line} ${failure}`
+}
+
+/** Gives the lines that list each grant that allowed no test, and each route that matched none. */
+function formatUncovered(results: TestResult[], model: Policy): string[] {
+  const coveredIds = new Set(results.flatMap(({ result }) => [...result.decision.granted_by, result.route?.id]))
+  const uncovered = locateGrantsAndRoutes(model).filter(({ id }) => !coveredIds.has(id))
+  if (uncovered.length === 0) return []
+  return ['', 'Not covered by any test:', ...uncovered.map(({ id, at }) => `  ${at.file}:${at.line} ${id}`)]
+}
+
+function formatJunitReport(results: TestResult[]): string {
+  const lines = [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuite name="postern" tests="${results.length}" failures="${countFailures(results)}">`,
+    ...results.map(formatJunitCase),
+    '</testsuite>',
+  ]
+  return `${lines.join('\n')}\n`
+}
+
+function formatJunitCase({ test, failure }: TestResult): string {
+  const file = escapeXml(test.at.file)
+  const attributes = `name="${escapeXml(test.name)}" classname="${file}" file="${file}" line="${test.at.line}"`
+  const content = failure ? `<failure message="${escapeXml(failure)}"/>` : ''
+  return `  <testcase ${attributes}>${content}</testcase>`
+}
+
+function escapeXml(text: string): string {
+  const printable = text.replace(CONTROL_CHARACTERS, ' ')
+  return printable.replace(XML_SPECIAL_CHARACTERS, (character) => `&#${character.charCodeAt(0)};`)
 }

@@ -8,10 +8,13 @@ import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 export async function run(flags: SubjectFlags & { expires: string }): Promise<undefined> {
   const { state } = await resolveSettings(flags)
   const claims = { sub: flags.subject, roles: flags.role ?? [], groups: flags.group ?? [], ...parseClaimFlags(flags) }
-  console.log(await signDevToken(await openDevIdentity(findStateFolder(state)), claims, lifetimeOf(flags.expires)))
+  const identity = await openDevIdentity(findStateFolder(state))
+  const token = await signDevToken(identity, claims, parseLifetime(flags.expires))
+  console.log(token)
 }
 
-function lifetimeOf(text: string): number {
+/** Reads the value of `--expires`, and returns it in whole seconds. */
+function parseLifetime(text: string): number {
   try {
     return Math.ceil(positiveDuration.parse(text))
   } catch (error) {
