@@ -1,27 +1,39 @@
-import { useEffect, useState } from 'preact/hooks'
 import type { Diagnostic } from '../policy/diagnostics.js'
 
-const TOKEN = 'postern-token'
+const TOKEN_KEY = 'postern-token'
+
+/** The body of the sidecar's answer to a request that failed. */
+interface ErrorBody {
+  message?: string
+  errors?: Diagnostic[]
+}
+
+/** One page of a list. It has `next` if more items follow. */
+export interface Page<T> {
+  result: T[]
+  next?: string
+}
 
 export class ApiError extends Error {
   readonly status: number
   readonly errors: Diagnostic[]
 
-  constructor(status: number, { message, errors = [] }: { message?: string; errors?: Diagnostic[] }) {
+  constructor(status: number, { message, errors = [] }: ErrorBody) {
     super(message ?? `the sidecar answered ${status}`)
     this.status = status
     this.errors = errors
   }
 }
 
-/** The token lasts as long as the tab. */
+/** Keeps the admin token for as long as the tab is open. */
 export const session = {
-  token: (): string | null => sessionStorage.getItem(TOKEN),
-  start: (token: string): void => sessionStorage.setItem(TOKEN, token),
-  end: (): void => sessionStorage.removeItem(TOKEN),
+  getToken: (): string | null => sessionStorage.getItem(TOKEN_KEY),
+  start: (token: string): void => sessionStorage.setItem(TOKEN_KEY, token),
+  end: (): void => sessionStorage.removeItem(TOKEN_KEY),
 }
 
-export async function request(
+/** Sends a request with the session's token, and throws an `ApiError` unless it succeeds. */
+export async function send(
   method: string,
   path: string,
   body?: string,
@@ -31,47 +43,32 @@ export async function request(
     method,
     body,
     cache: 'no-store',
-    headers: { ...headers, authorization: `Bearer ${session.token()}` },
+    headers: { ...headers, authorization: `Bearer ${session.getToken()}` },
   })
-  if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})))
-  return response
+  if (response.ok) return response
+  throw new ApiError(response.status, await readErrorBody(response))
 }
 
-export async function api<T>(method: string, path: string, body?: object): Promise<T> {
-  const response = await request(method, path, body && JSON.stringify(body))
-  return response.status === 204 ? (undefined as T) : response.json()
-}
-
-export const at = (...segments: string[]): string => `/v1/${segments.map(encodeURIComponent).join('/')}`
-
-export interface Loaded<T> {
-  data?: T
-  error?: string
-  /** Runs a change, shows its failure if it fails, and loads again. */
-  act(change: () => Promise<unknown>): void
-}
-
-/** The JSON at a path, loaded again every `refreshMs` if that is given. */
-export function useApi<T>(path: string, refreshMs?: number): Loaded<T> {
-  const [state, setState] = useState<{ data?: T; error?: string }>({})
-  const [round, setRound] = useState(0)
-  useEffect(() => {
-    let isCurrent = true
-    api<T>('GET', path).then(
-      (data) => isCurrent && setState({ data }),
-      (error: Error) => isCurrent && setState({ error: error.message }),
-    )
-    const timer = refreshMs && setTimeout(() => setRound(round + 1), refreshMs)
-    return () => {
-      isCurrent = false
-      clearTimeout(timer)
-    }
-  }, [path, refreshMs, round])
-  const act = (change: () => Promise<unknown>): void => {
-    change().then(
-      () => setRound((count) => count + 1),
-      (error: Error) => setState((earlier) => ({ ...earlier, error: error.message })),
-    )
+async function readErrorBody(response: Response): Promise<ErrorBody> {
+  try {
+    return await response.json()
+  } catch {
+    return {}
   }
-  return { ...state, act }
+}
+
+/** Sends a value as JSON, and returns the parsed answer. */
+export async function sendJson<T>(method: string, path: string, value?: object): Promise<T> {
+  const body = value && JSON.stringify(value)
+  const response = await send(method, path, body)
+  if (response.status === 204) return undefined as T
+  return response.json()
+}
+
+export function toApiPath(...segments: string[]): string {
+  return `/v1/${segments.map(encodeURIComponent).join('/')}`
+}
+
+export function toBundleQuery(bundle: string): string {
+  return `?bundle=${encodeURIComponent(bundle)}`
 }

@@ -1,12 +1,22 @@
 import { render, type VNode } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
 import type { Revision } from '../store/revisions.js'
-import { api, session, useApi } from './api.js'
-import { DecisionsView, HistoryView, MatrixView, TryView } from './bundle-views.js'
-import { Field, Form, Problem } from './parts.js'
-import { PolicyView } from './policy-view.js'
-import { ProjectsView, ReconcileView } from './service-views.js'
+import { type Page, sendJson, session } from './api.js'
+import { Field, type FieldReader, Form, Problem } from './components.js'
+import { useApi } from './use-api.js'
+import { DecisionsView } from './views/decisions.js'
+import { HistoryView } from './views/history.js'
+import { MatrixView } from './views/matrix.js'
+import { PolicyView } from './views/policy.js'
+import { ProjectsView } from './views/projects.js'
+import { ReconcileView } from './views/reconcile.js'
+import { TryView } from './views/try.js'
 
+const DEFAULT_BUNDLE = 'authz'
+const DEFAULT_VIEW = 'Policy'
+const BUNDLES_REFRESH_MS = 10_000
+
+/** A view's name is both its label in the navigation and the fragment of its URL. */
 const VIEWS = new Map<string, (props: { bundle: string }) => VNode>([
   ['Policy', PolicyView],
   ['History', HistoryView],
@@ -19,24 +29,28 @@ const VIEWS = new Map<string, (props: { bundle: string }) => VNode>([
 
 function Console({ onSignOut }: { onSignOut: () => void }): VNode {
   const [hash, setHash] = useState(location.hash)
-  const [bundle, setBundle] = useState('authz')
-  const { data, error } = useApi<{ result: Revision[] }>('/v1/bundles', 10_000)
+  const [bundle, setBundle] = useState(DEFAULT_BUNDLE)
+  const { data, error } = useApi<Page<Revision>>('/v1/bundles', BUNDLES_REFRESH_MS)
   useEffect(() => addEventListener('hashchange', () => setHash(location.hash)), [])
-  const current = VIEWS.has(hash.slice(1)) ? hash.slice(1) : 'Policy'
-  const View = VIEWS.get(current) ?? PolicyView
+
+  const requestedView = hash.slice('#'.length)
+  const currentView = VIEWS.has(requestedView) ? requestedView : DEFAULT_VIEW
+  const View = VIEWS.get(currentView) ?? PolicyView
+  const servedBundles = data?.result.map((revision) => revision.bundle) ?? []
+  const bundleNames = [...new Set([DEFAULT_BUNDLE, ...servedBundles])]
   return (
     <>
       <header>
         <h1>Postern</h1>
         <nav>
           {[...VIEWS.keys()].map((name) => (
-            <a href={`#${name}`} aria-current={name === current ? 'page' : undefined}>
+            <a href={`#${name}`} aria-current={name === currentView ? 'page' : undefined}>
               {name}
             </a>
           ))}
         </nav>
         <select aria-label="Bundle" value={bundle} onChange={(event) => setBundle(event.currentTarget.value)}>
-          {[...new Set(['authz', ...(data?.result.map((revision) => revision.bundle) ?? [])])].map((name) => (
+          {bundleNames.map((name) => (
             <option value={name}>{name}</option>
           ))}
         </select>
@@ -52,26 +66,37 @@ function Console({ onSignOut }: { onSignOut: () => void }): VNode {
   )
 }
 
+interface SignInState {
+  isSignedIn: boolean
+  /** Says why the last attempt to sign in failed. */
+  error?: string
+}
+
 function App(): VNode {
-  const [{ isSignedIn, error }, setState] = useState<{ isSignedIn: boolean; error?: string }>({
-    isSignedIn: session.token() !== null,
-  })
-  const signOut = (reason?: string): void => {
+  const hasToken = session.getToken() !== null
+  const [{ isSignedIn, error }, setState] = useState<SignInState>({ isSignedIn: hasToken })
+
+  function signOut(reason?: string): void {
     session.end()
     setState({ isSignedIn: false, error: reason })
   }
-  const signIn = (token: string): void => {
-    session.start(token)
-    api('GET', '/v1/bundles').then(
-      () => setState({ isSignedIn: true }),
-      ({ message }: Error) => signOut(message),
-    )
+
+  async function signIn(readField: FieldReader): Promise<void> {
+    session.start(readField('token'))
+    try {
+      // The answer is not needed. The request only shows whether the sidecar accepts the token.
+      await sendJson('GET', '/v1/bundles')
+      setState({ isSignedIn: true })
+    } catch (thrown) {
+      signOut((thrown as Error).message)
+    }
   }
+
   if (isSignedIn) return <Console onSignOut={() => signOut()} />
   return (
     <main class="sign-in">
       <h1>Postern</h1>
-      <Form submit="Sign in" onValues={(value) => signIn(value('token'))}>
+      <Form submitLabel="Sign in" onSubmit={signIn}>
         <Field label="Admin token" name="token" type="password" />
       </Form>
       <Problem text={error} />

@@ -1,0 +1,40 @@
+import type { ComponentChildren, VNode } from 'preact'
+import { type Page, toBundleQuery } from '../api.js'
+import { Message, Problem, Table } from '../components.js'
+import { useApi } from '../use-api.js'
+
+interface RoleGrants {
+  role: string
+  /** `on` says to which resources the action is limited, and under which conditions. */
+  grants: { action: string; on: string }[]
+}
+
+/** Shows what each role may do, with one row for each role and one column for each action. */
+export function MatrixView({ bundle }: { bundle: string }): VNode {
+  const { data, error } = useApi<Page<RoleGrants>>(`/v1/matrix${toBundleQuery(bundle)}`)
+  const actions = listActions(data?.result ?? [])
+  const rows = data?.result.map((roleGrants) => toRow(roleGrants, actions))
+  return (
+    <>
+      <Problem text={error} />
+      <Table head={['Role', ...actions]} rows={rows} empty="The document has no roles." />
+    </>
+  )
+}
+
+function listActions(roles: RoleGrants[]): string[] {
+  const actions = roles.flatMap(({ grants }) => grants.map(({ action }) => action))
+  return [...new Set(actions)].sort()
+}
+
+function toRow({ role, grants }: RoleGrants, actions: string[]): ComponentChildren[] {
+  const cells = actions.map((action) => {
+    const matching = grants.filter((grant) => grant.action === action)
+    return matching.map(({ on }) => (
+      <div>
+        <Message text={on} />
+      </div>
+    ))
+  })
+  return [<strong>{role}</strong>, ...cells]
+}
