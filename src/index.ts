@@ -10,6 +10,7 @@ import { loadPolicy } from './decide/load-policy.js'
 import { throwIfFailed } from './decide/result.js'
 import { parseRequestLine } from './decide/routing/request.js'
 import { makeImage } from './engine/module.js'
+import { getOrInsert } from './lib/collections.js'
 import { InvalidParameterError } from './lib/errors.js'
 import { DEFAULT_EVAL_TIMEOUT, resolveLimits, type UploadLimits } from './lib/limits.js'
 import { type Diagnostic, quote } from './policy/diagnostics.js'
@@ -35,7 +36,7 @@ export interface Policy {
    * `subject` is trusted as it is given; leave it out for a request with no token.
    */
   authorize(request: string, subject?: Subject, headers?: Record<string, string>): Promise<Decision>
-  /** The OPA bundle, as `.tar.gz`. */
+  /** Packs the policy as an OPA bundle, in `.tar.gz`. */
   toBundle(): Promise<Uint8Array>
 }
 
@@ -55,7 +56,7 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const root = documentRoot(name)
   const bytes = typeof document === 'string' ? Buffer.from(document) : document
   const translated = await translateDocument([{ name: file, bytes }], root, resolveLimits(options))
-  const bundle: Bundle = await compileTranslation(translated, root, compilerFor(options))
+  const bundle: Bundle = await compileTranslation(translated, root, getCompiler(options))
   const policy = await loadPolicy(bundle, { jobs: { makeImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
   const context = { facts: new Facts() }
   return {
@@ -75,9 +76,8 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   }
 }
 
-function compilerFor(options: OpaOptions): Compiler {
+/** Calls with the same options share a compiler, and so its cache. */
+function getCompiler(options: OpaOptions): Compiler {
   const key = JSON.stringify([options.opa, options.opaDownload, options.compileTimeout, options.compileCache])
-  const compiler = compilers.get(key) ?? new Compiler(new OpaProcess(options))
-  compilers.set(key, compiler)
-  return compiler
+  return getOrInsert(compilers, key, () => new Compiler(new OpaProcess(options)))
 }

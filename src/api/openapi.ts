@@ -34,8 +34,9 @@ const ERROR_RESPONSE = {
   content: { 'application/json': { schema: { $ref: '#/components/schemas/Error' } } },
 }
 
-/** The route that describes `routes`, and itself. */
-export function openApiRoute(routes: RouteDescription[]): Route {
+/** Creates the route that describes `routes`, and itself. */
+export function createOpenApiRoute(routes: RouteDescription[]): Route {
+  let document: JsonObject | undefined
   const route: Route = {
     method: 'get',
     path: '/openapi.json',
@@ -48,7 +49,6 @@ export function openApiRoute(routes: RouteDescription[]): Route {
       return document
     },
   }
-  let document: JsonObject | undefined
   return route
 }
 
@@ -57,7 +57,8 @@ function buildDocument(routes: RouteDescription[]): JsonObject {
   const paths: Record<string, JsonObject> = {}
   for (const route of routes) {
     for (const path of toOpenApiPaths(route.path)) {
-      getOrInsertMember(paths, path, () => ({}))[route.method] = describeOperation(route, path)
+      const operations = getOrInsertMember(paths, path, () => ({}))
+      operations[route.method] = describeOperation(route, path)
     }
   }
   const components = { securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } }, schemas: { Error: ERROR } }
@@ -66,7 +67,10 @@ function buildDocument(routes: RouteDescription[]): JsonObject {
 
 /** OpenAPI has no optional segment, so a path that has one is listed with it and without it. */
 function toOpenApiPaths(expressPath: string): string[] {
-  const forms = new Set([expressPath.replace(/\{.*\}/, ''), expressPath.replace(/[{}]/g, '')])
+  const withoutOptional = expressPath.replace(/\{.*\}/, '')
+  const withOptional = expressPath.replace(/[{}]/g, '')
+  const forms = new Set([withoutOptional, withOptional])
+  // Express writes a parameter as `:name` or `*name`, and OpenAPI as `{name}`.
   return [...forms].map((form) => form.replace(/[:*](\w+)/g, '{$1}'))
 }
 

@@ -8,16 +8,16 @@ import type { ReconcileParts } from './admin/reconcile.js'
 import type { ReviewParts } from './admin/review.js'
 import type { RevocationParts } from './admin/revocations.js'
 import type { AuthzenParts } from './authzen/routes.js'
-import { type AuthCheckParts, authCheckRoutes } from './compat/kaapana/auth-check.js'
+import { type AuthCheckParts, createAuthCheckRoutes } from './compat/kaapana/auth-check.js'
 import type { MinosParts } from './compat/minos/routes.js'
 import type { StelarParts } from './compat/stelar/routes.js'
 import type { DownloadParts } from './opa/bundle-download.js'
-import { type DataApiParts, dataApiRoutes } from './opa/data-api.js'
-import { type HealthParts, healthRoutes } from './opa/health.js'
+import { createDataApiRoutes, type DataApiParts } from './opa/data-api.js'
+import { createHealthRoutes, type HealthParts } from './opa/health.js'
 import type { PolicyApiParts } from './opa/policies.js'
 import type { StatusParts } from './opa/status.js'
 import { ProxyHandler, type ProxyParts } from './proxy/handler.js'
-import { proxyRoutes } from './proxy/routes.js'
+import { createProxyRoutes } from './proxy/routes.js'
 import type { DirectRoute, Route, RouteTable } from './server/route.js'
 
 type FollowerSettings = Pick<PlainSettings, 'follow' | 'signingKey'>
@@ -41,61 +41,81 @@ type Parts = { settings: FollowerSettings } & ProxyParts &
   MinosParts &
   StelarParts
 
-/** The route table. Every route of every listener is in it, and each group's rows stand beside their handlers. */
+/** Creates the route table. Every route of every listener is in it, and each group's rows stand beside their handlers. */
 export function createRouteTables(parts: Parts): Record<'main' | 'diagnostic' | 'aii', RouteTable> {
   const { settings, snapshotRef, directory, recorder, tokens, logsDecisions, pullers, metrics } = parts
   const proxy = new ProxyHandler({ snapshotRef, recorder, directory, tokens, settings })
-  const health = healthRoutes({ snapshotRef, pullers, metrics })
+  const health = createHealthRoutes({ snapshotRef, pullers, metrics })
   const direct = [
-    ...proxyRoutes(proxy, settings),
-    ...dataApiRoutes({ snapshotRef, recorder, logsDecisions, settings }),
-    ...authCheckRoutes(proxy, { snapshotRef, directory, settings }),
+    ...createProxyRoutes(proxy, settings),
+    ...createDataApiRoutes({ snapshotRef, recorder, logsDecisions, settings }),
+    ...createAuthCheckRoutes(proxy, { snapshotRef, directory, settings }),
     ...health,
   ]
   return {
     main: { direct, loadOthers: () => loadOtherRoutes(direct, parts) },
     diagnostic: { direct: health },
     // Kaapana's Keycloak mappers send no credentials, so they get a listener that serves nothing else.
-    aii: { direct: [], loadOthers: async () => (await import('./compat/kaapana/aii.js')).aiiRoutes(directory, 'open') },
+    aii: { direct: [], loadOthers: () => loadOpenAiiRoutes(parts) },
   }
 }
 
+async function loadOpenAiiRoutes({ directory }: Parts): Promise<Route[]> {
+  const { createAiiRoutes } = await import('./compat/kaapana/aii.js')
+  return createAiiRoutes(directory, 'open')
+}
+
+/** These modules are imported only now, so that a sidecar that only decides starts without them. */
 async function loadOtherRoutes(direct: DirectRoute[], parts: Parts): Promise<Route[]> {
-  const { settings, log, closing, access, labels, store, journal, snapshotRef, directory, activator, tools, jobs } =
-    parts
+  const { Candidates } = await import('./admin/candidates.js')
+  const { createBundleRoutes } = await import('./admin/bundles.js')
+  const { createShadowRoutes } = await import('./admin/shadows.js')
+  const { createFactRoutes } = await import('./admin/facts.js')
+  const { createProjectRoutes } = await import('./admin/projects.js')
+  const { createRevocationRoutes } = await import('./admin/revocations.js')
+  const { createReconcileRoutes } = await import('./admin/reconcile.js')
+  const { createReviewRoutes } = await import('./admin/review.js')
+  const { createDecisionRoutes } = await import('./admin/decisions.js')
+  const { createChangeRoutes } = await import('./admin/changes.js')
+  const { createConsoleRoutes } = await import('./admin/console.js')
+  const { createAuthzenRoutes } = await import('./authzen/routes.js')
+  const { createDownloadRoutes } = await import('./opa/bundle-download.js')
+  const { createDataWriteRoutes } = await import('./opa/data-writes.js')
+  const { createPolicyRoutes } = await import('./opa/policies.js')
+  const { createStatusRoutes } = await import('./opa/status.js')
+  const { createAiiRoutes } = await import('./compat/kaapana/aii.js')
+  const { createMinosRoutes } = await import('./compat/minos/routes.js')
+  const { createStelarRoutes } = await import('./compat/stelar/routes.js')
+  const { createOpenApiRoute } = await import('./openapi.js')
+
+  const { settings, log, closing, access, labels, tools, jobs } = parts
+  const { store, journal, snapshotRef, directory, activator } = parts
   const { tokens, checkContext, signer, recorder, recent, shadows, logsDecisions } = parts
   const { publisher, dataWriter, projects, revoke, pullers, reconciler } = parts
   const { facts } = checkContext
-  const candidates = new (await import('./admin/candidates.js')).Candidates({
-    snapshotRef,
-    publisher,
-    shadows,
-    tools,
-    jobs,
-  })
+  const candidates = new Candidates({ snapshotRef, publisher, shadows, tools, jobs })
 
   const routes = [
-    ...(await import('./admin/bundles.js')).bundleRoutes({ store, snapshotRef, publisher }, candidates),
-    ...(await import('./admin/shadows.js')).shadowRoutes(shadows, publisher),
-    ...(await import('./admin/facts.js')).factRoutes({ facts, journal }),
-    ...(await import('./admin/projects.js')).projectRoutes({ projects, directory, store, settings }),
-    ...(await import('./admin/revocations.js')).revocationRoutes({ tokens, revoke, settings, log }),
-    ...(await import('./admin/reconcile.js')).reconcileRoutes({ reconciler, tools }),
-    ...(await import('./admin/review.js')).reviewRoutes({ snapshotRef, checkContext, recent, tools }),
-    ...(await import('./admin/decisions.js')).decisionRoutes(recent),
-    ...(await import('./admin/changes.js')).changeRoutes({ store, journal, activator, snapshotRef, closing }),
-    ...(await import('./admin/console.js')).consoleRoutes(),
-    ...(await import('./authzen/routes.js')).authzenRoutes({ snapshotRef, recorder, checkContext }),
-    ...(await import('./opa/bundle-download.js')).downloadRoutes({ store, tools, snapshotRef, journal, closing }),
-    ...(await import('./opa/data-writes.js')).dataWriteRoutes(dataWriter),
-    ...(await import('./opa/policies.js')).policyRoutes({ snapshotRef, dataWriter, tools }),
-    ...(await import('./opa/status.js')).statusRoutes({ snapshotRef, pullers, labels, logsDecisions, settings }),
-    ...(await import('./compat/kaapana/aii.js')).aiiRoutes(directory, 'client'),
-    ...(await import('./compat/minos/routes.js')).minosRoutes({ snapshotRef, recorder, signer, access, tools }),
-    ...(await import('./compat/stelar/routes.js')).stelarRoutes({ store, publisher, settings, log }),
+    ...createBundleRoutes({ store, snapshotRef, publisher }, candidates),
+    ...createShadowRoutes(shadows, publisher),
+    ...createFactRoutes({ facts, journal }),
+    ...createProjectRoutes({ projects, directory, store, settings }),
+    ...createRevocationRoutes({ tokens, revoke, settings, log }),
+    ...createReconcileRoutes({ reconciler, tools }),
+    ...createReviewRoutes({ snapshotRef, checkContext, recent, tools }),
+    ...createDecisionRoutes(recent),
+    ...createChangeRoutes({ store, journal, activator, snapshotRef, closing }),
+    ...createConsoleRoutes(),
+    ...createAuthzenRoutes({ snapshotRef, recorder, checkContext }),
+    ...createDownloadRoutes({ store, tools, snapshotRef, journal, closing }),
+    ...createDataWriteRoutes(dataWriter),
+    ...createPolicyRoutes({ snapshotRef, dataWriter, tools }),
+    ...createStatusRoutes({ snapshotRef, pullers, labels, logsDecisions, settings }),
+    ...createAiiRoutes(directory, 'client'),
+    ...createMinosRoutes({ snapshotRef, recorder, signer, access, tools }),
+    ...createStelarRoutes({ store, publisher, settings, log }),
   ]
-  const { openApiRoute } = await import('./openapi.js')
-  const described = [...routes, openApiRoute([...direct, ...routes])]
+  const described = [...routes, createOpenApiRoute([...direct, ...routes])]
   return described.map((route) => (canServe(route, settings) ? route : { ...route, handle: referToLeader }))
 }
 

@@ -11,7 +11,7 @@ import type { Questions } from './routing/route-questions.js'
 
 /** Answers a question that a client or a test has sent. */
 export function answerQuestion(asked: AnyQuestion, policy: CompiledPolicy, facts: Facts): Steps<CheckResult> {
-  return answer(withoutRoute(asked), policy, facts, (question) => policy.evaluate(question))
+  return answer(stripRoute(asked), policy, facts, (question) => policy.evaluate(question))
 }
 
 /** Answers the questions that a route has made of a request. One of each list of alternatives must be allowed. */
@@ -24,13 +24,14 @@ export function* answerRouteQuestions(questions: Questions, policy: CompiledPoli
       result = yield* answer(question, policy, facts, evaluate)
       if (result.decision.allow || result.error !== undefined) break
     }
-    if (!result?.decision.allow) return result ?? refuse('unsupported_request')
+    if (!result) return refuse('unsupported_request')
+    if (!result.decision.allow) return result
     allowed = allowed ? joinGrants(allowed, result) : result
   }
   return allowed ?? refuse('unsupported_request')
 }
 
-/** An authorization lists every policy that holds, so no lookup can be skipped after the first. */
+/** Lists every policy by resource type that holds. One that allows does not settle this, so no lookup is skipped. */
 export function* answerAuthorization(asked: AnyQuestion, policy: CompiledPolicy, facts: Facts): Steps<CheckResult> {
   try {
     const { question } = yield* facts.complete(asked, policy)
@@ -43,8 +44,8 @@ export function* answerAuthorization(asked: AnyQuestion, policy: CompiledPolicy,
   }
 }
 
-/** Only Postern itself asks through a route. A client that named one could choose which facts are looked up. */
-export function withoutRoute(question: AnyQuestion): AnyQuestion {
+/** Removes a question's `route`. Only Postern may name one, or a client could choose which facts are looked up. */
+export function stripRoute(question: AnyQuestion): AnyQuestion {
   // A program that is not type-checked may pass anything to the library.
   return question?.route === undefined ? question : { ...question, route: undefined }
 }

@@ -30,7 +30,7 @@ export function check(query: Query, context: CheckContext): CheckResult | Promis
   return runSteps(checkQuery(query, context))
 }
 
-/** `check`, for a caller that has no token to verify and no facts to look up. */
+/** Does what `check` does, for a caller that has no token to verify and no facts to look up. */
 export function checkSync(query: Query, context: CheckContext): CheckResult {
   return runStepsSync(checkQuery(query, context))
 }
@@ -106,7 +106,8 @@ function* checkByRego(query: RegoRequestQuery, caller: Caller, facts: Facts): St
     const subject = caller.subject && (yield* facts.completeSubject(caller.subject))
     const input = query.buildInput({ request, target, caller, subject })
     if (!input) return { ...refuse('ambiguous_path'), subject }
-    const decision = toDecision(yield* queryData(data, rule, input, facts)) ?? denial('no_permission')
+    const value = yield* queryData(data, rule, input, facts)
+    const decision = toDecision(value) ?? denial('no_permission')
     const result = { decision, subject, input }
     return decision.allow ? result : explainDenial(result, caller)
   } catch (error) {

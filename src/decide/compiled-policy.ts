@@ -11,10 +11,19 @@ import { Router } from './routing/router.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
 export interface HeldPolicy {
-  /** Its place in the document's `policies`. */
+  /** The policy's index in the document's `policies`. */
   position: number
   duration: number
   permissions: string[]
+}
+
+/** The parts of a question that a policy reads, in a form that is quick to test. */
+interface ReadParts {
+  subjectId: boolean
+  params: boolean
+  claims: string[]
+  roles: Set<unknown>
+  groups: Set<string>
 }
 
 /** A document, compiled and loaded. Every answer comes out of its WASM. To decide something, call `check`. */
@@ -23,10 +32,11 @@ export class CompiledPolicy {
   readonly router: Router
   readonly metadata: PolicyMetadata
   readonly evaluator: Evaluator
-  readonly #reads?: { subjectId: boolean; params: boolean; claims: string[]; roles: Set<unknown>; groups: Set<string> }
+  /** This is absent when the document has its own Rego, which may read any part. */
+  readonly #reads?: ReadParts
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
-  readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#relevantPart(subject)))
+  readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#trimSubject(subject)))
 
   constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator) {
     const { routes, reads } = metadata
@@ -46,37 +56,33 @@ export class CompiledPolicy {
 
   /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */
   evaluate(question: unknown): Decision {
-    return this.#decision('decision', question === undefined ? undefined : stringifyJson(question))
+    const input = question === undefined ? undefined : stringifyJson(question)
+    return this.#decide('decision', input)
   }
 
   /** Answers a question that Postern made from a request. */
   evaluateRoute({ route, authenticated, subject, action, resource, params, project }: AnyQuestion): Decision {
-    const text = stringifyJson({
-      route,
-      authenticated,
-      action,
-      resource,
-      project,
-      params: this.#reads?.params === false ? undefined : params,
-    })
-    return this.#decision(
-      'route_decision',
-      subject ? `{"subject":${this.#serializeSubject(subject)},${text.slice(1)}` : text,
-    )
+    const readParams = this.#reads?.params === false ? undefined : params
+    const withoutSubject = stringifyJson({ route, authenticated, action, resource, project, params: readParams })
+    if (!subject) return this.#decide('route_decision', withoutSubject)
+
+    // The subject's JSON is cached, so it is spliced in as text, in place of the opening brace.
+    const withSubject = `{"subject":${this.#serializeSubject(subject)},${withoutSubject.slice(1)}`
+    return this.#decide('route_decision', withSubject)
   }
 
-  /** The kinds of fact that could change the answer. */
+  /** Lists the kinds of fact that could change the answer. */
   listNeeds(question: AnyQuestion): Need[] {
     return this.#evaluateRule<Need[]>('needs', stringifyJson(question)) ?? []
   }
 
-  /** In the order of the document. */
+  /** Lists the policies by resource type that hold, in the order of the document. */
   listHeldPolicies(question: AnyQuestion): HeldPolicy[] {
     const held = this.#evaluateRule<HeldPolicy[]>('held_policies', stringifyJson(question)) ?? []
     return held.sort((a, b) => a.position - b.position)
   }
 
-  #decision(rule: DocumentRule, input: string | undefined): Decision {
+  #decide(rule: DocumentRule, input: string | undefined): Decision {
     return this.#evaluateRule<Decision>(rule, input) ?? denial('no_permission')
   }
 
@@ -85,17 +91,25 @@ export class CompiledPolicy {
     return result === undefined ? undefined : JSON.parse(result)
   }
 
-  /** Only the roles, groups and claims that the policy reads. */
-  #relevantPart(subject: Subject): Subject {
-    if (!this.#reads) return subject
+  /** Keeps only the id, roles, groups and claims that the policy reads. */
+  #trimSubject(subject: Subject): Subject {
     const reads = this.#reads
-    const [id, memberships] = [reads.subjectId ? subject.id : undefined, subject.memberships]
-    const roles = subject.roles?.filter((role) => reads.roles.has(role))
+    if (!reads) return subject
     const groups = subject.groups?.filter((group) => reads.groups.has(groupName(group)))
-    const claims = dictionary<unknown>()
-    for (const name of reads.claims) {
-      if (subject.claims && Object.hasOwn(subject.claims, name)) claims[name] = subject.claims[name]
+    return {
+      id: reads.subjectId ? subject.id : undefined,
+      roles: subject.roles?.filter((role) => reads.roles.has(role)),
+      memberships: subject.memberships,
+      groups: groups?.length ? groups : undefined,
+      claims: reads.claims.length > 0 ? pickClaims(subject, reads.claims) : undefined,
     }
-    return { id, roles, memberships, ...(groups?.length && { groups }), ...(reads.claims.length > 0 && { claims }) }
   }
+}
+
+function pickClaims({ claims }: Subject, names: string[]): Record<string, unknown> {
+  const picked = dictionary<unknown>()
+  for (const name of names) {
+    if (claims && Object.hasOwn(claims, name)) picked[name] = claims[name]
+  }
+  return picked
 }

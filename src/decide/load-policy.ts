@@ -5,7 +5,6 @@ import { compileModule, makeImage } from '../engine/module.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
 import { CompiledPolicy } from './compiled-policy.js'
-
 import type { LoadedBundle } from './snapshot.js'
 
 interface Loader {
@@ -16,6 +15,7 @@ interface Loader {
 /** Data up to this size is parsed in a few milliseconds, which is less than another thread would take to start. */
 const SMALL_DATA = 32 * KIB
 
+/** Loads a WASM module with its data. Large data is parsed by `jobs`, so that decisions do not wait for it. */
 export async function loadEvaluator(
   wasm: Uint8Array,
   data: Uint8Array,
@@ -32,11 +32,10 @@ export async function loadPolicy({ manifest, data, wasm }: Bundle, loader: Loade
   const metadata = manifest.metadata?.postern
   const [root] = manifest.roots
   if (!metadata || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
-  return new CompiledPolicy(
-    root,
-    metadata,
-    await loadEvaluator(wasm, data, loader, { metered: metadata.reads === undefined }),
-  )
+  // Only Rego that a user wrote can run for long, and only a document with such Rego lists no reads.
+  const hasOwnRego = metadata.reads === undefined
+  const evaluator = await loadEvaluator(wasm, data, loader, { metered: hasOwnRego })
+  return new CompiledPolicy(root, metadata, evaluator)
 }
 
 /** Makes any bundle ready to be part of a snapshot. */

@@ -39,7 +39,7 @@ export function fail(error: unknown): CheckResult {
   return { decision: denial(reason), detail: describeError(error), error }
 }
 
-/** For the protocols that answer a failure with an error, and not with a denial. */
+/** Throws what a check has caught. Some protocols answer a failure with an error, and not with a denial. */
 export function throwIfFailed({ error }: CheckResult): void {
   if (error !== undefined) throw error
 }

@@ -12,7 +12,7 @@ export const DEFAULT_BUNDLE = 'authz'
 
 export interface LoadedBundle {
   content: Bundle
-  /** There when the bundle was made from a document. */
+  /** This is set when the bundle was made from a document. */
   policy?: CompiledPolicy
 }
 
@@ -24,7 +24,7 @@ export interface ActiveBundle extends LoadedBundle {
 
 /** Everything but the documents, which each have a module and data of their own. */
 export interface PlainRego {
-  /** What it was made from, to tell by identity whether it must be made again. */
+  /** It was built from these. They are compared by identity, to tell whether it must be built again. */
   sources: unknown[]
   program?: Program
   data: Uint8Array
@@ -52,7 +52,7 @@ export class SnapshotRef extends EventEmitter<{ swap: [next: Snapshot, previous:
 
   constructor() {
     super()
-    // Each long poll listens.
+    // Each long poll adds a listener, so there is no sensible limit.
     this.setMaxListeners(0)
   }
 
@@ -67,7 +67,7 @@ export class SnapshotRef extends EventEmitter<{ swap: [next: Snapshot, previous:
   }
 }
 
-/** The bundle that owns a path under `data`. */
+/** Finds the bundle that owns a path under `data`. */
 export function findOwner({ bundles }: Snapshot, path: readonly string[]): ActiveBundle | undefined {
   for (const active of bundles.values()) {
     if (active.content.manifest.roots.some((root) => startsWith(path, splitPath(root)))) return active
@@ -75,11 +75,13 @@ export function findOwner({ bundles }: Snapshot, path: readonly string[]): Activ
   return undefined
 }
 
-/** The `bundles` of OPA's provenance and decision log: the manifest's revision, or else Postern's own. */
+/** Builds the `bundles` field of OPA's provenance and decision log. */
 export function listOpaRevisions({ bundles }: Snapshot): Record<string, { revision: string }> {
-  return Object.fromEntries([...bundles].map(([name, active]) => [name, { revision: opaRevision(active) }]))
+  const entries = [...bundles].map(([name, active]) => [name, { revision: getOpaRevision(active) }])
+  return Object.fromEntries(entries)
 }
 
-export function opaRevision({ content, revision }: ActiveBundle): string {
+/** Gives the revision that OPA would report: the manifest's, or else Postern's own. */
+export function getOpaRevision({ content, revision }: ActiveBundle): string {
   return content.manifest.revision || revision.id
 }

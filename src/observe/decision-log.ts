@@ -1,4 +1,4 @@
-import { ADD_NO_FACTS } from '../decide/rego/data-document.js'
+import { ADD_NO_FACTS, type DataDocument } from '../decide/rego/data-document.js'
 import { stripQuery } from '../decide/routing/target.js'
 import { listOpaRevisions } from '../decide/snapshot.js'
 import { toJson, type Value } from '../engine/values.js'
@@ -11,48 +11,54 @@ import type { Shipper } from './shipper.js'
 
 export interface DecisionLogOptions {
   labels: Record<string, string>
-  /** The paths of OPA's mask and drop rules. */
+  /** These are the paths of OPA's mask and drop rules under `data`. */
   maskRule: string[]
   dropRule: string[]
   masks: MaskRule[]
-  /** In lower case. */
+  /** The header's name is in lower case. */
   tokenHeader: string
   maxPerSecond?: number
 }
-
-const plain = (value: Value | undefined): unknown => (value === undefined ? undefined : parseJson(toJson(value)))
 
 /** Writes each decision as an event of OPA's decision log, with no credentials in it. */
 export class DecisionLog implements DecisionSink {
   readonly #shippers: Shipper[]
   readonly #options: DecisionLogOptions
   readonly #log: Logger
-  readonly #limit?: Throttle
-  readonly #complaints = new Throttle(1)
+  readonly #rateLimit?: Throttle
+  readonly #errorThrottle = new Throttle(1)
   #discarded = 0
 
   constructor(shippers: Shipper[], options: DecisionLogOptions, log: Logger) {
     this.#shippers = shippers
     this.#options = options
     this.#log = log
-    if (options.maxPerSecond) this.#limit = new Throttle(options.maxPerSecond)
+    if (options.maxPerSecond) this.#rateLimit = new Throttle(options.maxPerSecond)
   }
 
   get dropped(): number {
     return this.#shippers.reduce((sum, { dropped }) => sum + dropped, this.#discarded)
   }
 
-  add(decided: DecisionEvent, span?: SpanIds): void {
+  add(event: DecisionEvent, span?: SpanIds): void {
     try {
-      if (this.#limit && this.#limit.pass() === undefined) throw new Error('max_decisions_per_second is reached')
-      const event = this.#masked(this.#toEntry(decided, span), decided)
-      const line = event && stringifyJson(event)
-      if (line) for (const shipper of this.#shippers) shipper.add(line)
+      this.#write(event, span)
     } catch (error) {
-      // An event that could not be masked is never sent as it is.
+      // An entry that could not be masked is never sent as it is.
       this.#discarded++
-      if (this.#complaints.pass() !== undefined) this.#log.error({ cause: describeError(error) }, 'decision not logged')
+      const mayReport = this.#errorThrottle.pass() !== undefined
+      if (mayReport) this.#log.error({ cause: describeError(error) }, 'decision not logged')
     }
+  }
+
+  #write(event: DecisionEvent, span: SpanIds | undefined): void {
+    const isOverLimit = this.#rateLimit !== undefined && this.#rateLimit.pass() === undefined
+    if (isOverLimit) throw new Error('max_decisions_per_second is reached')
+
+    const entry = this.#mask(this.#toEntry(event, span), event.snapshot.data)
+    if (!entry) return
+    const line = stringifyJson(entry)
+    for (const shipper of this.#shippers) shipper.add(line)
   }
 
   #toEntry(event: DecisionEvent, span: SpanIds | undefined): JsonObject {
@@ -80,17 +86,26 @@ export class DecisionLog implements DecisionSink {
     }
   }
 
-  /** The rules see the event as it is, as in OPA. Gives nothing for one that is to be dropped. */
-  #masked(raw: JsonObject, { snapshot: { data } }: DecisionEvent): JsonObject | undefined {
-    const { dropRule, maskRule, masks, tokenHeader } = this.#options
-    const ask = (rule: string[]): unknown =>
-      data.hasRuleAt(rule) ? plain(data.query(rule, raw, ADD_NO_FACTS)) : undefined
-    if (ask(dropRule) === true) return undefined
-    const asked = [ask(maskRule) ?? []].flat().map(parseMaskRule)
-    const event = redact(raw, false, tokenHeader) as JsonObject
-    for (const mask of [...masks, ...asked]) applyMask(event, mask)
-    return event
+  /** Gives nothing for an entry that is to be dropped. As in OPA, the drop and mask rules see the entry unmasked. */
+  #mask(unmasked: JsonObject, data: DataDocument): JsonObject | undefined {
+    const { dropRule, maskRule, masks: configuredMasks, tokenHeader } = this.#options
+    if (askRule(data, dropRule, unmasked) === true) return undefined
+
+    const maskValue = askRule(data, maskRule, unmasked) ?? []
+    const masksOfRule = [maskValue].flat().map(parseMaskRule)
+    const entry = redact(unmasked, false, tokenHeader) as JsonObject
+    for (const mask of [...configuredMasks, ...masksOfRule]) applyMask(entry, mask)
+    return entry
   }
+}
+
+function askRule(data: DataDocument, rule: string[], entry: JsonObject): unknown {
+  if (!data.hasRule(rule)) return undefined
+  return toPlainJson(data.query(rule, entry, ADD_NO_FACTS))
+}
+
+function toPlainJson(value: Value | undefined): unknown {
+  return value === undefined ? undefined : parseJson(toJson(value))
 }
 
 /** Gives the path under `data` of the rule that answered. */
@@ -106,6 +121,6 @@ function describePath({ query, active }: DecisionEvent): string | undefined {
 /** As in OPA, a query of the Data API has its value or an error. Every other query has its decision. */
 function describeOutcome({ query, result }: DecisionEvent): JsonObject {
   if (query.kind !== 'data') return { result: result.decision }
-  if (result.error === undefined) return { result: plain(result.value) }
+  if (result.error === undefined) return { result: toPlainJson(result.value) }
   return { error: { code: 'internal_error', message: result.detail, reason: result.decision.reason } }
 }

@@ -3,56 +3,84 @@ import { isObject, type JsonObject, member } from '../lib/json.js'
 export type MaskRule = { op: 'remove' | 'upsert'; path: string; value?: unknown }
 
 const REDACTED = '[redacted]'
+
+/** Matches a JWT, or the value of an `Authorization` header. */
 const CREDENTIAL = /eyJ[\w-]*\.[\w-]*\.[\w.-]*|\b(?:Bearer|Basic|DPoP) +[\w.~+/=-]{8,}/gi
+
+/** Text under such a key is a credential, whatever it looks like. */
 const CREDENTIAL_KEY =
   /^(?:(?:proxy-)?authorization|cookie|(?:[\w-]*[-_])?(?:token|jwt|password|secret|api[-_]?key)|x-amz-(?:signature|credential))$/i
 
-/** A copy without credentials: whatever looks like a JWT or an `Authorization` value, and text under a key such as `token`. */
+const MASKABLE_PATH = /^\/(?:input|result|nd_builtin_cache)(?:\/|$)/
+
+/**
+ * Copies a value without its credentials: whatever looks like a JWT or an `Authorization` value, and any text under a key
+ * such as `token`, or under `tokenHeader`. `isCredential` tells that the value itself stands under such a key.
+ */
 export function redact(value: unknown, isCredential = false, tokenHeader = ''): unknown {
   if (typeof value === 'string') return isCredential ? REDACTED : value.replace(CREDENTIAL, REDACTED)
   if (Array.isArray(value)) return value.map((item) => redact(item, isCredential, tokenHeader))
   if (!isObject(value) || value instanceof Date) return value
   const entries = Object.entries(value).map(([key, item]) => {
-    const isNamedSo = CREDENTIAL_KEY.test(key) || key.toLowerCase() === tokenHeader
-    return [key.replace(CREDENTIAL, REDACTED), redact(item, isNamedSo, tokenHeader)]
+    const isCredentialKey = CREDENTIAL_KEY.test(key) || key.toLowerCase() === tokenHeader
+    return [key.replace(CREDENTIAL, REDACTED), redact(item, isCredentialKey, tokenHeader)]
   })
   return Object.fromEntries(entries)
 }
 
 /** Reads one item of OPA's mask rule: a JSON pointer to remove, or `{op, path, value}`. */
 export function parseMaskRule(item: unknown): MaskRule {
-  const [op, path] = typeof item === 'string' ? ['remove', item] : [member(item, 'op'), member(item, 'path')]
-  if (
-    (op !== 'remove' && op !== 'upsert') ||
-    typeof path !== 'string' ||
-    !/^\/(?:input|result|nd_builtin_cache)(?:\/|$)/.test(path)
-  ) {
+  const op = typeof item === 'string' ? 'remove' : member(item, 'op')
+  const path = typeof item === 'string' ? item : member(item, 'path')
+  const isKnownOp = op === 'remove' || op === 'upsert'
+  const isMaskable = typeof path === 'string' && MASKABLE_PATH.test(path)
+  if (!isKnownOp || !isMaskable) {
     throw new Error('a mask is a pointer under /input or /result, or {op: remove|upsert, path, value}')
   }
   return { op, path, value: member(item, 'value') }
 }
 
-/** Changes the event, and lists the path under `erased` or `masked` if there was something to change. */
-export function applyMask(event: JsonObject, { op, path, value }: MaskRule): void {
-  const keys = path
-    .split('/')
-    .slice(1)
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
-  const define = (holder: object, key: string, item: unknown): boolean =>
-    Reflect.defineProperty(holder, key, { value: item, enumerable: true, writable: true, configurable: true })
-  let holder: unknown = event
+/** Changes the entry, and lists the path under `erased` or `masked` if there was something to change. */
+export function applyMask(entry: JsonObject, mask: MaskRule): void {
+  const isChanged = changeMember(entry, mask)
+  if (!isChanged) return
+  const listName = mask.op === 'remove' ? 'erased' : 'masked'
+  const earlierPaths = (entry[listName] as string[] | undefined) ?? []
+  entry[listName] = [...earlierPaths, mask.path]
+}
+
+/** Removes or sets the member that a mask points to. Tells whether the pointer led anywhere. */
+function changeMember(entry: JsonObject, { op, path, value }: MaskRule): boolean {
+  const keys = parsePointer(path)
+  let holder: unknown = entry
   for (const [depth, key] of keys.entries()) {
-    if (!isObject(holder) && !Array.isArray(holder)) return
-    const isLast = depth === keys.length - 1
+    if (!isObject(holder) && !Array.isArray(holder)) return false
     if (!Object.hasOwn(holder, key)) {
-      if (op === 'remove' || depth === 0 || Array.isArray(holder)) return
-      define(holder, key, {})
+      // An upsert creates missing objects on its way, but neither a field of the entry itself nor an item of a list.
+      const mayCreate = op === 'upsert' && depth > 0 && !Array.isArray(holder)
+      if (!mayCreate) return false
+      setMember(holder, key, {})
     }
+
+    const isLast = depth === keys.length - 1
     if (!isLast) holder = Reflect.get(holder, key)
-    else if (op === 'upsert') define(holder, key, value)
-    else if (Array.isArray(holder)) holder.splice(Number(key), 1)
-    else delete holder[key]
+    else if (op === 'upsert') setMember(holder, key, value)
+    else removeMember(holder, key)
   }
-  const list = op === 'remove' ? 'erased' : 'masked'
-  event[list] = [...((event[list] as string[] | undefined) ?? []), path]
+  return true
+}
+
+function parsePointer(pointer: string): string[] {
+  const escapedKeys = pointer.split('/').slice(1)
+  return escapedKeys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+}
+
+/** Unlike an assignment, this treats `__proto__` as an ordinary key. */
+function setMember(holder: object, key: string, value: unknown): void {
+  Reflect.defineProperty(holder, key, { value, enumerable: true, writable: true, configurable: true })
+}
+
+function removeMember(holder: JsonObject | unknown[], key: string): void {
+  if (Array.isArray(holder)) holder.splice(Number(key), 1)
+  else delete holder[key]
 }

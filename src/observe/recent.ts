@@ -17,33 +17,35 @@ export interface RecentDecision extends Decision {
   resource?: string
 }
 
-const LONGEST_TEXT = 256
+const MAX_TEXT_LENGTH = 256
 
 export function summarize(event: DecisionEvent): RecentDecision {
   const { id, active } = event
   const { decision, subject, question } = event.result
   const request = findRequest(event)
-  const short = (value: unknown): string | undefined => {
-    const text = toText(value)
-    // Copied, since a slice would keep the whole of a long text in memory.
-    return text && text.length > LONGEST_TEXT ? Buffer.from(text.slice(0, LONGEST_TEXT)).toString() : text
-  }
   return {
     id,
     time: new Date(),
     bundle: active?.revision.bundle,
     revision: active?.revision.id,
-    subject: short(subject?.id ?? member(question?.subject, 'id')),
-    request: request && short(`${request.method} ${stripQuery(request.uri)}`),
-    action: short(question?.action),
-    resource: short(member(question?.resource, 'id') ?? question?.resource),
+    subject: toShortText(subject?.id ?? member(question?.subject, 'id')),
+    request: request && toShortText(`${request.method} ${stripQuery(request.uri)}`),
+    action: toShortText(question?.action),
+    resource: toShortText(member(question?.resource, 'id') ?? question?.resource),
     allow: decision.allow,
     reason: decision.reason,
     granted_by: decision.granted_by,
   }
 }
 
-/** The latest decisions, and how often each permission of each active revision has granted. */
+function toShortText(value: unknown): string | undefined {
+  const text = toText(value)
+  if (text === undefined || text.length <= MAX_TEXT_LENGTH) return text
+  // The start is copied, since a slice would keep the whole of a long text in memory.
+  return Buffer.from(text.slice(0, MAX_TEXT_LENGTH)).toString()
+}
+
+/** Keeps the latest decisions in a ring buffer, and counts how often each grant of each active revision has allowed. */
 export class RecentDecisions implements DecisionSink {
   readonly #ring: RecentDecision[] = []
   readonly #size: number
@@ -67,9 +69,11 @@ export class RecentDecisions implements DecisionSink {
     this.#next = (this.#next + 1) % this.#size
   }
 
-  /** Newest first. */
+  /** Lists the decisions, newest first. */
   list(): RecentDecision[] {
-    return [...this.#ring.slice(this.#next), ...this.#ring.slice(0, this.#next)].reverse()
+    const older = this.#ring.slice(this.#next)
+    const newer = this.#ring.slice(0, this.#next)
+    return [...older, ...newer].reverse()
   }
 
   getGrantCounts(active: ActiveBundle): Map<string, number> {

@@ -13,7 +13,7 @@ const FAILURES: Reason[] = ['evaluation_error', 'no_keys', 'no_facts']
 /** Logs why a request was refused, which its sender is not told, and why any check failed. */
 export class RefusalLog implements DecisionSink {
   readonly #log: Logger
-  /** Each reason has its own, so that a flood of one kind does not hide the others. */
+  /** Each reason has its own throttle, so that a flood of one kind does not hide the others. */
   readonly #throttles = new Map<Reason, Throttle>()
 
   constructor(log: Logger) {

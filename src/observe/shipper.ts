@@ -3,16 +3,17 @@ import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 
 export interface ShipperOptions {
-  /** What the lines are, for the message that says that they were not sent. */
+  /** This names the lines in the message that says that they were not sent. */
   name: string
-  /** Takes some lines for good, or throws. */
+  /** Delivers some lines. If it throws, they go back into the buffer. */
   send(lines: string[]): Promise<void>
+  /** These two bound the buffer. */
   maxLines: number
   maxBytes: number
-  /** The most to send at once. */
+  /** These two bound one call of `send`. A line that is larger than `batchBytes` is sent alone. */
   batchBytes: number
   batchLines?: number
-  /** Between two rounds of sending, in seconds. */
+  /** The wait between two rounds of sending is chosen at random between these two, in seconds. */
   minDelay: number
   maxDelay: number
 }
@@ -25,6 +26,7 @@ export class Shipper {
   readonly #running: Promise<void>
   #lines: string[] = []
   #bytes = 0
+  /** Aborting this ends the wait for the next round. */
   #wake?: AbortController
 
   constructor(options: ShipperOptions, log: Logger) {
@@ -40,8 +42,9 @@ export class Shipper {
     const { maxLines, maxBytes } = this.#options
     this.#lines.push(line)
     this.#bytes += line.length
-    this.#trim()
-    if (this.#lines.length * 2 >= maxLines || this.#bytes * 2 >= maxBytes) this.#wake?.abort()
+    this.#dropOverflow()
+    const isHalfFull = this.#lines.length * 2 >= maxLines || this.#bytes * 2 >= maxBytes
+    if (isHalfFull) this.#wake?.abort()
   }
 
   /** Tries once more to send what is left. */
@@ -52,32 +55,37 @@ export class Shipper {
   }
 
   async #run(log: Logger): Promise<void> {
-    const { minDelay, maxDelay } = this.#options
-    const { signal } = this.#stop
-    for (let failures = 0, isLast = false; !isLast; ) {
-      // A buffer that is half full cuts the usual wait short, but not the one after a failure.
-      this.#wake = failures > 0 ? undefined : new AbortController()
-      if (!signal.aborted)
-        await pause(
-          failures > 0 ? backoff(failures, maxDelay) : between(minDelay, maxDelay),
-          this.#wake?.signal ?? signal,
-        )
-      isLast = signal.aborted
+    const stopSignal = this.#stop.signal
+    let failures = 0
+    let isLastRound = false
+    while (!isLastRound) {
+      if (!stopSignal.aborted) await this.#waitForNextRound(failures)
+      isLastRound = stopSignal.aborted
       try {
         while (this.#lines.length > 0) await this.#sendBatch()
         failures = 0
       } catch (error) {
         failures++
-        log.error(
-          { cause: describeError(error), buffered: this.buffered, dropped: this.dropped },
-          `${this.#options.name} not sent`,
-        )
+        const fields = { cause: describeError(error), buffered: this.buffered, dropped: this.dropped }
+        log.error(fields, `${this.#options.name} not sent`)
       }
     }
   }
 
+  /** A buffer that is half full cuts the usual wait short, but not the wait after a failure. Closing ends both. */
+  #waitForNextRound(failures: number): Promise<void> {
+    const { minDelay, maxDelay } = this.#options
+    if (failures > 0) {
+      this.#wake = undefined
+      return pause(backoff(failures, maxDelay), this.#stop.signal)
+    }
+    this.#wake = new AbortController()
+    return pause(between(minDelay, maxDelay), this.#wake.signal)
+  }
+
   async #sendBatch(): Promise<void> {
-    let [count, bytes] = [0, 0]
+    let count = 0
+    let bytes = 0
     for (const line of this.#lines) {
       if (count === this.#options.batchLines) break
       if (count > 0 && bytes + line.length > this.#options.batchBytes) break
@@ -91,14 +99,15 @@ export class Shipper {
     } catch (error) {
       this.#lines = batch.concat(this.#lines)
       this.#bytes += bytes
-      this.#trim()
+      this.#dropOverflow()
       throw error
     }
   }
 
-  #trim(): void {
+  #dropOverflow(): void {
     while (this.#lines.length > this.#options.maxLines || this.#bytes > this.#options.maxBytes) {
-      this.#bytes -= this.#lines.shift()?.length ?? 0
+      const oldest = this.#lines.shift()
+      this.#bytes -= oldest?.length ?? 0
       this.dropped++
     }
   }

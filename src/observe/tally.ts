@@ -1,5 +1,3 @@
-/** Counts in plain numbers, which are read only at a scrape. prom-client hashes its labels on every observation. */
-
 export type Labels = Record<string, string>
 
 export interface Sample {
@@ -8,8 +6,10 @@ export interface Sample {
   metricName?: string
 }
 
+/** Keeps a histogram in plain numbers, because prom-client's own would hash its labels on every observation. */
 export class HistogramTally {
   readonly #bounds: number[]
+  /** There is one count for each bound, and a last one for the values above them all. */
   readonly #counts: number[]
   #sum = 0
 
@@ -25,7 +25,8 @@ export class HistogramTally {
     this.#sum += value
   }
 
-  samples(name: string, labels: Labels): Sample[] {
+  /** Lists the samples as Prometheus expects them, where each bucket includes the ones below it. */
+  listSamples(name: string, labels: Labels): Sample[] {
     let total = 0
     const buckets = this.#counts.map((count, index) => {
       total += count
@@ -36,6 +37,7 @@ export class HistogramTally {
       }
     })
     const sum = { metricName: `${name}_sum`, labels, value: this.#sum }
-    return [...buckets, sum, { metricName: `${name}_count`, labels, value: total }]
+    const count = { metricName: `${name}_count`, labels, value: total }
+    return [...buckets, sum, count]
   }
 }

@@ -8,7 +8,14 @@ import { quote } from '../../policy/diagnostics.js'
 import type { Publisher, Upload } from '../../publish/publish.js'
 import { findRevision, listRevisions, type Revision, readContent, readSource } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
-import { entityTags, type Page, paginate, readQuery, readStrictFlag, refuseOtherParameters } from '../server/query.js'
+import {
+  type Page,
+  paginate,
+  readEntityTags,
+  readQuery,
+  readStrictFlag,
+  refuseOtherParameters,
+} from '../server/query.js'
 import { sendText } from '../server/respond.js'
 import { type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
 import { describePage, describeResult, diagnosticSchema } from '../server/schemas.js'
@@ -24,10 +31,11 @@ export interface BundleParts {
 const BUNDLE = '/v1/bundles/:name'
 const REVISION = `${BUNDLE}/revisions/:id`
 const MAX_POLICY_NAME_LENGTH = 255
+const CONTROL_CHARACTER = /\p{Cc}/u
 
 const startedShadowSchema = shadowReportSchema.extend({ warnings: z.array(diagnosticSchema) })
 
-export function bundleRoutes({ store, snapshotRef, publisher }: BundleParts, candidates: Candidates): Route[] {
+export function createBundleRoutes({ store, snapshotRef, publisher }: BundleParts, candidates: Candidates): Route[] {
   return [
     {
       method: 'get',
@@ -122,7 +130,11 @@ export function bundleRoutes({ store, snapshotRef, publisher }: BundleParts, can
       async handle(exchange) {
         const { param, request } = exchange
         refuseOtherParameters(readQuery(request), [])
-        const asked = { bundle: param('name'), creator: nameCaller(exchange), ifMatch: entityTags(request, 'if-match') }
+        const asked = {
+          bundle: param('name'),
+          creator: nameCaller(exchange),
+          ifMatch: readEntityTags(request, 'if-match'),
+        }
         const revision = await publisher.rollBack(param('id'), asked)
         setEntityTag(exchange, revision)
         markCreated(exchange, revision)
@@ -137,7 +149,7 @@ async function handleUpload(exchange: Exchange, publisher: Publisher, candidates
   const query = readQuery(request)
   refuseOtherParameters(query, ['dry_run', 'shadow', 'policy_name'])
   const policyName = query.get('policy_name') || param('name')
-  if (policyName.length > MAX_POLICY_NAME_LENGTH || /\p{Cc}/u.test(policyName)) {
+  if (policyName.length > MAX_POLICY_NAME_LENGTH || CONTROL_CHARACTER.test(policyName)) {
     throw new InvalidParameterError(`policy_name must be one line of at most ${MAX_POLICY_NAME_LENGTH} characters`)
   }
   const upload: Upload = {
@@ -145,7 +157,7 @@ async function handleUpload(exchange: Exchange, publisher: Publisher, candidates
     source: await exchange.readBody('maxBundleBytes'),
     policyName,
     creator: nameCaller(exchange),
-    ifMatch: entityTags(request, 'if-match'),
+    ifMatch: readEntityTags(request, 'if-match'),
   }
   if (readStrictFlag(query, 'dry_run')) return candidates.dryRun(upload)
   if (readStrictFlag(query, 'shadow')) return candidates.startShadow(upload)

@@ -5,7 +5,7 @@ import type { Feed } from '../../publish/sources/follower.js'
 import { RECORD_KINDS } from '../../store/journal.js'
 import { recordsAfter } from '../../store/records.js'
 import type { Store } from '../../store/store.js'
-import { type LongPollParts, longPoll } from '../server/long-poll.js'
+import { holdLongPoll, type LongPollParts } from '../server/long-poll.js'
 import { readQuery } from '../server/query.js'
 import type { Exchange, Route } from '../server/route.js'
 import { revisionSchema } from './schemas.js'
@@ -14,6 +14,9 @@ export interface ChangeParts extends LongPollParts {
   store: Store
   activator: Activator
 }
+
+/** Up to 15 digits always make a safe integer. */
+const POSITION = /^\d{1,15}$/
 
 const recordSchema = z.object({
   kind: z.enum(RECORD_KINDS),
@@ -27,7 +30,7 @@ const feedSchema = z.object({
   revisions: z.array(revisionSchema),
 }) satisfies z.ZodType<Feed>
 
-export function changeRoutes(parts: ChangeParts): Route[] {
+export function createChangeRoutes(parts: ChangeParts): Route[] {
   return [
     {
       method: 'get',
@@ -45,7 +48,7 @@ export function changeRoutes(parts: ChangeParts): Route[] {
 async function readFeed(exchange: Exchange, parts: ChangeParts): Promise<Feed> {
   const { journal, activator, store, snapshotRef } = parts
   const given = readQuery(exchange.request).get('after')
-  if (given !== null && !/^\d{1,15}$/.test(given)) {
+  if (given !== null && !POSITION.test(given)) {
     throw new InvalidParameterError('after must be the position of an earlier answer')
   }
   const after = Number(given)
@@ -54,7 +57,7 @@ async function readFeed(exchange: Exchange, parts: ChangeParts): Promise<Feed> {
   if (after > journal.position) {
     throw new ConflictError('this state is older than what the follower has seen; restart the follower')
   }
-  await longPoll(parts, exchange, () => given !== null && journal.position === after)
+  await holdLongPoll(parts, exchange, () => given !== null && journal.position === after)
 
   // The revisions must be at least as new as the position that the follower will ask after next.
   const { position } = journal

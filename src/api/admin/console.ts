@@ -5,8 +5,8 @@ import { packagePath } from '../../lib/package-files.js'
 import { sendText } from '../server/respond.js'
 import type { Route } from '../server/route.js'
 
-/** The console's page and its two files. They hold no data: all of that comes from the admin API. */
-export function consoleRoutes(): Route[] {
+/** Serves the console's page and its two files. They hold no data: all of that comes from the admin API. */
+export function createConsoleRoutes(): Route[] {
   return [
     {
       method: 'get',
@@ -48,7 +48,7 @@ function sendPage(response: Response): void {
     "frame-ancestors 'none'",
   ]
   response.setHeader('Content-Security-Policy', directives.join('; '))
-  send(response, 'text/html', page(nonce))
+  send(response, 'text/html', renderPage(nonce))
 }
 
 function send(response: Response, type: string, body: string | Buffer): void {
@@ -56,7 +56,7 @@ function send(response: Response, type: string, body: string | Buffer): void {
   sendText(response, 200, `${type}; charset=utf-8`, body)
 }
 
-function page(nonce: string): string {
+function renderPage(nonce: string): string {
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

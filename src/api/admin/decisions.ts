@@ -6,7 +6,7 @@ import type { Route } from '../server/route.js'
 import { describePage } from '../server/schemas.js'
 import { recentDecisionSchema } from './schemas.js'
 
-export function decisionRoutes(recent: RecentDecisions): Route[] {
+export function createDecisionRoutes(recent: RecentDecisions): Route[] {
   return [
     {
       method: 'get',
@@ -33,8 +33,9 @@ function createFilter(query: URLSearchParams): (decision: RecentDecision) => boo
   const subject = query.get('subject')
   const id = query.get('id')
   const outcome = query.get('outcome')
-  if (outcome && outcome !== 'allow' && outcome !== 'deny')
+  if (outcome && outcome !== 'allow' && outcome !== 'deny') {
     throw new InvalidParameterError('outcome must be allow or deny')
+  }
   return (decision) => {
     if (subject && decision.subject !== subject) return false
     if (id && decision.id !== id) return false

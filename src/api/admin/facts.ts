@@ -17,7 +17,7 @@ const FACT = '/v1/facts/:type/*id'
 
 const factSchema = userFact.describe('Only a fact of the type `user` may have `roles`, `groups` and `claims`.')
 
-export function factRoutes(parts: FactParts): Route[] {
+export function createFactRoutes(parts: FactParts): Route[] {
   return [
     {
       method: 'get',

@@ -8,7 +8,7 @@ import type { Projects } from '../../projects/projects.js'
 import type { PlainSettings } from '../../settings/table.js'
 import { listProjectChanges } from '../../store/project-changes.js'
 import type { Store } from '../../store/store.js'
-import { forbidden } from '../server/access.js'
+import { createForbiddenError } from '../server/access.js'
 import { type Page, paginate, paginateSorted } from '../server/query.js'
 import { type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
 import { describePage, describeResult } from '../server/schemas.js'
@@ -36,8 +36,8 @@ type Duty = 'members' | 'software' | 'either'
 
 const PROJECT = '/v1/projects/:project'
 
-/** Projects, and their members and software, which a project's own managers may change too. */
-export function projectRoutes(parts: ProjectParts): Route[] {
+/** Creates the routes for projects. A project's own managers may change its members and software, as admins may. */
+export function createProjectRoutes(parts: ProjectParts): Route[] {
   return [...listProjectRoutes(parts), ...listMemberRoutes(parts), ...listSoftwareRoutes(parts)]
 }
 
@@ -142,7 +142,8 @@ function listProjectRoutes(parts: ProjectParts): Route[] {
         // A deleted project's history stays open to admins, by its id.
         const isAdminAskingById = exchange.principal?.rank === 'admin' && directory.knows(reference)
         const id = isAdminAskingById ? reference : requireManaged(exchange, 'either', parts).id
-        const list = (page: Page) => store.read((db) => listProjectChanges(db, id, page))
+        const list = (page: Page): ReturnType<typeof listProjectChanges> =>
+          store.read((db) => listProjectChanges(db, id, page))
         return paginate(exchange.request, list, ({ number }) => String(number))
       },
     },
@@ -243,7 +244,7 @@ function listSoftwareRoutes(parts: ProjectParts): Route[] {
 function requireManaged(exchange: Exchange, duty: Duty, parts: ProjectParts): Project {
   const reference = exchange.param('project')
   if (!mayManage(exchange, parts.directory.find(reference), duty, parts)) {
-    throw forbidden("this route is for admins and the project's managers")
+    throw createForbiddenError("this route is for admins and the project's managers")
   }
   return parts.projects.get(reference)
 }
@@ -258,7 +259,8 @@ function mayManage(
   const user = principal?.subject?.id
   if (!project || !user) return false
   const { manageMembersRight: members, manageSoftwareRight: software } = settings
-  const sufficient = { members, software, either: [...members, ...software] }[duty]
+  const rightsByDuty = { members, software, either: [...members, ...software] }
+  const sufficient = rightsByDuty[duty]
   return directory.listRights(project, user).some(({ name }) => sufficient.includes(name))
 }
 

@@ -36,7 +36,7 @@ const driverSchema = z
 
 const reportSchema = z.object({ drivers: z.record(z.string(), driverSchema), left_out: z.array(diagnosticSchema) })
 
-export function reconcileRoutes(parts: ReconcileParts): Route[] {
+export function createReconcileRoutes(parts: ReconcileParts): Route[] {
   return [
     {
       method: 'get',

@@ -56,8 +56,8 @@ const grantCountSchema = positionSchema.extend({ id: z.string(), count: z.int() 
 /** Each active revision gets its explainer once, at its first explanation. */
 const explainers = new WeakMap<ActiveBundle, () => Promise<Explainer>>()
 
-/** Why a request is decided as it is, and who may do what. */
-export function reviewRoutes(parts: ReviewParts): Route[] {
+/** Creates the routes that tell why a request is decided as it is, and who may do what. */
+export function createReviewRoutes(parts: ReviewParts): Route[] {
   const { snapshotRef, recent } = parts
   return [
     {
@@ -115,8 +115,9 @@ async function handleExplain(
 function buildQuery(body: unknown, policy: CompiledPolicy): RequestQuery | QuestionQuery {
   if (member(body, 'request') === undefined) {
     const question = validate(jsonObject, member(body, 'input') ?? body, 'the question')
-    if (typeof question.action !== 'string')
+    if (typeof question.action !== 'string') {
       throw new InvalidParameterError('the body needs an `action` or a `request`')
+    }
     return { kind: 'question', policy, question }
   }
   const { request: line, subject, token, headers } = validate(requestSchema, body, 'the body')
@@ -128,7 +129,8 @@ function buildQuery(body: unknown, policy: CompiledPolicy): RequestQuery | Quest
 function loadExplainer({ active, policy }: AskedDocument, tools: BuildTools): Promise<Explainer> {
   const create = async (): Promise<Explainer> =>
     createExplainer({ content: active.content, policy }, unpackModel(await active.readModel()), tools)
-  return getOrInsert(explainers, active, () => onceSuccessful(create))()
+  const createOnce = getOrInsert(explainers, active, () => onceSuccessful(create))
+  return createOnce()
 }
 
 function buildMatrix(model: Policy): z.output<typeof matrixRowSchema>[] {

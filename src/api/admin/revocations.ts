@@ -38,10 +38,10 @@ const requestSchema = z
     'expected one of `subject`, `sid` and `all`',
   )
 
-/** The furthest ahead that `before` may be, in seconds. */
-const MAX_AHEAD = 3600
+/** `before` may be at most this far in the future. */
+const MAX_SECONDS_AHEAD = 3600
 
-export function revocationRoutes(parts: RevocationParts): Route[] {
+export function createRevocationRoutes(parts: RevocationParts): Route[] {
   return [
     {
       method: 'post',
@@ -70,7 +70,9 @@ async function revokeTokens(exchange: Exchange, { revoke, log }: RevocationParts
   const now = Date.now() / 1000
   const { subject, sid, before = now } = validate(requestSchema, await exchange.readJson(), 'the body')
   // A revocation cannot be taken back, and milliseconds given for seconds would lock everyone out for good.
-  if (before > now + MAX_AHEAD) throw new InvalidParameterError('`before` is more than an hour ahead; it is in seconds')
+  if (before > now + MAX_SECONDS_AHEAD) {
+    throw new InvalidParameterError('`before` is more than an hour ahead; it is in seconds')
+  }
   const target = toTarget(subject, sid) ?? { of: 'all', value: '' }
   await revoke([target], before)
   log.info({ of: target.of, subject, before, by: nameCaller(exchange) }, 'tokens revoked')
@@ -78,7 +80,8 @@ async function revokeTokens(exchange: Exchange, { revoke, log }: RevocationParts
 
 async function logOut({ response, readBody }: Exchange, parts: RevocationParts): Promise<object> {
   response.setHeader('Cache-Control', 'no-store')
-  const form = new URLSearchParams((await readBody('maxBodyBytes')).toString())
+  const body = await readBody('maxBodyBytes')
+  const form = new URLSearchParams(body.toString())
   const claims = await verifyLogoutToken(form.get('logout_token') ?? '', parts)
 
   const target = toTarget(toText(claims.sub), toText(claims.sid))

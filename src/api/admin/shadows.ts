@@ -7,7 +7,7 @@ import { revisionSchema, shadowReportSchema } from './schemas.js'
 const SHADOW = '/v1/bundles/:name/shadow'
 
 /** A shadow begins with an upload, so a follower never has one. */
-export function shadowRoutes(shadows: Shadows, publisher: Publisher): Route[] {
+export function createShadowRoutes(shadows: Shadows, publisher: Publisher): Route[] {
   return [
     {
       method: 'get',

@@ -3,16 +3,22 @@ import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { resourceFields, subjectFields } from '../../decide/facts/schema.js'
 import type { Query, QuestionQuery, RequestQuery } from '../../decide/query.js'
 import { type CheckResult, throwIfFailed } from '../../decide/result.js'
+import type { HttpRequest } from '../../decide/routing/request.js'
 import { identifier, jsonObject } from '../../lib/validate.js'
 import type { Resource, Subject } from '../../policy/question.js'
 
 const { roles, groups, memberships } = subjectFields
 
-/** `properties` as they are, and those among them that fill a field of the question. */
+/**
+ * Describes a subject or a resource. Its `properties` are read twice: `all` holds them as they were sent, and `known`
+ * holds those among `fields`, validated, since each of them fills a field of the question.
+ */
 function entity<Fields extends z.ZodRawShape>(fields: Fields) {
+  const knownSchema = z.object(fields)
   const properties = jsonObject.optional().transform((all = {}, context) => {
-    const known = z.object(fields).safeParse(all)
-    for (const issue of known.error?.issues ?? []) context.addIssue({ ...issue })
+    const known = knownSchema.safeParse(all)
+    const issues = known.error?.issues ?? []
+    for (const issue of issues) context.addIssue({ ...issue })
     return { all, known: known.data }
   })
   return z.object({ type: identifier, id: identifier, properties })
@@ -27,28 +33,41 @@ export const evaluationSchema = z.object({
 
 export type Evaluation = z.output<typeof evaluationSchema>
 
+/** A resource of this type stands for an HTTP request. Its id is the URI, and the action is the method. */
 export const ROUTE = 'route'
 
-/** A resource of the type `route` goes through the routes, with the action as its method. Any other is a question. */
+/** A resource of the type `route` goes through the document's routes. Any other makes a question. */
 export function buildQuery(evaluation: Evaluation, policy: CompiledPolicy): RequestQuery | QuestionQuery {
-  const { action, context } = evaluation
-  const { id: subjectId, properties: subjectProperties } = evaluation.subject
-  const subject: Subject = { id: subjectId, ...subjectProperties.known, claims: subjectProperties.all }
-
-  const { type, id, properties } = evaluation.resource
-  if (type === ROUTE) {
-    const { host } = properties.all
-    const request = {
-      method: action.name.toUpperCase(),
-      // A proxy reports a URI with one character for each byte.
-      uri: Buffer.from(id).toString('latin1'),
-      host: typeof host === 'string' ? host : undefined,
-      rawHeaders: [],
-    }
-    return { kind: 'request', policy, request, credentials: { subject } }
+  const subject = toSubject(evaluation.subject)
+  if (evaluation.resource.type === ROUTE) {
+    return { kind: 'request', policy, request: toRequest(evaluation), credentials: { subject } }
   }
-  const resource: Resource = { type, id, ...properties.known, attributes: properties.all }
-  return { kind: 'question', policy, question: { subject, action: action.name, resource, project: context?.project } }
+  const question = {
+    subject,
+    action: evaluation.action.name,
+    resource: toResource(evaluation.resource),
+    project: evaluation.context?.project,
+  }
+  return { kind: 'question', policy, question }
+}
+
+function toSubject({ id, properties }: Evaluation['subject']): Subject {
+  return { id, ...properties.known, claims: properties.all }
+}
+
+function toResource({ type, id, properties }: Evaluation['resource']): Resource {
+  return { type, id, ...properties.known, attributes: properties.all }
+}
+
+function toRequest({ action, resource }: Evaluation): HttpRequest {
+  const { host } = resource.properties.all
+  return {
+    method: action.name.toUpperCase(),
+    // A proxy reports a URI with one character for each byte.
+    uri: Buffer.from(resource.id).toString('latin1'),
+    host: typeof host === 'string' ? host : undefined,
+    rawHeaders: [],
+  }
 }
 
 /** Gives AuthZEN's `decision`, or throws the error that answers in its place. */

@@ -21,7 +21,7 @@ export interface AuthzenParts {
 
 const SEARCHED_PARTS: SearchedPart[] = ['subject', 'resource', 'action']
 
-/** The decision after which each semantic stops a batch. */
+/** Each of AuthZEN's semantics stops a batch after this decision. */
 const STOPS_AT = { execute_all: undefined, deny_on_first_deny: false, permit_on_first_permit: true }
 
 const semanticSchema = z.enum(['execute_all', 'deny_on_first_deny', 'permit_on_first_permit'])
@@ -37,7 +37,7 @@ const answerSchema = z.object({
 
 type Answer = z.output<typeof answerSchema>
 
-/** AuthZEN 1.0. Its errors are a JSON string. */
+/** The routes of AuthZEN 1.0 have this in common. The body of an error is a JSON string. */
 const AUTHZEN_ROUTE = {
   method: 'post',
   access: 'client',
@@ -45,7 +45,7 @@ const AUTHZEN_ROUTE = {
   sendError: (response, { status, message }) => sendJson(response, status, message),
 } satisfies Partial<Route>
 
-export function authzenRoutes({ snapshotRef, recorder, checkContext: { facts } }: AuthzenParts): Route[] {
+export function createAuthzenRoutes({ snapshotRef, recorder, checkContext: { facts } }: AuthzenParts): Route[] {
   const createHandler =
     (answer: (body: JsonObject, asked: AskedDocument) => Promise<unknown>): Route['handle'] =>
     async ({ request, response, readJson }) => {
@@ -93,7 +93,8 @@ export function authzenRoutes({ snapshotRef, recorder, checkContext: { facts } }
 }
 
 async function evaluateOne(body: JsonObject, asked: AskedDocument, recorder: Recorder): Promise<Answer> {
-  const query = buildQuery(validate(evaluationSchema, body, 'the request'), asked.policy)
+  const evaluation = validate(evaluationSchema, body, 'the request')
+  const query = buildQuery(evaluation, asked.policy)
   const { result } = await recorder.check(query, asked)
   return { decision: readDecision(query, result) }
 }

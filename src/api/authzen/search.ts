@@ -22,10 +22,13 @@ const pageSchema = z.object({
 
 export function describeSearch(part: SearchedPart): { body: z.ZodType; answer: z.ZodType } {
   const paged = evaluationSchema.extend(pageSchema.shape)
-  const body =
-    part === 'action' ? paged.omit({ action: true }) : paged.extend({ [part]: z.object({ type: identifier }) })
-  const found = part === 'action' ? z.object({ name: z.string() }) : z.object({ type: z.string(), id: z.string() })
-  return { body, answer: z.object({ results: z.array(found), page: z.object({ next_token: z.string() }) }) }
+  const page = z.object({ next_token: z.string() })
+  if (part === 'action') {
+    const results = z.array(z.object({ name: z.string() }))
+    return { body: paged.omit({ action: true }), answer: z.object({ results, page }) }
+  }
+  const results = z.array(z.object({ type: z.string(), id: z.string() }))
+  return { body: paged.extend({ [part]: z.object({ type: identifier }) }), answer: z.object({ results, page }) }
 }
 
 /** Tries each stored user, each stored resource of the type, or each action that the document names. */
@@ -36,6 +39,7 @@ export async function search(
   { recorder, facts }: { recorder: Recorder; facts: Facts },
 ): Promise<{ results: Found[]; page: { next_token: string } }> {
   const { token = '', limit = DEFAULT_LIMIT } = validate(pageSchema, body, 'the request').page ?? {}
+  // A placeholder stands in for the searched part, so that the rest of the body can be validated once.
   const placeholder = part === 'action' ? { name: '?' } : { type: member(body[part], 'type'), id: '?' }
   const template = validate(evaluationSchema, { ...body, [part]: placeholder }, 'the request')
 
@@ -51,9 +55,12 @@ export async function search(
     if ((index + 1) % DECISIONS_PER_TURN === 0) await nextTurn()
     const found = part === 'action' ? { name: candidate } : { type: template[part].type, id: candidate }
     const query = buildQuery({ ...template, [part]: { ...template[part], ...found } }, asked.policy)
-    const isAllowed = readDecision(query, await recorder.checkCandidate(query, asked))
-    if (!isAllowed) continue
-    if (results.length === limit) return { results, page: { next_token: Buffer.from(lastFound).toString('base64url') } }
+    const result = await recorder.checkCandidate(query, asked)
+    if (!readDecision(query, result)) continue
+    if (results.length === limit) {
+      const next_token = Buffer.from(lastFound).toString('base64url')
+      return { results, page: { next_token } }
+    }
     results.push(found)
     lastFound = candidate
   }

@@ -10,8 +10,8 @@ import { quote } from '../../policy/diagnostics.js'
 import { LONG_POLL_TYPE } from '../../publish/sources/puller.js'
 import { readSource } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
-import { type LongPollParts, longPoll } from '../server/long-poll.js'
-import { entityTags } from '../server/query.js'
+import { holdLongPoll, type LongPollParts } from '../server/long-poll.js'
+import { readEntityTags } from '../server/query.js'
 import { sendText } from '../server/respond.js'
 import type { Exchange, Route } from '../server/route.js'
 
@@ -23,7 +23,7 @@ export interface DownloadParts extends LongPollParts {
 /** Each active revision is packed once, however many sidecars download it. */
 const packers = new WeakMap<ActiveBundle, () => Promise<Uint8Array>>()
 
-export function downloadRoutes(parts: DownloadParts): Route[] {
+export function createDownloadRoutes(parts: DownloadParts): Route[] {
   return [
     {
       method: 'get',
@@ -40,10 +40,10 @@ export function downloadRoutes(parts: DownloadParts): Route[] {
 /** The ETag is the revision's id, and `Prefer: wait=N` holds the request until that changes. */
 async function download(exchange: Exchange, parts: DownloadParts): Promise<void> {
   const { request, response, param } = exchange
-  const knownIds = entityTags(request, 'if-none-match') ?? []
+  const knownIds = readEntityTags(request, 'if-none-match') ?? []
   const findActive = (): ActiveBundle | undefined => parts.snapshotRef.current.bundles.get(param('name'))
   const isKnown = (): boolean => knownIds.includes(findActive()?.revision.id ?? '')
-  const isLongPoll = await longPoll(parts, exchange, isKnown)
+  const isLongPoll = await holdLongPoll(parts, exchange, isKnown)
 
   const active = findActive()
   if (!active) throw new NotFoundError(`there is no bundle ${quote(param('name'))}`)
@@ -57,7 +57,7 @@ async function download(exchange: Exchange, parts: DownloadParts): Promise<void>
   sendText(response, 200, type, await packOnce())
 }
 
-/** A bundle that came as one goes out as it came, with its signature. */
+/** Packs the active revision. An uploaded OPA bundle is sent as it came, so that it keeps its signature. */
 async function pack({ content, policy, revision }: ActiveBundle, { store, tools }: DownloadParts): Promise<Uint8Array> {
   const source = await store.read((db) => readSource(db, revision))
   const cameAsBundle = isGzip(source.bytes) && content.manifest.revision !== undefined

@@ -13,7 +13,7 @@ import { type BodyLimits, parseBody, readJsonOrYaml } from '../server/body.js'
 import { readFlag, readQuery } from '../server/query.js'
 import { sendOpaJson } from '../server/respond.js'
 import type { DirectRoute } from '../server/route.js'
-import { evaluationFailure } from './errors.js'
+import { toEvaluationFailure } from './errors.js'
 
 export interface DataApiParts {
   snapshotRef: SnapshotRef
@@ -24,6 +24,8 @@ export interface DataApiParts {
 }
 
 const NO_INPUT_WARNING = `"warning":{"code":"api_usage_warning","message":"'input' key missing from the request"}`
+
+const REGO_IDENTIFIER = /^[a-z_]\w*$/i
 
 const INPUT = { description: "Any JSON value. A document's rules take a question." }
 const RESULT = { description: 'The value at the path.' }
@@ -38,8 +40,8 @@ const V1_ANSWER = {
   },
 }
 
-/** The queries of OPA's Data API. A denial is a 200 here, and so is an undefined result under `/v1`. */
-export function dataApiRoutes(parts: DataApiParts): DirectRoute[] {
+/** Creates the routes that query OPA's Data API. A denial is a 200 here, and so is an undefined result under `/v1`. */
+export function createDataApiRoutes(parts: DataApiParts): DirectRoute[] {
   const defaultPath = splitPath(parts.settings.defaultDecision)
   return [
     {
@@ -100,7 +102,8 @@ async function answerV1(
   parts: DataApiParts,
 ): Promise<void> {
   const query = readQuery(request)
-  if ((query.get('explain') ?? 'off') !== 'off' || readFlag(query, 'strict-builtin-errors')) {
+  const explainMode = query.get('explain') ?? 'off'
+  if (explainMode !== 'off' || readFlag(query, 'strict-builtin-errors')) {
     throw new InvalidParameterError(
       '`explain` and `strict-builtin-errors` are not supported: compiled WASM keeps no trace',
     )
@@ -133,7 +136,7 @@ async function answerV0(
   const input = await readJsonOrYaml(request, parts.settings)
   const { result, snapshot } = await evaluate(path, input, request, parts)
   if (result.value !== undefined) return sendOpaJson(request, response, toJson(result.value), readQuery(request))
-  const state = snapshot.data.hasRuleAt(path) ? 'undefined' : 'missing'
+  const state = snapshot.data.hasRule(path) ? 'undefined' : 'missing'
   throw new PosternError('undefined_document', 404, `document ${state}: ${formatReference(path)}`)
 }
 
@@ -156,7 +159,7 @@ async function evaluate(
   const event = await recorder.check({ kind: 'data', data: snapshot.data, path, input }, origin)
   const { error } = event.result
   if (error === undefined) return event
-  throw error instanceof EvaluationError ? evaluationFailure(error) : error
+  throw error instanceof EvaluationError ? toEvaluationFailure(error) : error
 }
 
 /** A document named `my-app` owns `data.my_app`, and answers under both names. */
@@ -168,7 +171,7 @@ function resolveBundleName(path: string[], { bundles }: Snapshot): string[] {
 
 /** Spells a path as Rego does, such as `data.a["b-c"]`. */
 function formatReference(path: string[]): string {
-  const steps = path.map((key) => (/^[a-z_]\w*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`))
+  const steps = path.map((key) => (REGO_IDENTIFIER.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`))
   return `data${steps.join('')}`
 }
 

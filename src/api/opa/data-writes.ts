@@ -18,8 +18,8 @@ const patchesSchema = z.array(
   }),
 )
 
-/** The writes of OPA's Data API. */
-export function dataWriteRoutes(dataWriter: DataWriter): Route[] {
+/** Creates the routes that write through OPA's Data API. */
+export function createDataWriteRoutes(dataWriter: DataWriter): Route[] {
   return [
     {
       ...DATA_WRITE,
@@ -54,10 +54,14 @@ async function write(
   const patches = buildPatches(path, await readJson('maxBundleBytes'))
   const onlyIfAbsent = request.method === 'PUT' && request.headers['if-none-match'] === '*'
   const isWritten = await dataWriter.patch(patches, { onlyIfAbsent })
-  if (!isWritten) response.writeHead(304).end()
+  if (!isWritten) {
+    response.writeHead(304).end()
+    return undefined
+  }
 
   if (!readFlag(readQuery(request), 'metrics')) return undefined
-  return { metrics: { timer_server_handler_ns: Math.round((performance.now() - started) * 1e6) } }
+  const elapsedNanoseconds = Math.round((performance.now() - started) * 1e6)
+  return { metrics: { timer_server_handler_ns: elapsedNanoseconds } }
 }
 
 function toPut(path: string[], value: unknown): Patch[] {

@@ -18,28 +18,33 @@ export class DetailedError extends PosternError {
   }
 }
 
-/** What OPA's evaluator says for each way in which the WASM aborts. */
+/** An abort of the WASM may start with its place in the Rego, as `file:row:col: cause`. */
+const LOCATED_MESSAGE = /^(.*):(\d+):(\d+): (.*)$/
+
+/** Maps each conflict that aborts the WASM to the words that OPA's own evaluator has for it. */
 const CONFLICTS = new Map([
   ['var assignment conflict', 'complete rules must not produce multiple outputs'],
   ['object insert conflict', 'object keys must be unique'],
   ['object merge conflict', 'object keys must be unique'],
 ])
 
-export function evaluationFailure({ message }: EvaluationError): DetailedError {
-  const [, file, row, col, cause = message] = /^(.*):(\d+):(\d+): (.*)$/.exec(message) ?? []
-  const conflict = CONFLICTS.get(cause)
-  const code = conflict
-    ? 'eval_conflict_error'
-    : cause.includes('eval-timeout')
-      ? 'eval_cancel_error'
-      : 'eval_internal_error'
+/** Reports a failed evaluation as OPA does. */
+export function toEvaluationFailure({ message }: EvaluationError): DetailedError {
+  const [, file, row, col, cause = message] = LOCATED_MESSAGE.exec(message) ?? []
   const location = file === undefined ? undefined : { file, row: Number(row), col: Number(col) }
-  return new DetailedError('internal_error', 500, 'error(s) occurred while evaluating query', [
-    { code, message: conflict ?? cause, location },
-  ])
+  const detail = { ...describeCause(cause), location }
+  return new DetailedError('internal_error', 500, 'error(s) occurred while evaluating query', [detail])
 }
 
-export function compileFailure(code: string, diagnostics: Diagnostic[]): DetailedError {
+function describeCause(cause: string): Detail {
+  const conflict = CONFLICTS.get(cause)
+  if (conflict) return { code: 'eval_conflict_error', message: conflict }
+  if (cause.includes('eval-timeout')) return { code: 'eval_cancel_error', message: cause }
+  return { code: 'eval_internal_error', message: cause }
+}
+
+/** Reports Rego that does not compile as OPA does. */
+export function toCompileFailure(code: string, diagnostics: Diagnostic[]): DetailedError {
   const details = diagnostics.map(({ code, message, file, line, column }) => ({
     code,
     message,

@@ -16,7 +16,7 @@ export interface HealthParts extends Readiness {
   metrics: Pick<Metrics, 'render'>
 }
 
-export function healthRoutes({ metrics, ...readiness }: HealthParts): DirectRoute[] {
+export function createHealthRoutes({ metrics, ...readiness }: HealthParts): DirectRoute[] {
   return [
     {
       method: 'get',
@@ -75,5 +75,6 @@ function askHealthRule(names: string[], readiness: Readiness): string | undefine
   const input = { plugins_ready: pluginsReady, plugin_state: { bundle: pluginsReady ? 'OK' : 'NOT_READY' } }
   const value = readiness.snapshotRef.current.data.query(path, input, ADD_NO_FACTS)
   if (value === true) return undefined
-  return `health check (data.${path.join('.')}) ${value === undefined ? 'was undefined' : 'returned unexpected value'}`
+  const outcome = value === undefined ? 'was undefined' : 'returned unexpected value'
+  return `health check (data.${path.join('.')}) ${outcome}`
 }

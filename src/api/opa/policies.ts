@@ -7,7 +7,7 @@ import { modulesById } from '../../publish/assemble.js'
 import type { DataWriter } from '../../publish/data-writer.js'
 import type { Route } from '../server/route.js'
 import { describeResult, emptySchema } from '../server/schemas.js'
-import { compileFailure } from './errors.js'
+import { toCompileFailure } from './errors.js'
 
 export interface PolicyApiParts {
   snapshotRef: SnapshotRef
@@ -17,11 +17,12 @@ export interface PolicyApiParts {
 
 const POLICY = '/v1/policies/*id'
 const MAX_ID_LENGTH = 512
+const CONTROL_CHARACTER = /\p{Cc}/u
 
 const moduleSchema = z.object({ id: z.string(), raw: z.string(), ast: z.looseObject({}) })
 
-/** OPA's Policy API. */
-export function policyRoutes({ snapshotRef, dataWriter, tools }: PolicyApiParts): Route[] {
+/** Creates the routes of OPA's Policy API. */
+export function createPolicyRoutes({ snapshotRef, dataWriter, tools }: PolicyApiParts): Route[] {
   const describeModule = async (id: string, raw: string): Promise<object> => {
     const { ast } = await tools.compiler.parser.parse(id, raw)
     return { id, raw, ast }
@@ -85,7 +86,7 @@ function listModules({ bundles, apiWrites }: Snapshot): Map<string, string> {
 
 /** With no `rego`, this deletes the module. */
 async function setPolicy(id: string, rego: string | undefined, dataWriter: DataWriter): Promise<object> {
-  if (/\p{Cc}/u.test(id) || id.length > MAX_ID_LENGTH) {
+  if (CONTROL_CHARACTER.test(id) || id.length > MAX_ID_LENGTH) {
     throw new InvalidParameterError(`a policy's id is one line of at most ${MAX_ID_LENGTH} characters`)
   }
   try {
@@ -93,6 +94,6 @@ async function setPolicy(id: string, rego: string | undefined, dataWriter: DataW
     return {}
   } catch (error) {
     if (!(error instanceof InvalidPolicyError)) throw error
-    throw compileFailure(rego === undefined ? 'invalid_operation' : 'invalid_parameter', error.diagnostics)
+    throw toCompileFailure(rego === undefined ? 'invalid_operation' : 'invalid_parameter', error.diagnostics)
   }
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { opaRevision } from '../../decide/snapshot.js'
+import { getOpaRevision } from '../../decide/snapshot.js'
 import { unique } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
 import { withoutCredentials } from '../../lib/http-client/call.js'
@@ -49,8 +49,8 @@ const configSchema = z.object({
   decision_logs: sectionSchema,
 })
 
-/** OPA's Status and Config APIs, and a clear answer for the ones that Postern leaves out. */
-export function statusRoutes(parts: StatusParts): Route[] {
+/** Creates the routes of OPA's Status and Config APIs, and routes that clearly refuse the APIs that Postern lacks. */
+export function createStatusRoutes(parts: StatusParts): Route[] {
   return [
     {
       method: 'get',
@@ -106,7 +106,7 @@ function describeStatus(parts: StatusParts): z.output<typeof statusSchema> {
 function describeBundle(name: string, { snapshotRef, pullers }: Readiness): z.output<typeof bundleStatusSchema> {
   const active = snapshotRef.current.bundles.get(name)
   const served = active && {
-    active_revision: opaRevision(active),
+    active_revision: getOpaRevision(active),
     last_successful_activation: active.revision.created_at,
     type: 'snapshot',
   }

@@ -9,32 +9,32 @@ interface Refusal {
 }
 
 /** The body tells the end user nothing about the policy. */
-function refusalOf(status: number, code: string, message: string, ...extra: string[]): Refusal {
+function createRefusal(status: number, code: string, message: string, extraHeaders: string[] = []): Refusal {
   const body = `${JSON.stringify({ code, message })}\n`
-  return {
-    status,
-    body,
-    headers: ['Content-Type', 'application/json', 'Content-Length', String(body.length), ...extra],
-  }
+  const headers = ['Content-Type', 'application/json', 'Content-Length', String(body.length), ...extraHeaders]
+  return { status, body, headers }
 }
 
-const FORBIDDEN = refusalOf(403, 'forbidden', 'access denied')
-const UNAVAILABLE = refusalOf(503, 'unavailable', 'no decision can be made now', 'Retry-After', '1')
+function createChallenge(challenge: string): Refusal {
+  return createRefusal(401, 'unauthorized', 'a valid access token is needed', ['WWW-Authenticate', challenge])
+}
+
+const FORBIDDEN = createRefusal(403, 'forbidden', 'access denied')
+const UNAVAILABLE = createRefusal(503, 'unavailable', 'no decision can be made now', ['Retry-After', '1'])
+
+/** A denial for any other reason is `FORBIDDEN`. */
 const REFUSALS: Partial<Record<Reason, Refusal>> = {
-  no_token: refusalOf(401, 'unauthorized', 'a valid access token is needed', 'WWW-Authenticate', 'Bearer'),
-  bad_token: refusalOf(
-    401,
-    'unauthorized',
-    'a valid access token is needed',
-    'WWW-Authenticate',
-    'Bearer error="invalid_token"',
-  ),
+  no_token: createChallenge('Bearer'),
+  bad_token: createChallenge('Bearer error="invalid_token"'),
   no_bundle: UNAVAILABLE,
   no_keys: UNAVAILABLE,
   no_facts: UNAVAILABLE,
 }
 
-/** Tells a proxy the decision. `passedOn` are the headers that it adds to an allowed request, names and values by turns. */
+/**
+ * Tells a proxy the decision. `passedOn` are the headers that it adds to an allowed request, as alternating names and
+ * values.
+ */
 export function answerProxy(
   { id, active, result: { decision } }: DecisionEvent,
   passedOn: string[],
@@ -45,6 +45,6 @@ export function answerProxy(
     response.writeHead(200, headers.concat(passedOn, 'Content-Length', '0')).end()
     return
   }
-  const refused = REFUSALS[decision.reason] ?? FORBIDDEN
-  response.writeHead(refused.status, headers.concat(refused.headers)).end(refused.body)
+  const refusal = REFUSALS[decision.reason] ?? FORBIDDEN
+  response.writeHead(refusal.status, headers.concat(refusal.headers)).end(refusal.body)
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
-import { cookieValues, type HttpRequest } from '../../decide/routing/request.js'
+import { type HttpRequest, listCookieValues } from '../../decide/routing/request.js'
 import type { PlainSettings } from '../../settings/table.js'
-import { bearerToken } from '../server/access.js'
+import { parseBearerToken } from '../server/access.js'
 
 type Part = 'method' | 'uri' | 'host' | 'proto'
 
@@ -24,40 +24,62 @@ export const AUTH_REQUEST: Dialect = {
 /** Where a request carries its token. */
 export type TokenPlace = Pick<PlainSettings, 'tokenHeader' | 'tokenCookie'>
 
+/** The end user's request and token, as a proxy has reported them. */
 export interface Forwarded {
   request: HttpRequest
   token?: string
 }
 
+/** Why a proxy's report cannot be trusted or understood. */
 export interface Unreadable {
   problem: 'bad_request' | 'forged_header'
   detail: string
 }
 
-type Slot = Part | 'token' | 'identity'
+/** What a header is to the reader. An `identity` header is one that Postern sets for the backend. */
+type HeaderKind = Part | 'token' | 'identity'
 
-const METHOD = /^[A-Z][A-Z-]*$/
-const SEPARATOR = /[_.]/
+type HeaderValues = Partial<Record<Part | 'token', string>>
 
-/** Reads a proxy's question from its headers, in one pass. */
+const UPPER_CASE_WORD = /^[A-Z][A-Z-]*$/
+
+/** CGI and WSGI read `_` in a header's name as `-`, and PHP reads `.` that way too. */
+const HYPHEN_LOOKALIKE = /[_.]/
+const HYPHEN_LOOKALIKES = /[_.]/g
+
+/** Reads the end user's request from the headers that a proxy sends, in one pass. */
 export class DialectReader {
   readonly #dialect: Dialect
-  readonly #slots = new Map<string, Slot>()
+  /** The keys are header names in lower case. */
+  readonly #kinds = new Map<string, HeaderKind>()
+  /** In `Authorization`, a token must follow `Bearer`. In any other header it may also stand alone. */
   readonly #needsScheme: boolean
-  readonly #cookie?: string
+  readonly #tokenCookie?: string
 
   constructor(dialect: Dialect, { tokenHeader, tokenCookie }: TokenPlace, identityHeaders: string[]) {
     this.#dialect = dialect
-    for (const name of identityHeaders) this.#slots.set(name, 'identity')
-    for (const [part, name] of Object.entries(dialect)) this.#slots.set(name.toLowerCase(), part as Part)
-    this.#slots.set(tokenHeader.toLowerCase(), 'token')
+    for (const name of identityHeaders) this.#kinds.set(name, 'identity')
+    for (const [part, name] of Object.entries(dialect)) this.#kinds.set(name.toLowerCase(), part as Part)
+    this.#kinds.set(tokenHeader.toLowerCase(), 'token')
     this.#needsScheme = tokenHeader.toLowerCase() === 'authorization'
-    this.#cookie = tokenCookie
+    this.#tokenCookie = tokenCookie
   }
 
   /** `known` holds the parts that the dialect does not take from headers. */
   read({ rawHeaders }: IncomingMessage, known?: Partial<Record<Part, string>>): Forwarded | Unreadable {
-    const found: Partial<Record<Slot, string>> = {
+    const found = this.#readHeaders(rawHeaders, known)
+    if ('problem' in found) return found
+
+    const { method, uri, host, proto } = found
+    if (!uri) return this.#reportMissing('uri')
+    if (!method) return this.#reportMissing('method')
+    if (!UPPER_CASE_WORD.test(method)) return reportBadRequest('the method is not a word in upper case')
+    return this.#attachToken({ method, uri, host, proto, rawHeaders }, found.token)
+  }
+
+  #readHeaders(rawHeaders: string[], known: HeaderValues | undefined): HeaderValues | Unreadable {
+    // Every field is listed, so that the object has one shape whatever the order of the headers, which is faster.
+    const found: HeaderValues = {
       method: undefined,
       uri: undefined,
       host: undefined,
@@ -67,26 +89,39 @@ export class DialectReader {
     }
     for (let index = 0; index < rawHeaders.length; index += 2) {
       const name = (rawHeaders[index] ?? '').toLowerCase()
-      const slot = this.#slots.get(name)
-      if (slot === undefined) {
-        // CGI and WSGI read `_` as `-`, and PHP reads `.` so too.
-        const isTwin = SEPARATOR.test(name) && this.#slots.get(name.replace(/[_.]/g, '-')) === 'identity'
-        if (isTwin) return { problem: 'forged_header', detail: `the request carries ${name}` }
-      } else if (slot !== 'identity') {
-        if (found[slot] !== undefined) return { problem: 'bad_request', detail: `the header ${name} is repeated` }
-        found[slot] = rawHeaders[index + 1]
+      const kind = this.#kinds.get(name)
+      if (kind === undefined && this.#imitatesIdentityHeader(name)) {
+        return { problem: 'forged_header', detail: `the request carries ${name}` }
       }
+      if (kind === undefined || kind === 'identity') continue
+      if (found[kind] !== undefined) return reportBadRequest(`the header ${name} is repeated`)
+      found[kind] = rawHeaders[index + 1]
     }
-    const { method, uri, host, proto } = found
-    if (!uri || !method)
-      return { problem: 'bad_request', detail: `${this.#dialect[uri ? 'method' : 'uri'] ?? 'the path'} is missing` }
-    if (!METHOD.test(method)) return { problem: 'bad_request', detail: 'the method is not a word in upper case' }
-    const request = { method, uri, host, proto, rawHeaders }
-    const token = bearerToken(found.token) ?? (this.#needsScheme ? undefined : found.token)
-    if (token || !this.#cookie) return { request, token }
-    const [cookie, other] = new Set(cookieValues(request, this.#cookie))
-    return other === undefined
-      ? { request, token: cookie }
-      : { problem: 'bad_request', detail: 'the token cookie is repeated' }
+    return found
   }
+
+  /** A proxy replaces a forged `X-Auth-Roles`, but it passes on `X_Auth_Roles`, which a backend may read as the same. */
+  #imitatesIdentityHeader(name: string): boolean {
+    if (!HYPHEN_LOOKALIKE.test(name)) return false
+    return this.#kinds.get(name.replace(HYPHEN_LOOKALIKES, '-')) === 'identity'
+  }
+
+  /** Takes the token from its header, or else from its cookie. */
+  #attachToken(request: HttpRequest, header: string | undefined): Forwarded | Unreadable {
+    const bareToken = this.#needsScheme ? undefined : header
+    const token = parseBearerToken(header) ?? bareToken
+    if (token || !this.#tokenCookie) return { request, token }
+
+    const [cookie, differentCookie] = new Set(listCookieValues(request, this.#tokenCookie))
+    if (differentCookie !== undefined) return reportBadRequest('the token cookie is repeated')
+    return { request, token: cookie }
+  }
+
+  #reportMissing(part: Part): Unreadable {
+    return reportBadRequest(`${this.#dialect[part] ?? 'the path'} is missing`)
+  }
+}
+
+function reportBadRequest(detail: string): Unreadable {
+  return { problem: 'bad_request', detail }
 }

@@ -25,7 +25,7 @@ export interface ProxyParts {
   settings: Pick<Settings, 'sections' | 'entrypoint' | 'tokenHeader' | 'tokenCookie'>
 }
 
-/** What a proxy's check is put to. */
+/** The document or the rule that answers a proxy's check. */
 export interface CheckTarget {
   /** This is read once, so that an upload during the check does not change which revision answers. */
   snapshot: Snapshot
@@ -47,7 +47,7 @@ export interface RegoRule {
 export interface ProxyCheck {
   target: CheckTarget
   forwarded: Forwarded | Unreadable
-  /** Names and values by turns, to send in place of the `Project` header when there is no project. */
+  /** These headers are sent in place of `Project` when there is no project. Names and values alternate. */
   withoutProject?: string[]
 }
 
@@ -58,7 +58,7 @@ const UNVERIFIED: Credentials = { subject: {} }
 export class ProxyHandler {
   readonly #parts: ProxyParts
   readonly #identityHeaders: IdentityHeaders
-  /** The rule to ask, by the name of a Rego bundle. */
+  /** Maps the name of a Rego bundle to the path of the rule to ask. */
   readonly #entrypoints: Map<string, string[]>
 
   constructor(parts: ProxyParts) {
@@ -99,7 +99,7 @@ export class ProxyHandler {
     answerProxy(event, passedOn, response)
   }
 
-  /** Lists what the proxy adds to an allowed request, as names and values by turns. */
+  /** Lists what the proxy adds to an allowed request, as alternating names and values. */
   #listPassedOnHeaders(result: CheckResult, { target, withoutProject }: ProxyCheck): string[] {
     const identity = this.#identityHeaders.list(result.subject)
     const project = this.#findProject(result, target)

@@ -3,40 +3,48 @@ import { UsageError } from '../../lib/errors.js'
 import { lookup, stringifyJson, toText } from '../../lib/json.js'
 import type { Subject } from '../../policy/question.js'
 
-const FIXED = ['X-Auth-Subject', 'X-Auth-Roles', 'X-Auth-Groups']
-const RESERVED =
+const SUBJECT_HEADER = 'X-Auth-Subject'
+const ROLES_HEADER = 'X-Auth-Roles'
+const GROUPS_HEADER = 'X-Auth-Groups'
+
+/** No claim may be sent in these headers, because HTTP or Postern gives them a meaning. */
+const RESERVED_HEADER =
   /^(?:content-.*|transfer-encoding|connection|project|x-decision-id|x-policy-revision|x-auth-(?:subject|roles|groups))$/i
 
 /** The headers that tell a backend who is calling. Each is always sent, so that it replaces a forged one. */
 export class IdentityHeaders {
-  /** In lower case. */
+  /** The names are in lower case. */
   readonly names: string[]
-  readonly #claims: [header: string, claim: string][]
+  readonly #claimHeaders: { header: string; claim: string }[]
   readonly #buildOnce = memoizeByToken((subject) => this.#build(subject))
   readonly #anonymous: string[]
 
+  /** `claimHeaders` maps the name of each further header to the claim that it carries. */
   constructor(claimHeaders: Record<string, string> = {}) {
-    this.#claims = Object.entries(claimHeaders)
-    const mapped = Object.keys(claimHeaders)
-    const taken = mapped.find((name) => RESERVED.test(name))
-    if (taken) throw new UsageError(`claim_headers cannot set ${taken}`)
-    this.names = [...FIXED, ...mapped].map((name) => name.toLowerCase())
+    const claimHeaderNames = Object.keys(claimHeaders)
+    const reserved = claimHeaderNames.find((name) => RESERVED_HEADER.test(name))
+    if (reserved) throw new UsageError(`claim_headers cannot set ${reserved}`)
+
+    this.names = [SUBJECT_HEADER, ROLES_HEADER, GROUPS_HEADER, ...claimHeaderNames].map((name) => name.toLowerCase())
+    this.#claimHeaders = Object.entries(claimHeaders).map(([header, claim]) => ({ header, claim }))
     this.#anonymous = this.#build({})
   }
 
-  /** Names and values by turns. */
+  /** Lists the headers for a subject, as alternating names and values. */
   list(subject: Subject | undefined): string[] {
     return subject ? this.#buildOnce(subject) : this.#anonymous
   }
 
   #build({ id, roles, groups, claims }: Subject): string[] {
-    const fixed = [id, roles, groups].flatMap((value, index) => [FIXED[index] ?? '', encode(value)])
-    return [...fixed, ...this.#claims.flatMap(([header, claim]) => [header, encode(lookup(claims, claim))])]
+    const headers = [SUBJECT_HEADER, encode(id), ROLES_HEADER, encode(roles), GROUPS_HEADER, encode(groups)]
+    for (const { header, claim } of this.#claimHeaders) headers.push(header, encode(lookup(claims, claim)))
+    return headers
   }
 }
 
-/** Percent-encoded, so that no value can end a header or add an item to a list. */
+/** Joins a value's items with commas. Each is percent-encoded, so that it can neither end the header nor add an item. */
 function encode(value: unknown): string {
-  const items = [value ?? []].flat().map((item) => toText(item) ?? stringifyJson(item))
-  return items.map((item) => encodeURIComponent(item.toWellFormed())).join(',')
+  const items = [value ?? []].flat()
+  const texts = items.map((item) => toText(item) ?? stringifyJson(item))
+  return texts.map((text) => encodeURIComponent(text.toWellFormed())).join(',')
 }

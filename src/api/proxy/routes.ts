@@ -12,22 +12,21 @@ export const PROXY_ROUTE = {
   answer: NO_CONTENT,
 } as const
 
-/** The bundle and the end user's URI in the URL that Envoy asks. */
+/** In the URL that Envoy asks, the first group is the bundle, and the second is the end user's URI. */
 const EXT_AUTHZ_URL = /^\/v1\/ext-authz\/([^/?]*)(.*)$/s
 
 /** Envoy keeps a client's own `Project` header unless it is told to remove it. */
 const REMOVE_PROJECT = ['X-Envoy-Auth-Headers-To-Remove', 'project']
 
-/** The routes at which a proxy asks about a request, one for each dialect. */
-export function proxyRoutes(proxy: ProxyHandler, tokenPlace: TokenPlace): DirectRoute[] {
+/** Creates the routes at which a proxy asks about a request, one for each dialect. */
+export function createProxyRoutes(proxy: ProxyHandler, tokenPlace: TokenPlace): DirectRoute[] {
   const createHandler = (dialect: Dialect): DirectRoute['handle'] => {
     const reader = proxy.createReader(dialect, tokenPlace)
-    return (request, response, rest) =>
-      proxy.answer(
-        { target: proxy.findTarget(parseBundleName(rest)), forwarded: reader.read(request) },
-        request,
-        response,
-      )
+    return (request, response, rest) => {
+      const target = proxy.findTarget(parseBundleName(rest))
+      const forwarded = reader.read(request)
+      return proxy.answer({ target, forwarded }, request, response)
+    }
   }
   const mirroredReader = proxy.createReader({ host: 'Host' }, tokenPlace)
 
@@ -51,11 +50,8 @@ export function proxyRoutes(proxy: ProxyHandler, tokenPlace: TokenPlace): Direct
       handle(request, response) {
         const [, bundle = '', uri = ''] = EXT_AUTHZ_URL.exec(request.url ?? '') ?? []
         const forwarded = mirroredReader.read(request, { method: request.method, uri })
-        return proxy.answer(
-          { target: proxy.findTarget(bundle), forwarded, withoutProject: REMOVE_PROJECT },
-          request,
-          response,
-        )
+        const target = proxy.findTarget(bundle)
+        return proxy.answer({ target, forwarded, withoutProject: REMOVE_PROJECT }, request, response)
       },
     },
   ]

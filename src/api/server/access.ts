@@ -9,9 +9,9 @@ import type { PlainSettings } from '../../settings/table.js'
 /** Who is calling one of Postern's own routes. */
 export interface Principal {
   rank: 'admin' | 'client' | 'user'
-  /** For the record of who changed what. */
+  /** This name goes into the record of who changed what. */
   name: string
-  /** There when the caller sent an access token. */
+  /** This is set when the caller sent an access token. */
   subject?: Subject
 }
 
@@ -23,17 +23,29 @@ export type AccessLevel = 'open' | 'client' | 'known' | 'trusted' | 'admin'
 
 type AccessSettings = Pick<PlainSettings, 'adminToken' | 'clientToken' | 'adminRole' | 'adminClaim'>
 
-const NO_ADMIN = 'admin routes are off: set POSTERN_ADMIN_TOKEN, --admin-role or --admin-claim'
-
-export function bearerToken(header: string | undefined): string | undefined {
-  return header !== undefined && /^bearer /i.test(header) ? header.slice('bearer '.length).trim() : undefined
+/** A token that has this claim with this value is an admin's. */
+interface AdminClaim {
+  name: string
+  value: string
 }
 
-export function unauthorized(message: string): PosternError {
+const BEARER_SCHEME = /^bearer /i
+const NAME_AND_VALUE = /^([^=]+)=(.+)$/
+const JWT_PART_COUNT = 3
+
+const NO_ADMIN = 'admin routes are off: set POSTERN_ADMIN_TOKEN, --admin-role or --admin-claim'
+
+/** Gives nothing unless the header has the `Bearer` scheme. */
+export function parseBearerToken(header: string | undefined): string | undefined {
+  if (header === undefined || !BEARER_SCHEME.test(header)) return undefined
+  return header.slice('bearer '.length).trim()
+}
+
+export function createUnauthorizedError(message: string): PosternError {
   return new PosternError('unauthorized', 401, message)
 }
 
-export function forbidden(message: string): PosternError {
+export function createForbiddenError(message: string): PosternError {
   return new PosternError('unauthorized', 403, message)
 }
 
@@ -45,21 +57,18 @@ export class Access {
   readonly #adminDigest?: Buffer
   readonly #clientDigest?: Buffer
   readonly #adminRoles: string[]
-  readonly #adminClaims: { name: string; value: string }[]
+  readonly #adminClaims: AdminClaim[]
 
   constructor({ adminToken, clientToken, adminRole, adminClaim }: AccessSettings, tokens: Tokens) {
-    if (adminToken !== undefined && adminToken === clientToken)
+    if (adminToken !== undefined && adminToken === clientToken) {
       throw new UsageError('the admin and client tokens are the same')
+    }
     this.isOpenToClients = clientToken === undefined
     this.#tokens = tokens
     this.#adminDigest = adminToken === undefined ? undefined : digest(adminToken)
     this.#clientDigest = clientToken === undefined ? undefined : digest(clientToken)
     this.#adminRoles = adminRole
-    this.#adminClaims = adminClaim.map((pair) => {
-      const [, name, value] = /^([^=]+)=(.+)$/.exec(pair) ?? []
-      if (!name || !value) throw new UsageError(`admin-claim must be NAME=VALUE, not ${JSON.stringify(pair)}`)
-      return { name, value }
-    })
+    this.#adminClaims = adminClaim.map(parseAdminClaim)
   }
 
   /** Tells whether a route of this level needs no credentials. */
@@ -77,39 +86,53 @@ export class Access {
 
   /** Throws 401 unless the request carries credentials that Postern knows. */
   async identify({ headers }: IncomingMessage): Promise<Principal> {
-    const token = bearerToken(headers.authorization)
-    if (!token) throw unauthorized('this route needs a bearer token')
+    const token = parseBearerToken(headers.authorization)
+    if (!token) throw createUnauthorizedError('this route needs a bearer token')
     const given = digest(token)
     if (this.#adminDigest && timingSafeEqual(given, this.#adminDigest)) return { rank: 'admin', name: 'admin' }
     if (this.#clientDigest && timingSafeEqual(given, this.#clientDigest)) return { rank: 'client', name: 'client' }
-    const mayBeAccessToken = this.#tokens.issuers.length > 0 && token.split('.').length === 3
+
+    const mayBeAccessToken = this.#tokens.issuers.length > 0 && token.split('.').length === JWT_PART_COUNT
     const caller = mayBeAccessToken ? await this.#tokens.identify(token) : undefined
     if (caller?.subject) return this.toPrincipal(caller.subject)
-    if (caller?.problem === 'no_keys')
+    if (caller?.problem === 'no_keys') {
       throw new UnavailableError('keys_unavailable', 'there are no keys to verify the token')
-    throw unauthorized('the bearer token was not accepted')
+    }
+    throw createUnauthorizedError('the bearer token was not accepted')
   }
 
   toPrincipal(subject: Subject): Principal {
-    const holds = ({ name, value }: { name: string; value: string }): boolean =>
-      [lookup(subject.claims, name)].flat().some((item) => toText(item) === value)
-    const isAdmin = this.#adminRoles.some((role) => subject.roles?.includes(role)) || this.#adminClaims.some(holds)
+    const hasAdminRole = this.#adminRoles.some((role) => subject.roles?.includes(role))
+    const isAdmin = hasAdminRole || this.#adminClaims.some((claim) => hasClaim(subject, claim))
     return { rank: isAdmin ? 'admin' : 'user', name: subject.id ?? 'unknown', subject }
   }
 
   async #requireAdmin(request: IncomingMessage): Promise<Principal> {
-    if (!this.#adminDigest && this.#adminRoles.length === 0 && this.#adminClaims.length === 0) throw forbidden(NO_ADMIN)
+    const hasAdmins = this.#adminDigest !== undefined || this.#adminRoles.length > 0 || this.#adminClaims.length > 0
+    if (!hasAdmins) throw createForbiddenError(NO_ADMIN)
     const principal = await this.identify(request)
-    if (principal.rank !== 'admin') throw forbidden('this route is for admins')
+    if (principal.rank !== 'admin') throw createForbiddenError('this route is for admins')
     return principal
   }
 
-  /** The client token or an admin, even when client routes are open. */
+  /** Requires the client token or an admin, even when client routes are open. */
   async #requireTrusted(request: IncomingMessage): Promise<Principal> {
     const principal = await this.identify(request)
-    if (principal.rank === 'user') throw forbidden('this route needs the client token, or an admin')
+    if (principal.rank === 'user') throw createForbiddenError('this route needs the client token, or an admin')
     return principal
   }
+}
+
+function parseAdminClaim(setting: string): AdminClaim {
+  const [, name, value] = NAME_AND_VALUE.exec(setting) ?? []
+  if (!name || !value) throw new UsageError(`admin-claim must be NAME=VALUE, not ${JSON.stringify(setting)}`)
+  return { name, value }
+}
+
+/** Tells whether a claim is the value, or is a list that holds it. */
+function hasClaim({ claims }: Subject, { name, value }: AdminClaim): boolean {
+  const items = [lookup(claims, name)].flat()
+  return items.some((item) => toText(item) === value)
 }
 
 /** Digests have one length, which a comparison in constant time needs. */

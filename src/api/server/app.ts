@@ -6,7 +6,7 @@ import type { Logger } from '../../lib/logger.js'
 import type { Access } from './access.js'
 import { type BodyLimits, readBody, readJson } from './body.js'
 import { readFlag, readQuery } from './query.js'
-import { publicError, sendError, sendJson, sendText } from './respond.js'
+import { sendError, sendJson, sendText, toPublicError } from './respond.js'
 import type { Exchange, Route } from './route.js'
 
 export interface AppParts {
@@ -59,7 +59,7 @@ async function serve(route: Route, request: Request, response: Response, parts: 
     sendAnswer(exchange, await route.handle(exchange))
   } catch (error) {
     if (!route.sendError) throw error
-    route.sendError(response, publicError(error, log))
+    route.sendError(response, toPublicError(error, log))
   }
 }
 

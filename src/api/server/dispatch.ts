@@ -27,6 +27,9 @@ type Serve = (request: IncomingMessage, response: ServerResponse) => Promise<voi
 /** The first group is the `handler` label of OPA's request metric. */
 const OPA_HANDLER = /^\/(v[01]\/data|v1\/(?:policies|query|compile|config|status)|health)(?:\/|$)/
 
+/** In a path as Express spells it, an optional part starts with `{`, and a parameter with `/:`. */
+const START_OF_PARAMETERS = /\{|\/:/
+
 /** Serves a route table: its direct routes here, and the others through Express. */
 export function createDispatcher(table: RouteTable, parts: DispatcherParts): RequestListener {
   const { access, metrics, log } = parts
@@ -52,12 +55,15 @@ export function createDispatcher(table: RouteTable, parts: DispatcherParts): Req
     } catch (error) {
       sendError(response, error, log)
     }
-    if (opaHandler) metrics?.countRequest(opaHandler, method, response.statusCode, (performance.now() - started) / 1000)
+    if (opaHandler) {
+      const seconds = (performance.now() - started) / 1000
+      metrics?.countRequest(opaHandler, method, response.statusCode, seconds)
+    }
   }
 }
 
 function toMatcher(route: DirectRoute): Matcher {
-  const [start = ''] = route.path.split(/\{|\/:/)
+  const [start = ''] = route.path.split(START_OF_PARAMETERS)
   const method = route.method.toUpperCase()
   const hasParameters = start !== route.path
   if (route.alsoTakes === 'any method') return { route, start, hasParameters, methods: undefined }

@@ -9,28 +9,34 @@ export interface LongPollParts {
   closing: AbortSignal
 }
 
-const LONGEST_WAIT = 300
+const MAX_WAIT_SECONDS = 300
+const WAIT_PREFERENCE = /\bwait=(\d+)/
 
 /** Holds a request with `Prefer: wait=SECONDS` while `isUnchanged`. Tells whether the client asked to wait. */
-export async function longPoll(
+export async function holdLongPoll(
   { snapshotRef, journal, closing }: LongPollParts,
   { request, response }: Exchange,
   isUnchanged: () => boolean,
 ): Promise<boolean> {
-  const seconds = Math.min(Number(/\bwait=(\d+)/.exec(String(request.headers.prefer))?.[1] ?? 0), LONGEST_WAIT)
-  if (seconds === 0 || closing.aborted || !isUnchanged()) return seconds > 0
+  const [, askedSeconds = '0'] = WAIT_PREFERENCE.exec(String(request.headers.prefer)) ?? []
+  const seconds = Math.min(Number(askedSeconds), MAX_WAIT_SECONDS)
+  if (seconds === 0) return false
+  if (closing.aborted || !isUnchanged()) return true
+
   await new Promise<void>((resolve) => {
     const finish = (): void => {
       clearTimeout(timer)
-      snapshotRef.off('swap', check)
-      journal.off('change', check)
+      snapshotRef.off('swap', finishIfChanged)
+      journal.off('change', finishIfChanged)
       closing.removeEventListener('abort', finish)
       resolve()
     }
-    const check = (): void => (isUnchanged() ? undefined : finish())
+    const finishIfChanged = (): void => {
+      if (!isUnchanged()) finish()
+    }
     const timer = setTimeout(finish, seconds * 1000)
-    snapshotRef.on('swap', check)
-    journal.on('change', check)
+    snapshotRef.on('swap', finishIfChanged)
+    journal.on('change', finishIfChanged)
     closing.addEventListener('abort', finish)
     response.once('close', finish)
   })

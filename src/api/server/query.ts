@@ -11,7 +11,7 @@ export function readFlag(query: URLSearchParams, name: string): boolean {
   return query.getAll(name).some((value) => value === '' || value.toLowerCase() === 'true')
 }
 
-/** For a flag such as `dry_run`, where taking `1` or a typing mistake for "off" would do harm. */
+/** Reads a flag such as `dry_run`, where it would do harm to take `1` or a typing mistake for "off". */
 export function readStrictFlag(query: URLSearchParams, name: string): boolean {
   const value = query.get(name)?.toLowerCase()
   if (value === undefined || value === 'false' || value === '0') return false
@@ -27,43 +27,48 @@ export function refuseOtherParameters(query: URLSearchParams, known: string[]): 
 
 export interface Page {
   limit: number
-  /** The `next` of the page before. */
+  /** This is the `next` of the page before. */
   after?: string
 }
 
-const PAGE_SIZE = { usual: 100, most: 1000 }
+const DEFAULT_PAGE_SIZE = 100
+const MAX_PAGE_SIZE = 1000
+
+/** The group is the text of an entity tag, which may be strong (`"a"`) or weak (`W/"a"`). */
+const QUOTED_ENTITY_TAG = /^(?:W\/)?"(.*)"$/
 
 /** Answers with one page of a list, and with `next` when there is more. */
 export async function paginate<T>(
   request: IncomingMessage,
   list: (page: Page) => T[] | Promise<T[]>,
-  cursorOf: (item: T) => string,
+  getCursor: (item: T) => string,
 ): Promise<{ result: T[]; next?: string }> {
   const query = readQuery(request)
-  const limit = Number(query.get('limit') ?? PAGE_SIZE.usual)
-  if (!Number.isInteger(limit) || limit < 1 || limit > PAGE_SIZE.most) {
-    throw new InvalidParameterError(`limit must be a whole number from 1 to ${PAGE_SIZE.most}`)
+  const limit = Number(query.get('limit') ?? DEFAULT_PAGE_SIZE)
+  if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE_SIZE) {
+    throw new InvalidParameterError(`limit must be a whole number from 1 to ${MAX_PAGE_SIZE}`)
   }
+  // One item more than the page holds tells whether there is a next page.
   const items = await list({ limit: limit + 1, after: query.get('after') || undefined })
   const last = items.length > limit ? items[limit - 1] : undefined
-  return { result: items.slice(0, limit), next: last && cursorOf(last) }
+  return { result: items.slice(0, limit), next: last && getCursor(last) }
 }
 
-/** `paginate` for a list in memory, in the order of its keys. */
+/** Paginates a list that is in memory, in the order of its keys. */
 export function paginateSorted<T>(
   request: IncomingMessage,
   items: T[],
-  keyOf: (item: T) => string,
+  getKey: (item: T) => string,
 ): Promise<{ result: T[]; next?: string }> {
   const list = ({ limit, after = '' }: Page): T[] =>
     items
-      .filter((item) => keyOf(item) > after)
-      .sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1))
+      .filter((item) => getKey(item) > after)
+      .sort((a, b) => (getKey(a) < getKey(b) ? -1 : 1))
       .slice(0, limit)
-  return paginate(request, list, keyOf)
+  return paginate(request, list, getKey)
 }
 
-/** The tags in a conditional header, without their quotes. */
-export function entityTags({ headers }: IncomingMessage, name: 'if-match' | 'if-none-match'): string[] | undefined {
-  return headers[name]?.split(',').map((tag) => tag.trim().replace(/^(?:W\/)?"(.*)"$/, '$1'))
+/** Reads the tags in a conditional header, without their quotes. */
+export function readEntityTags({ headers }: IncomingMessage, name: 'if-match' | 'if-none-match'): string[] | undefined {
+  return headers[name]?.split(',').map((tag) => tag.trim().replace(QUOTED_ENTITY_TAG, '$1'))
 }

@@ -8,7 +8,8 @@ import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { DetailedError } from '../opa/errors.js'
 import { readFlag } from './query.js'
 
-const GZIP_FROM = 1024
+/** A body up to this length is not worth compressing. */
+const MAX_UNCOMPRESSED_LENGTH = 1024
 
 export function sendText(response: ServerResponse, status: number, type: string, body: string | Uint8Array): void {
   response.writeHead(status, { 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) })
@@ -26,16 +27,21 @@ export function sendOpaJson(
   json: string,
   query: URLSearchParams,
 ): void | Promise<void> {
-  const body = `${readFlag(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json}\n`
-  if (body.length <= GZIP_FROM || !request.headers['accept-encoding']?.includes('gzip'))
-    return sendText(response, 200, 'application/json', body)
-  return promisify(gzip)(body).then((packed) =>
-    sendText(response.setHeader('Content-Encoding', 'gzip'), 200, 'application/json', packed),
-  )
+  const text = readFlag(query, 'pretty') ? stringifyJson(parseJson(json), 2) : json
+  const body = `${text}\n`
+  const shouldCompress = body.length > MAX_UNCOMPRESSED_LENGTH && request.headers['accept-encoding']?.includes('gzip')
+  if (shouldCompress) return sendGzippedJson(response, body)
+  return sendText(response, 200, 'application/json', body)
 }
 
-/** What may be told of anything thrown. An error that Postern did not foresee goes to the log alone. */
-export function publicError(error: unknown, log: Logger): PosternError {
+async function sendGzippedJson(response: ServerResponse, body: string): Promise<void> {
+  const compressed = await promisify(gzip)(body)
+  response.setHeader('Content-Encoding', 'gzip')
+  sendText(response, 200, 'application/json', compressed)
+}
+
+/** Turns anything thrown into an error that is safe to send. One that Postern did not foresee goes to the log alone. */
+export function toPublicError(error: unknown, log: Logger): PosternError {
   if (error instanceof PosternError) return error
   if (error instanceof URIError) return new PosternError('invalid_parameter', 400, 'the path has a bad percent escape')
   log.error({ cause: describeError(error), stack: error instanceof Error ? error.stack : undefined }, 'request failed')
@@ -44,13 +50,17 @@ export function publicError(error: unknown, log: Logger): PosternError {
 
 /** Answers in OPA's error shape. */
 export function sendError(response: ServerResponse, thrown: unknown, log: Logger): void {
-  const error = publicError(thrown, log)
+  const error = toPublicError(thrown, log)
   if (response.headersSent) {
     response.destroy()
     return
   }
   if (error.status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
-  const errors =
-    error instanceof InvalidPolicyError ? error.diagnostics : error instanceof DetailedError ? error.errors : undefined
-  sendJson(response, error.status, { code: error.code, message: error.message, errors }, 2)
+  sendJson(response, error.status, { code: error.code, message: error.message, errors: listDetails(error) }, 2)
+}
+
+function listDetails(error: PosternError): object[] | undefined {
+  if (error instanceof InvalidPolicyError) return error.diagnostics
+  if (error instanceof DetailedError) return error.errors
+  return undefined
 }

@@ -5,7 +5,7 @@ import type { Need } from '../../policy/conditions/kind.js'
 import { lowerCase } from '../../policy/names.js'
 import { type AnyQuestion, type Decision, getResource, type Resource, type Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
-import { type Fact, resourceWithFact, subjectWithFact } from './merge.js'
+import { type Fact, mergeResourceFact, mergeSubjectFact } from './merge.js'
 
 export const USER = 'user'
 
@@ -13,10 +13,10 @@ export const USER = 'user'
 export type Lookup = (id: string) => Promise<Fact | undefined>
 
 export interface FactEntry {
-  /** In lower case. */
+  /** The type is in lower case. */
   type: string
   id: string
-  /** Left out, the fact is deleted. */
+  /** Writing an entry that has no fact deletes the stored one. */
   fact?: Fact
 }
 
@@ -24,7 +24,7 @@ export interface FactEntry {
 export interface ProjectFacts {
   /** Gives the id of the project that a request names by its id or its name, if it names one. */
   resolveId(reference: string | undefined): string | undefined
-  /** The question with the subject's role in its project, and that project's software and bucket. */
+  /** Adds the subject's role in the question's project, and that project's software and bucket. */
   complete(question: AnyQuestion): AnyQuestion
 }
 
@@ -54,7 +54,7 @@ export class Facts {
     return this.#lookups.has(type)
   }
 
-  /** The stored facts of a type, by id. */
+  /** Gives the stored facts of a type, by id. */
   listByType(type: string): ReadonlyMap<string, Fact> {
     return this.#stored.get(type) ?? new Map()
   }
@@ -76,7 +76,7 @@ export class Facts {
     evaluate?: (question: AnyQuestion) => Decision,
   ): Steps<CompletedQuestion> {
     const question = this.#addStored(asked)
-    if (!this.#hasLookupFor(question)) return { question }
+    if (!this.#canLookUp(question)) return { question }
 
     const needs = policy.listNeeds(question)
     if (needs.length === 0) return { question }
@@ -89,27 +89,29 @@ export class Facts {
 
   /** Adds all that is known of a subject, whatever a policy would read. */
   *completeSubject(subject: Subject): Steps<Subject> {
-    const key = subjectKey({ subject })
+    const key = getSubjectKey({ subject })
     const fact = this.looksUpUsers ? yield* this.#lookUp(key) : this.#findStored(key)
-    return fact ? subjectWithFact(subject, fact) : subject
+    return fact ? mergeSubjectFact(subject, fact) : subject
   }
 
   #addStored(asked: AnyQuestion): AnyQuestion {
     const question = this.projects.complete(asked)
     if (this.#stored.size === 0) return question
-    return withFacts(question, this.#findStored(subjectKey(question)), this.#findStored(resourceKey(question)))
+    const userFact = this.#findStored(getSubjectKey(question))
+    const resourceFact = this.#findStored(getResourceKey(question))
+    return mergeFacts(question, userFact, resourceFact)
   }
 
   *#addLookedUp(asked: AnyQuestion, policy: CompiledPolicy, firstNeeds: Need[]): Steps<AnyQuestion> {
     const needsUser = firstNeeds.includes('subject') || firstNeeds.includes('custom')
-    const userFact = needsUser ? yield* this.#lookUp(subjectKey(asked)) : undefined
-    const question = withFacts(asked, userFact, undefined)
+    const userFact = needsUser ? yield* this.#lookUp(getSubjectKey(asked)) : undefined
+    const question = mergeFacts(asked, userFact, undefined)
 
     // The subject's facts may have given it roles that read more.
     const needs = userFact ? policy.listNeeds(question) : firstNeeds
     const needsResource = needs.some((need) => isMissingFromResource(need, question))
-    const resourceFact = needsResource ? yield* this.#lookUp(resourceKey(question)) : undefined
-    return withFacts(question, undefined, resourceFact)
+    const resourceFact = needsResource ? yield* this.#lookUp(getResourceKey(question)) : undefined
+    return mergeFacts(question, undefined, resourceFact)
   }
 
   /** A stored fact does not count for a type that is looked up. */
@@ -119,12 +121,14 @@ export class Facts {
   }
 
   #lookUp(key: FactKey | undefined): Steps<Fact | undefined> {
-    return wait(key && this.#lookups.get(key.type)?.(key.id))
+    if (!key) return wait(undefined)
+    const lookup = this.#lookups.get(key.type)
+    return wait(lookup?.(key.id))
   }
 
-  #hasLookupFor(question: AnyQuestion): boolean {
+  #canLookUp(question: AnyQuestion): boolean {
     if (this.#lookups.size === 0) return false
-    return [subjectKey(question), resourceKey(question)].some((key) => key && this.#lookups.has(key.type))
+    return [getSubjectKey(question), getResourceKey(question)].some((key) => key && this.#lookups.has(key.type))
   }
 }
 
@@ -141,22 +145,23 @@ interface FactKey {
   id: string
 }
 
-function subjectKey({ subject }: AnyQuestion): FactKey | undefined {
+function getSubjectKey({ subject }: AnyQuestion): FactKey | undefined {
   const id = isObject(subject) ? toText(subject.id) : undefined
   return id ? { type: USER, id } : undefined
 }
 
-function resourceKey({ resource }: AnyQuestion): FactKey | undefined {
+function getResourceKey({ resource }: AnyQuestion): FactKey | undefined {
   if (!isObject(resource)) return undefined
-  const [type, id] = [toText(resource.type), toText(resource.id)]
+  const type = toText(resource.type)
+  const id = toText(resource.id)
   return type && id ? { type: lowerCase(type), id } : undefined
 }
 
-function withFacts(question: AnyQuestion, ofSubject: Fact | undefined, ofResource: Fact | undefined): AnyQuestion {
-  if (!ofSubject && !ofResource) return question
-  return {
-    ...question,
-    ...(ofSubject && { subject: subjectWithFact(question.subject as Subject, ofSubject) }),
-    ...(ofResource && { resource: resourceWithFact(question.resource as Resource, ofResource) }),
-  }
+/** Gives the very same question when there is no fact to merge. */
+function mergeFacts(question: AnyQuestion, userFact: Fact | undefined, resourceFact: Fact | undefined): AnyQuestion {
+  if (!userFact && !resourceFact) return question
+  const merged = { ...question }
+  if (userFact) merged.subject = mergeSubjectFact(question.subject as Subject, userFact)
+  if (resourceFact) merged.resource = mergeResourceFact(question.resource as Resource, resourceFact)
+  return merged
 }

@@ -1,17 +1,17 @@
 import { isObject, member, toText } from '../../lib/json.js'
 import type { AnyQuestion, Resource } from '../../policy/question.js'
 import { Facts, type ProjectFacts } from './facts.js'
-import { resourceWithFact } from './merge.js'
+import { mergeResourceFact } from './merge.js'
 
 type Known = Pick<AnyQuestion, 'resource' | 'project'>
 
-/** The facts that a test gives for its request: what is known of the resource and of the project that it names. */
+/** Creates the facts for a test's request, from what the test says of the resource and of the project. */
 export function useGivenFacts(known: Known): Facts {
   return createFacts(known, (reference) => reference)
 }
 
 /**
- * The facts of a question that was decided before, for deciding its request again. The project is the same as then,
+ * Reuses the facts of a question that was decided before, to decide its request again. The project is the same as then,
  * even if the request named it by its name, or in a header that the log does not have.
  */
 export function reuseFacts(decided: Known): Facts {
@@ -23,7 +23,7 @@ function createFacts({ resource, project }: Known, resolveId: ProjectFacts['reso
   const complete = (asked: AnyQuestion): AnyQuestion => {
     const question = { ...asked }
     if (isObject(resource) && isObject(asked.resource)) {
-      question.resource = resourceWithFact(asked.resource, resource as Resource)
+      question.resource = mergeResourceFact(asked.resource, resource as Resource)
     }
     if (project) question.project = { ...asked.project, ...project }
     return question

@@ -24,7 +24,10 @@ export function createLookup(type: string, fetchFact: Lookup, { cache, cacheSize
   async function refresh(id: string): Promise<Fact | undefined> {
     try {
       const fact = await fetchFact(id)
-      if (cache > 0) known.set(id, { fact }, { size: id.length + JSON.stringify(fact ?? null).length })
+      if (cache > 0) {
+        const size = id.length + JSON.stringify(fact ?? null).length
+        known.set(id, { fact }, { size })
+      }
       return fact
     } catch (cause) {
       const message = `the lookup of ${type} facts failed: ${describeError(cause)}`

@@ -12,19 +12,21 @@ export interface Fact {
   claims?: JsonObject
 }
 
-/** Roles, groups and memberships are the union. A claim that the subject has stays as it is. */
-export function subjectWithFact(subject: Subject, { roles, groups, memberships, claims }: Fact): Subject {
-  return {
-    ...subject,
-    ...(roles && { roles: unique([...itemsOf(subject.roles), ...roles]) }),
-    ...(groups && { groups: unique([...itemsOf(subject.groups), ...groups]) }),
-    ...(memberships && { memberships: [...itemsOf(subject.memberships), ...memberships] }),
-    ...(claims && { claims: { ...claims, ...(isObject(subject.claims) && subject.claims) } }),
+/** Adds a fact's roles, groups and memberships to the subject's own. A claim that the subject has stays as it is. */
+export function mergeSubjectFact(subject: Subject, { roles, groups, memberships, claims }: Fact): Subject {
+  const merged = { ...subject }
+  if (roles) merged.roles = unique([...listItems(subject.roles), ...roles])
+  if (groups) merged.groups = unique([...listItems(subject.groups), ...groups])
+  if (memberships) merged.memberships = [...listItems(subject.memberships), ...memberships]
+  if (claims) {
+    const ownClaims = isObject(subject.claims) ? subject.claims : undefined
+    merged.claims = { ...claims, ...ownClaims }
   }
+  return merged
 }
 
-/** A fact fills in only what the question leaves out. */
-export function resourceWithFact(resource: Resource, fact: Fact): Resource {
+/** Fills in only what the question leaves out of its resource. */
+export function mergeResourceFact(resource: Resource, fact: Fact): Resource {
   return {
     ...resource,
     owner: resource.owner ?? fact.owner,
@@ -33,28 +35,43 @@ export function resourceWithFact(resource: Resource, fact: Fact): Resource {
   }
 }
 
-/** Key by key. When one side is a list of `key:value`, so is the result. */
+/**
+ * Merges key by key, and the question's own value wins. Attributes are an object, or a list of `key:value` tags. If only
+ * one side is an object, and the fact has something to add, the result is a list of tags.
+ */
 function mergeAttributes(given: Resource['attributes'], known: Fact['attributes']): Resource['attributes'] {
-  if (given === undefined || given === null || !known) return given ?? known
+  if (given === undefined || given === null) return known
+  if (!known) return given
   if (isObject(given) && isObject(known)) return { ...known, ...given }
-  if (!isObject(given) && !Array.isArray(given)) return given
+
+  const isMalformed = !isObject(given) && !Array.isArray(given)
+  if (isMalformed) return given
   if (Object.keys(given).length === 0) return known
-  const keyOf = (tag: unknown): string | undefined => String(tag).split(':', 1)[0]
-  const taken = new Set(Array.isArray(given) ? given.map(keyOf) : Object.keys(given))
-  const missing = asTags(known).filter((tag) => !taken.has(keyOf(tag)))
-  return missing.length > 0 ? [...asTags(given), ...missing] : given
+
+  const givenKeys = new Set(Array.isArray(given) ? given.map(readTagKey) : Object.keys(given))
+  const missingTags = toTags(known).filter((tag) => !givenKeys.has(readTagKey(tag)))
+  return missingTags.length > 0 ? [...toTags(given), ...missingTags] : given
 }
 
-function asTags(attributes: JsonObject | string[]): string[] {
+function readTagKey(tag: unknown): string | undefined {
+  return String(tag).split(':', 1)[0]
+}
+
+/**
+ * Leaves out an attribute that one tag cannot express. A list is not spread over several tags, because `equals` holds
+ * for any one value of a repeated key, and so the list would allow more than it did.
+ */
+function toTags(attributes: JsonObject | string[]): string[] {
   if (Array.isArray(attributes)) return attributes
-  // In a tag, `equals` holds for any one of a repeated key's values, so a list would come to grant more than it did.
-  return Object.entries(attributes).flatMap(([key, value]) => {
+  const tags: string[] = []
+  for (const [key, value] of Object.entries(attributes)) {
     const text = toText(value)
-    return text === undefined || key.includes(':') ? [] : [`${key}:${text}`]
-  })
+    if (text !== undefined && !key.includes(':')) tags.push(`${key}:${text}`)
+  }
+  return tags
 }
 
-/** A question may come from outside, with anything where a list should be. */
-function itemsOf<T>(list: T[] | undefined): T[] {
+/** A question may come from outside, with anything where a list should be. That counts as an empty list. */
+function listItems<T>(list: T[] | undefined): T[] {
   return Array.isArray(list) ? list : []
 }

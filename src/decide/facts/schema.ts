@@ -5,13 +5,15 @@ import { lowerCase } from '../../policy/names.js'
 import { type FactEntry, USER } from './facts.js'
 import type { Fact } from './merge.js'
 
+const MAX_KEY_PART_BYTES = 1024
+
 const membership = z
   .strictObject({ group: identifier.optional(), org: identifier.optional(), capacity: identifier.optional() })
   .refine(({ group, org }) => (group === undefined) !== (org === undefined), 'expected one of `group` and `org`')
 
 const tag = z.string().regex(/:/, 'expected `key:value`')
 
-/** `null` counts as left out, as many serializers write it. */
+/** Makes a field optional. `null` counts as absent too, because many serializers write an absent field that way. */
 export function optional<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | undefined>> {
   return schema
     .nullable()
@@ -35,11 +37,15 @@ export const subjectFields = {
 const resourceFact = z.strictObject(resourceFields)
 export const userFact = z.strictObject({ ...resourceFields, ...subjectFields })
 
+/** Validates a fact. `what` names it in the error. Only a user's fact may have roles, groups and claims. */
 export function parseFact(value: unknown, { isUser, what = 'the fact' }: { isUser: boolean; what?: string }): Fact {
   return validate<Fact>(isUser ? userFact : resourceFact, value, what)
 }
 
-const keyPart = identifier.refine((text) => Buffer.byteLength(text) <= 1024, 'expected at most 1024 bytes')
+const keyPart = identifier.refine(
+  (text) => Buffer.byteLength(text) <= MAX_KEY_PART_BYTES,
+  `expected at most ${MAX_KEY_PART_BYTES} bytes`,
+)
 const keySchema = z.object({ type: keyPart.transform(lowerCase), id: keyPart })
 
 export function parseFactKey(type: unknown, id: unknown, what: string): FactEntry {
@@ -48,13 +54,16 @@ export function parseFactKey(type: unknown, id: unknown, what: string): FactEntr
 
 /** Reads `[{type, id, ...}]`. */
 export function parseFacts(body: unknown): FactEntry[] {
-  const seen = new Set<string>()
-  return validate(z.array(jsonObject), body, 'the list of facts').map(({ type, id, ...fields }, index) => {
+  const items = validate(z.array(jsonObject), body, 'the list of facts')
+  const seenKeys = new Set<string>()
+  return items.map(({ type, id, ...fields }, index) => {
     const what = `the fact at [${index}]`
     const key = parseFactKey(type, id, what)
-    if (seen.has(JSON.stringify(key)))
-      throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
-    seen.add(JSON.stringify(key))
-    return { ...key, fact: parseFact(fields, { isUser: key.type === USER, what }) }
+    const keyText = JSON.stringify(key)
+    if (seenKeys.has(keyText)) throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
+    seenKeys.add(keyText)
+
+    const fact = parseFact(fields, { isUser: key.type === USER, what })
+    return { ...key, fact }
   })
 }

@@ -21,10 +21,11 @@ export interface DocumentEntry {
 /** Gives a question with the facts that a document needs for it. */
 export type AddFacts = (question: AnyQuestion, policy: CompiledPolicy) => AnyQuestion
 
-/** For the rules under `data.system`, whose inputs are not questions. */
+/** The rules under `data.system` are queried with this, because their inputs are not questions. */
 export const ADD_NO_FACTS: AddFacts = (question) => question
 
-const keyOf = (path: readonly string[]): string => path.join('\0')
+const ARRAY_INDEX = /^\d+$/
+const WHOLE_NUMBER = /^-?\d+$/
 
 /** OPA's `data` document: plain data, and the rules of every module, each at its path. */
 export class DataDocument {
@@ -38,17 +39,17 @@ export class DataDocument {
     this.#policiesByRoot = new Map(policies.map((policy) => [policy.root, policy]))
     // Plain Rego may hold a copy of a document. The document's own entries come later, and so replace the copy's.
     const entries = [...plainEntries, ...policies.flatMap(listDocumentEntries)]
-    this.#entries = new Map(entries.map((entry) => [keyOf(entry.path), entry]))
+    this.#entries = new Map(entries.map((entry) => [toKey(entry.path), entry]))
   }
 
   /** Tells whether the path is exactly a document's `allow` or `decision`. */
   findDocumentRule(path: readonly string[]): DocumentEntry | undefined {
-    return this.#entries.get(keyOf(path))?.document
+    return this.#entries.get(toKey(path))?.document
   }
 
-  /** Whether a rule stands at the path, above it or below it. */
-  hasRuleAt(path: readonly string[]): boolean {
-    return this.#entryFor(path) !== undefined
+  /** Tells whether the path is that of a rule or of a package of rules, or leads into a rule's value. */
+  hasRule(path: readonly string[]): boolean {
+    return this.#findEntry(path) !== undefined
   }
 
   /** Gives the value at a path, or nothing when it is undefined. Each question that reaches a document gets its facts. */
@@ -57,42 +58,58 @@ export class DataDocument {
     const builtins = createFactsBuiltin(this.#policiesByRoot, addFacts)
     const evaluate = ({ evaluator, entrypoint, document }: LoadedEntry): Value | undefined => {
       if (!document || !isObject(input)) return evaluator.evaluate(entrypoint, inputText, builtins)
-      return evaluator.evaluate(entrypoint, stringifyJson(addFacts(input, document.policy)))
+      const question = addFacts(input, document.policy)
+      return evaluator.evaluate(entrypoint, stringifyJson(question))
     }
 
-    const entry = this.#entryFor(path)
-    if (entry) return path.slice(entry.path.length).reduce(step, evaluate(entry))
-    let value = this.#plain(path)
+    const entry = this.#findEntry(path)
+    if (entry) {
+      const pathWithinValue = path.slice(entry.path.length)
+      return pathWithinValue.reduce(selectChild, evaluate(entry))
+    }
+
+    // No one entry covers the path, so its value is the plain data there, with the value of each entry below it.
+    let value = this.#readPlainData(path)
     for (const below of this.#entries.values()) {
       if (!startsWith(below.path, path) || this.#hasAncestor(below.path)) continue
-      value = withValue(value, below.path.slice(path.length), evaluate(below))
+      value = insertValue(value, below.path.slice(path.length), evaluate(below))
     }
     // As in OPA, `data.system` is shown only to those who ask for it.
     if (path.length === 0 && value instanceof Map) value.delete('system')
     return value
   }
 
-  #entryFor(path: readonly string[]): LoadedEntry | undefined {
-    for (let length = path.length; length > 0; length--) {
-      const entry = this.#entries.get(keyOf(length === path.length ? path : path.slice(0, length)))
-      if (entry && (entry.isRule || length === path.length)) return entry
+  /** Finds the entry at the path itself, or else the nearest rule above it. */
+  #findEntry(path: readonly string[]): LoadedEntry | undefined {
+    if (path.length === 0) return undefined
+    const exact = this.#entries.get(toKey(path))
+    if (exact) return exact
+    for (let length = path.length - 1; length > 0; length--) {
+      const above = this.#entries.get(toKey(path.slice(0, length)))
+      if (above?.isRule) return above
     }
     return undefined
   }
 
   #hasAncestor(path: string[]): boolean {
-    return path.some((_, length) => length > 0 && this.#entries.has(keyOf(path.slice(0, length))))
+    for (let length = 1; length < path.length; length++) {
+      if (this.#entries.has(toKey(path.slice(0, length)))) return true
+    }
+    return false
   }
 
-  #plain(path: readonly string[]): Value | undefined {
+  #readPlainData(path: readonly string[]): Value | undefined {
     this.#data ??= parseData(this.#json)
-    const found = path.reduce(
-      (holder: unknown, key) =>
-        Array.isArray(holder) && /^\d+$/.test(key) ? holder[Number(key)] : member(holder, key),
-      this.#data,
-    )
+    let found: unknown = this.#data
+    for (const key of path) {
+      found = Array.isArray(found) && ARRAY_INDEX.test(key) ? found[Number(key)] : member(found, key)
+    }
     return found === undefined ? undefined : fromJson(found)
   }
+}
+
+function toKey(path: readonly string[]): string {
+  return path.join('\0')
 }
 
 function listDocumentEntries(policy: CompiledPolicy): LoadedEntry[] {
@@ -105,15 +122,19 @@ function listDocumentEntries(policy: CompiledPolicy): LoadedEntry[] {
   }))
 }
 
-/** A segment that is a whole number may be an index. */
-function step(value: Value | undefined, key: string): Value | undefined {
+/** Follows one segment of a path. A segment that is a whole number is tried as text first, and then as a number. */
+function selectChild(value: Value | undefined, key: string): Value | undefined {
   const found = getChild(value, key)
-  return found === undefined && /^-?\d+$/.test(key) ? getChild(value, parseNumber(key)) : found
+  if (found !== undefined || !WHOLE_NUMBER.test(key)) return found
+  return getChild(value, parseNumber(key))
 }
 
-function withValue(holder: Value | undefined, [key, ...rest]: string[], value: Value | undefined): Value | undefined {
+/** Puts a value at a path inside `holder`, and creates the objects on the way even if the value is undefined. */
+function insertValue(holder: Value | undefined, path: string[], value: Value | undefined): Value | undefined {
+  const [key, ...rest] = path
   if (key === undefined) return value
   const map: ValueMap = holder instanceof Map ? holder : new Map()
-  const inner = withValue(map.get(key), rest, value)
-  return inner === undefined ? map : map.set(key, inner)
+  const child = insertValue(map.get(key), rest, value)
+  if (child !== undefined) map.set(key, child)
+  return map
 }

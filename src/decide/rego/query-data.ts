@@ -3,11 +3,11 @@ import { getChild, type Value } from '../../engine/values.js'
 import { stringifyJson } from '../../lib/json.js'
 import { runSteps, type Steps, wait } from '../../lib/steps.js'
 import { type AnyQuestion, type Decision, denial } from '../../policy/question.js'
-import { withoutRoute } from '../answer.js'
+import { stripRoute } from '../answer.js'
 import type { Facts } from '../facts/facts.js'
 import type { AddFacts, DataDocument } from './data-document.js'
 
-/** One query may put this many questions that need a lookup to documents. */
+/** One query may ask documents at most this many questions that need a lookup. */
 const MAX_LOOKED_UP_QUESTIONS = 100
 
 /** A question may depend on the answer to an earlier one, and each such step takes another evaluation. */
@@ -33,9 +33,11 @@ export function* queryData(data: DataDocument, path: string[], input: unknown, f
   const addFacts: AddFacts = (asked, policy) => {
     const key = `${policy.root} ${stringifyJson(asked)}`
     const known = lookedUp.get(key)
-    if (known) return known === 'pending' ? asked : known
+    if (known === 'pending') return asked
+    if (known) return known
 
-    const completed = runSteps(facts.complete(withoutRoute(asked), policy, (question) => policy.evaluate(question)))
+    const steps = facts.complete(stripRoute(asked), policy, (question) => policy.evaluate(question))
+    const completed = runSteps(steps)
     if (!(completed instanceof Promise)) return completed.question
     lookedUp.set(key, 'pending')
     lookups.push(completed.then(({ question }) => lookedUp.set(key, question)))
@@ -51,7 +53,8 @@ export function* queryData(data: DataDocument, path: string[], input: unknown, f
       // Without the facts, the Rego may have taken a path that it will not take with them.
       if (lookups.length === 0) throw error
     }
-    yield* wait(Promise.all(lookups.splice(0)))
+    const started = lookups.splice(0)
+    yield* wait(Promise.all(started))
   }
   const limits = `${MAX_LOOKED_UP_QUESTIONS} questions, or ${MAX_EVALUATIONS - 1} in a chain`
   throw new EvaluationError(`the Rego needs facts looked up for more than ${limits}`)

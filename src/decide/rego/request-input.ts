@@ -6,18 +6,31 @@ import type { Target } from '../routing/target.js'
 
 /** Builds the input with which plain Rego is asked about a proxy's request. */
 export function buildRequestInput({ request, target, subject }: RegoInputParts): JsonObject {
-  return { request: describe(request, target), subject }
+  return { request: describeRequest(request, target), subject }
 }
 
 /** The path is decoded, so that `/%61dmin` cannot slip past a rule about `/admin`. */
-function describe({ method, host, rawHeaders }: HttpRequest, { segments, trailingSlash, query }: Target): JsonObject {
+function describeRequest({ method, host, rawHeaders }: HttpRequest, target: Target): JsonObject {
+  const { segments, trailingSlash, query } = target
+  const ending = trailingSlash && segments.length > 0 ? '/' : ''
+  const path = `/${segments.join('/')}${ending}`
+  return { method, host, path, segments, query: groupParameters(query), headers: joinHeaders(rawHeaders) }
+}
+
+function groupParameters(query: string): Record<string, string[]> {
   const parameters = dictionary<string[]>()
   for (const [name, value] of new URLSearchParams(query)) getOrInsertMember(parameters, name, () => []).push(value)
+  return parameters
+}
+
+/** Gives the headers by their names in lower case. The values of a repeated header are joined, as HTTP joins them. */
+function joinHeaders(rawHeaders: readonly string[]): Record<string, string> {
   const headers = dictionary<string>()
   for (let index = 0; index < rawHeaders.length; index += 2) {
-    const [name = '', value = ''] = [rawHeaders[index]?.toLowerCase(), rawHeaders[index + 1]]
-    headers[name] = name in headers ? `${headers[name]}${name === 'cookie' ? ';' : ','} ${value}` : value
+    const name = (rawHeaders[index] ?? '').toLowerCase()
+    const value = rawHeaders[index + 1] ?? ''
+    const separator = name === 'cookie' ? '; ' : ', '
+    headers[name] = name in headers ? `${headers[name]}${separator}${value}` : value
   }
-  const path = `/${[...segments, ...(trailingSlash ? [''] : [])].join('/')}`
-  return { method, host, path, segments, query: parameters, headers }
+  return headers
 }

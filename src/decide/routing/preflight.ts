@@ -1,4 +1,4 @@
-import { type HttpRequest, headerValues } from './request.js'
+import { type HttpRequest, listHeaderValues } from './request.js'
 import { hasEncodedSlash, parseTarget } from './target.js'
 
 const PREFLIGHT_HEADERS = ['origin', 'access-control-request-method']
@@ -8,5 +8,5 @@ export function isPreflight(request: HttpRequest): boolean {
   if (request.method !== 'OPTIONS') return false
   const target = parseTarget(request.uri)
   if (!target || hasEncodedSlash(target)) return false
-  return PREFLIGHT_HEADERS.every((name) => headerValues(request, name).length > 0)
+  return PREFLIGHT_HEADERS.every((name) => listHeaderValues(request, name).length > 0)
 }

@@ -5,49 +5,64 @@ import type { Host } from './router.js'
 /** The end user's request, as a proxy reports it. */
 export interface HttpRequest {
   method: string
-  /** The path and the query, not decoded. */
+  /** This holds the path and the query, and is not decoded. */
   uri: string
   host?: string
-  /** Gives a host without a port its port. */
+  /** The scheme, such as `https`. It decides the port when `host` names none. */
   proto?: string
-  /** Names and values by turns, as in Node's `rawHeaders`. */
+  /** Names and values alternate, as in Node's `rawHeaders`. */
   rawHeaders: readonly string[]
 }
 
-/** Every value of a header. `name` is in lower case. */
-export function headerValues({ rawHeaders }: Pick<HttpRequest, 'rawHeaders'>, name: string): string[] {
+const QUOTED = /^"(.*)"$/
+const STARTS_AS_JSON_OBJECT = /^(?:\{|%7B)/i
+const DEFAULT_PORTS = new Map(Object.entries({ http: 80, ws: 80, https: 443, wss: 443 }))
+
+/** Lists every value of a header. `name` must be in lower case. */
+export function listHeaderValues({ rawHeaders }: Pick<HttpRequest, 'rawHeaders'>, name: string): string[] {
   const values: string[] = []
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const candidate = rawHeaders[index] ?? ''
-    if (candidate.length === name.length && candidate.toLowerCase() === name) values.push(rawHeaders[index + 1] ?? '')
+    // The lengths are compared first, which spares most headers the change of case.
+    const isMatch = candidate.length === name.length && candidate.toLowerCase() === name
+    if (isMatch) values.push(rawHeaders[index + 1] ?? '')
   }
   return values
 }
 
-/** Every value of a cookie, without its quotes. */
-export function cookieValues(request: Pick<HttpRequest, 'rawHeaders'>, name: string): string[] {
-  const cookies = headerValues(request, 'cookie').flatMap((header) => header.split(';').map((pair) => pair.trim()))
-  const values = cookies.filter((pair) => pair.startsWith(`${name}=`)).map((pair) => pair.slice(name.length + 1))
-  return values.map((value) => value.replace(/^"(.*)"$/, '$1'))
+/** Lists every value of a cookie, without its quotes. */
+export function listCookieValues(request: Pick<HttpRequest, 'rawHeaders'>, name: string): string[] {
+  const prefix = `${name}=`
+  const values: string[] = []
+  for (const header of listHeaderValues(request, 'cookie')) {
+    for (const piece of header.split(';')) {
+      const cookie = piece.trim()
+      if (cookie.startsWith(prefix)) values.push(cookie.slice(prefix.length).replace(QUOTED, '$1'))
+    }
+  }
+  return values
 }
 
-/** The one value of a list. Two different ones are as good as none, since a backend may read either. */
-export function soleValue(values: string[]): string | undefined {
+/** Gives the value on which a whole list agrees. Two different values count as none, since a backend may read either. */
+export function findSoleValue(values: string[]): string | undefined {
   return values.every((value) => value === values[0]) ? values[0] : undefined
 }
 
-/** A project's id or name as it is, or the `id` of a JSON object, URL-encoded as in Kaapana's cookie or not. */
-export function projectReference(value: string | undefined): string | undefined {
-  if (!value || !/^(?:\{|%7B)/i.test(value)) return value
+/**
+ * Reads the id or the name of a project from a value of a request. A JSON object gives its `id`, also when it is
+ * URL-encoded, as in Kaapana's cookie. Any other value is taken as it is.
+ */
+export function parseProjectReference(value: string | undefined): string | undefined {
+  if (!value || !STARTS_AS_JSON_OBJECT.test(value)) return value
   try {
-    return toText(member(JSON.parse(value.startsWith('{') ? value : decodeURIComponent(value)), 'id'))
+    const json = value.startsWith('{') ? value : decodeURIComponent(value)
+    return toText(member(JSON.parse(json), 'id'))
   } catch {
     return undefined
   }
 }
 
-const DEFAULT_PORTS = new Map(Object.entries({ http: 80, ws: 80, https: 443, wss: 443 }))
-
+/** Gives nothing when the request's host is missing or malformed. */
 export function readHost({ host = '', proto = '' }: HttpRequest): Host | undefined {
   const parsed = parseHost(host)
   if (!parsed || parsed.wildcard) return undefined
@@ -60,6 +75,7 @@ export function parseRequestLine(line: string, headers: Record<string, unknown> 
   if (method === undefined || uri === undefined) return undefined
   return {
     method: method.toUpperCase(),
+    // A proxy reports a URI with one character for each byte.
     uri: Buffer.from(uri).toString('latin1'),
     host,
     proto,

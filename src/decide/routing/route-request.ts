@@ -21,8 +21,9 @@ export function routeRequest(query: RequestQuery, caller: Caller, projects: Proj
   const route = findRoute(query.policy.router, query.request, target)
   if (route === 'no_route') return { refusal: refuseCaller(route, caller) }
   if (typeof route === 'string') return { refusal: refuse(route) }
-  if (!caller.subject && !admitsAnonymous(route, caller))
+  if (!caller.subject && !admitsAnonymous(route, caller)) {
     return { route, refusal: refuse(caller.problem, caller.detail) }
+  }
 
   const questions = buildQuestions(route, query, target, caller.subject, projects)
   if (typeof questions === 'string') return { route, refusal: refuseCaller(questions, caller) }

@@ -4,18 +4,29 @@ import type { HostPattern } from '../../policy/model.js'
 import { looseReading } from '../../policy/path-rules.js'
 
 export interface Host {
-  /** In lower case. */
+  /** The name is in lower case. */
   name: string
   port?: number
 }
 
-/** Literals are keyed by their loose reading, so that a near match is found along with an exact one. */
+const HTTP_PORT = 80
+const HTTPS_PORT = 443
+
+/** The routes that name no host are filed under this key. */
+const ANY_HOST = ''
+const ONLY_ANY_HOST = [ANY_HOST]
+
+/** Among routes with the same path, the one whose methods rank highest wins. */
+const METHOD_RANK = { notTaken: 0, anyMethod: 1, headAsGet: 2, named: 3 }
+
+/** A node in the trie of one host's routes. Each level is one segment of the path. */
 class Branch {
+  /** The keys are read loosely, as a lax backend would read them, so a near match is found along with an exact one. */
   literals?: Map<string, Branch>
   parameter?: Branch
-  /** Routes that end here. */
+  /** These routes end here. */
   readonly ending: CompiledRoute[] = []
-  /** Routes that take whatever follows. */
+  /** These routes take whatever follows. */
   readonly open: CompiledRoute[] = []
 }
 
@@ -23,11 +34,14 @@ class Branch {
 interface Search {
   method: string
   segments: string[]
-  /** Set once a more specific route has been passed over that fits but for its letter case. */
+  /** This becomes true once a more specific route has been passed over only because of its letter case. */
   nearMiss: boolean
 }
 
-/** Finds the most specific route: by host, then segment by segment, then by method. The cost is that of the path. */
+/**
+ * Finds the most specific route: by host, then segment by segment, then by method. The cost depends on the length of the
+ * path, and not on the number of routes.
+ */
 export class Router {
   /** Whether any route names a host. */
   readonly readsHost: boolean
@@ -39,16 +53,18 @@ export class Router {
   }
 
   /**
-   * `ambiguous` when a backend that ignores letter case would take the path for a more specific route, or when the route
-   * depends on a scheme that the proxy did not tell.
+   * Gives `ambiguous` when a backend that ignores letter case would take the path for a more specific route, or when the
+   * route depends on a scheme that the proxy did not report.
    */
   match(method: string, host: Host | undefined, segments: string[]): CompiledRoute | 'ambiguous' | undefined {
     if (host && host.port === undefined) {
-      const overHttp = this.match(method, { ...host, port: 80 }, segments)
-      return overHttp === this.match(method, { ...host, port: 443 }, segments) ? overHttp : 'ambiguous'
+      const overHttp = this.match(method, { ...host, port: HTTP_PORT }, segments)
+      const overHttps = this.match(method, { ...host, port: HTTPS_PORT }, segments)
+      return overHttp === overHttps ? overHttp : 'ambiguous'
     }
     const search: Search = { method, segments, nearMiss: false }
-    for (const key of host ? hostKeys(host) : ANY_HOST) {
+    const hostKeys = host ? listHostKeys(host) : ONLY_ANY_HOST
+    for (const key of hostKeys) {
       const root = this.#byHost.get(key)
       const route = root && descend(root, 0, search)
       if (route) return search.nearMiss ? 'ambiguous' : route
@@ -57,7 +73,7 @@ export class Router {
   }
 
   #add(route: CompiledRoute): void {
-    let branch = getOrInsert(this.#byHost, hostKey(route.host), () => new Branch())
+    let branch = getOrInsert(this.#byHost, toHostKey(route.host), () => new Branch())
     for (const segment of route.segments) {
       if (segment.kind === 'literal') {
         branch.literals ??= new Map()
@@ -72,53 +88,62 @@ export class Router {
   }
 }
 
-const ANY_HOST = ['']
-
-function hostKey(host: HostPattern | undefined): string {
-  return host ? `${host.wildcard ? '.' : ''}${host.name}${host.port === undefined ? '' : `:${host.port}`}` : ''
+/** Gives a key such as `shop.example` or `shop.example:8443`. The key of `*.example` is `.example`. */
+function toHostKey(host: HostPattern | undefined): string {
+  if (!host) return ANY_HOST
+  const name = host.wildcard ? `.${host.name}` : host.name
+  return host.port === undefined ? name : `${name}:${host.port}`
 }
 
-/** From the most specific to the least: the name, then each parent domain, each with its port first. */
-function hostKeys({ name, port }: Host): string[] {
+/** Lists the keys that fit a host, the most specific first: its name, then each parent domain, each with its port first. */
+function listHostKeys({ name, port }: Host): string[] {
   const keys: string[] = []
-  for (let start = 0; start !== -1; start = name.indexOf('.', start + 1)) {
-    keys.push(`${name.slice(start)}:${port}`, name.slice(start))
+  let start = 0
+  while (start !== -1) {
+    const suffix = name.slice(start)
+    keys.push(`${suffix}:${port}`, suffix)
+    start = name.indexOf('.', start + 1)
   }
-  return [...keys, '']
+  keys.push(ANY_HOST)
+  return keys
 }
 
+/** Tries a literal first, then a parameter, and last a route that takes the rest of the path. */
 function descend(branch: Branch, depth: number, search: Search): CompiledRoute | undefined {
   const segment = search.segments[depth]
-  if (segment === undefined) return choose(branch.ending, search) ?? choose(branch.open, search)
+  if (segment === undefined) return chooseByMethod(branch.ending, search) ?? chooseByMethod(branch.open, search)
+
   const literal = branch.literals?.get(looseReading(segment))
-  return (
-    (literal && descend(literal, depth + 1, search)) ??
-    (branch.parameter && descend(branch.parameter, depth + 1, search)) ??
-    choose(branch.open, search)
-  )
+  const byLiteral = literal && descend(literal, depth + 1, search)
+  if (byLiteral) return byLiteral
+
+  const byParameter = branch.parameter && descend(branch.parameter, depth + 1, search)
+  return byParameter ?? chooseByMethod(branch.open, search)
 }
 
-function choose(routes: CompiledRoute[], search: Search): CompiledRoute | undefined {
+/** Chooses among the routes that are spelled as the path is. It notes in `search` if another spelling would have won. */
+function chooseByMethod(routes: CompiledRoute[], search: Search): CompiledRoute | undefined {
   let best: CompiledRoute | undefined
-  let bestRank = 0
-  let bestNearRank = 0
+  let bestRank = METHOD_RANK.notTaken
+  let bestNearMissRank = METHOD_RANK.notTaken
   for (const route of routes) {
-    const rank = methodRank(route, search.method)
-    if (!isSpelledAs(route, search.segments)) bestNearRank = Math.max(bestNearRank, rank)
-    else if (rank > bestRank) {
+    const rank = rankMethod(route, search.method)
+    if (!isSpelledAs(route, search.segments)) {
+      bestNearMissRank = Math.max(bestNearMissRank, rank)
+    } else if (rank > bestRank) {
       best = route
       bestRank = rank
     }
   }
-  if (bestNearRank > bestRank) search.nearMiss = true
+  if (bestNearMissRank > bestRank) search.nearMiss = true
   return best
 }
 
-/** 0 when the route does not take the method. */
-function methodRank({ methods }: CompiledRoute, method: string): number {
-  if (!methods) return 1
-  if (methods.includes(method)) return 3
-  return method === 'HEAD' && methods.includes('GET') ? 2 : 0
+function rankMethod({ methods }: CompiledRoute, method: string): number {
+  if (!methods) return METHOD_RANK.anyMethod
+  if (methods.includes(method)) return METHOD_RANK.named
+  if (method === 'HEAD' && methods.includes('GET')) return METHOD_RANK.headAsGet
+  return METHOD_RANK.notTaken
 }
 
 function isSpelledAs(route: CompiledRoute, segments: string[]): boolean {

@@ -10,18 +10,38 @@ export interface Requirement {
 
 interface Operation {
   action: string
-  /** Query parameters that it may carry besides the ones that select it. */
+  /** A request may carry these query parameters, besides the ones that select the operation. */
   optional?: string[]
 }
 
-const LISTING = `prefix delimiter encoding-type list-type max-keys marker continuation-token start-after fetch-owner`
+/** A header that makes a request do a second thing. */
+interface SideEffect {
+  header: RegExp
+  /** The second thing needs this action. If there is none, the URI cannot tell what it touches, and it is denied. */
+  action?: string
+}
+
+/** What a request's path names. */
+type Level = 'service' | 'bucket' | 'object'
+
+const LISTING = [
+  'prefix',
+  'delimiter',
+  'encoding-type',
+  'list-type',
+  'max-keys',
+  'marker',
+  'continuation-token',
+  'start-after',
+  'fetch-owner',
+]
 const PAGING = ['max-parts', 'part-number-marker', 'encoding-type']
 const UPLOAD_LISTING = ['prefix', 'delimiter', 'encoding-type', 'max-uploads', 'key-marker', 'upload-id-marker']
 
-/** By method, level and selecting parameter. Whatever is not here is denied. */
+/** Each key is a method, a level, and the selector if there is one. Whatever is not here is denied. */
 const OPERATIONS = new Map<string, Operation>([
   ['GET service', { action: 's3:ListAllMyBuckets' }],
-  ['GET bucket', { action: 's3:ListBucket', optional: LISTING.split(' ') }],
+  ['GET bucket', { action: 's3:ListBucket', optional: LISTING }],
   ['GET bucket location', { action: 's3:GetBucketLocation' }],
   ['GET bucket uploads', { action: 's3:ListBucketMultipartUploads', optional: UPLOAD_LISTING }],
   ['PUT bucket', { action: 's3:CreateBucket' }],
@@ -37,82 +57,129 @@ const OPERATIONS = new Map<string, Operation>([
   ['DELETE object versionId', { action: 's3:DeleteObjectVersion' }],
   ['DELETE object uploadId', { action: 's3:AbortMultipartUpload' }],
 ])
+
+/** These query parameters select an operation. */
 const SELECTORS = ['location', 'uploads', 'uploadId', 'versionId']
-/** Parameters that sign a request or shape its answer, and change nothing about what it does. */
-const NEUTRAL =
+
+/** These query parameters sign a request or shape its answer, and change nothing about what it does. */
+const NEUTRAL_PARAMETER =
   /^(?:x-id|response-[a-z-]+|AWSAccessKeyId|Signature|Expires|X-Amz-(?:Algorithm|Credential|Date|Expires|SignedHeaders|Signature|Security-Token|Content-Sha256))$/
 
-/** Headers that do a second thing, and the action that it takes. The ones with none cannot be decided from the URI. */
-const SIDE_EFFECTS: [header: RegExp, action?: string][] = [
-  [/^x-amz-(?:acl$|grant-)/, 's3:PutObjectAcl'],
-  [/^x-amz-tagging$/, 's3:PutObjectTagging'],
-  [/^x-amz-object-lock-legal-hold$/, 's3:PutObjectLegalHold'],
-  [/^x-amz-object-lock-/, 's3:PutObjectRetention'],
-  [/^x-amz-bypass-governance-retention$/, 's3:BypassGovernanceRetention'],
-  [/^x-(?:amz-meta-snowball-auto-extract|minio-force-delete|minio-extract|amz-rename-source)$/],
+/** The first one that matches a header counts. */
+const SIDE_EFFECTS: SideEffect[] = [
+  { header: /^x-amz-(?:acl$|grant-)/, action: 's3:PutObjectAcl' },
+  { header: /^x-amz-tagging$/, action: 's3:PutObjectTagging' },
+  { header: /^x-amz-object-lock-legal-hold$/, action: 's3:PutObjectLegalHold' },
+  { header: /^x-amz-object-lock-/, action: 's3:PutObjectRetention' },
+  { header: /^x-amz-bypass-governance-retention$/, action: 's3:BypassGovernanceRetention' },
+  { header: /^x-(?:amz-meta-snowball-auto-extract|minio-force-delete|minio-extract|amz-rename-source)$/ },
 ]
 
-/** All that a path-style S3 request needs, or nothing if it is not understood. `segments` start at the bucket. */
-export function s3Requirements(request: HttpRequest, target: Target, segments: string[]): Requirement[] | undefined {
-  const [bucket = '', ...key] = segments
+const BAD_PERCENT_ESCAPE = /%(?![0-9a-f]{2})/i
+const DOT_SEGMENT_OR_NUL = /(?:^|[\\/])\.\.?(?:[\\/]|$)|\0/
+
+/** The groups are a path of printable ASCII without `#` and `?`, and an optional version. */
+const COPY_SOURCE = /^\/?([!-"$->@-~]+)(\?versionId=[\w.-]+)?$/
+
+/** Lists all that a path-style S3 request needs. Gives nothing if it is not understood. `segments` start at the bucket. */
+export function listS3Requirements(
+  request: HttpRequest,
+  target: Target,
+  segments: string[],
+): Requirement[] | undefined {
+  const [bucket = ''] = segments
   const query = parseQuery(target.query)
   if (!query || bucket.includes('/')) return undefined
-  const level = key.length > 0 ? 'object' : bucket ? 'bucket' : 'service'
-  const selectors = SELECTORS.filter((name) => query.has(name))
-  const operation = OPERATIONS.get([request.method === 'HEAD' ? 'GET' : request.method, level, ...selectors].join(' '))
+
+  const level = findLevel(segments)
+  const operation = findOperation(request.method, level, query)
   if (!operation) return undefined
-  for (const name of query.keys()) {
-    if (!selectors.includes(name) && !operation.optional?.includes(name) && !NEUTRAL.test(name)) return undefined
-  }
-  // A store may take an empty selector for none, and so a request to abort an upload for one to delete the object.
-  if (query.get('uploadId') === '' || query.get('versionId') === '') return undefined
-  const resource = segments.join('/') + (level === 'object' && target.trailingSlash ? '/' : '')
-  const anyOf = operation.optional?.includes('prefix') ? listingOf(bucket, query.get('prefix')) : [resource]
-  const others = sideEffects(request, resource)
-  return anyOf && others && [{ action: operation.action, anyOf }, ...others]
+
+  // A trailing slash is part of an object's key.
+  const path = segments.join('/')
+  const resource = level === 'object' && target.trailingSlash ? `${path}/` : path
+  const isListing = operation.optional?.includes('prefix')
+  const anyOf = isListing ? listCoveringResources(bucket, query.get('prefix')) : [resource]
+  const ofHeaders = listHeaderRequirements(request, resource)
+  if (!anyOf || !ofHeaders) return undefined
+  return [{ action: operation.action, anyOf }, ...ofHeaders]
 }
 
+/** Gives nothing for a query that a store might read differently. */
 function parseQuery(text: string): Map<string, string> | undefined {
   if (text.includes(';')) return undefined
+  // URLSearchParams passes a bad escape through, where a store drops the whole parameter.
+  if (BAD_PERCENT_ESCAPE.test(text)) return undefined
   const pairs = [...new URLSearchParams(text)]
   const query = new Map(pairs)
-  // URLSearchParams passes a bad escape through, where a store drops the whole parameter.
-  return query.size === pairs.length && !/%(?![0-9a-f]{2})/i.test(text) ? query : undefined
+  const hasRepeatedName = query.size < pairs.length
+  return hasRepeatedName ? undefined : query
 }
 
-/** A permission on the bare name covers every prefix. */
-function listingOf(bucket: string, prefix = ''): string[] | undefined {
-  return /(?:^|[\\/])\.\.?(?:[\\/]|$)|\0/.test(prefix) ? undefined : [`${bucket}/${prefix}`, bucket]
+function findLevel(segments: string[]): Level {
+  if (segments.length > 1) return 'object'
+  return segments[0] ? 'bucket' : 'service'
 }
 
-function sideEffects({ rawHeaders }: HttpRequest, resource: string): Requirement[] | undefined {
+/** Gives nothing for an unknown operation, and for one with a query parameter that it does not take. */
+function findOperation(method: string, level: Level, query: Map<string, string>): Operation | undefined {
+  const selectors = SELECTORS.filter((name) => query.has(name))
+  const listedMethod = method === 'HEAD' ? 'GET' : method
+  const operation = OPERATIONS.get([listedMethod, level, ...selectors].join(' '))
+  if (!operation) return undefined
+
+  for (const name of query.keys()) {
+    const isExpected = selectors.includes(name) || operation.optional?.includes(name) || NEUTRAL_PARAMETER.test(name)
+    if (!isExpected) return undefined
+  }
+  // A store may ignore an empty selector. A request to abort an upload would then delete the object.
+  if (query.get('uploadId') === '' || query.get('versionId') === '') return undefined
+  return operation
+}
+
+/** Lists the resources of which any one allows a listing. A permission on the bucket's bare name covers every prefix. */
+function listCoveringResources(bucket: string, prefix = ''): string[] | undefined {
+  if (DOT_SEGMENT_OR_NUL.test(prefix)) return undefined
+  return [`${bucket}/${prefix}`, bucket]
+}
+
+/** Lists what a request's headers need besides its operation. Gives nothing if one of them cannot be decided. */
+function listHeaderRequirements({ rawHeaders }: HttpRequest, resource: string): Requirement[] | undefined {
   const requirements: Requirement[] = []
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = (rawHeaders[index] ?? '').toLowerCase().replaceAll('_', '-')
     if (!name.startsWith('x-amz-') && !name.startsWith('x-minio-')) continue
-    const effect = SIDE_EFFECTS.find(([header]) => header.test(name))
+
     if (name === 'x-amz-copy-source') {
-      const source = copySource(rawHeaders[index + 1] ?? '')
-      if (!source) return undefined
-      requirements.push(...source)
-    } else if (effect) {
-      if (!effect[1]) return undefined
-      requirements.push({ action: effect[1], anyOf: [resource] })
+      const ofSource = listCopyRequirements(rawHeaders[index + 1] ?? '')
+      if (!ofSource) return undefined
+      requirements.push(...ofSource)
+      continue
     }
+    const effect = SIDE_EFFECTS.find(({ header }) => header.test(name))
+    if (!effect) continue
+    if (!effect.action) return undefined
+    requirements.push({ action: effect.action, anyOf: [resource] })
   }
   return requirements
 }
 
-function copySource(header: string): Requirement[] | undefined {
-  const [, path, version] = /^\/?([!-"$->@-~]+)(\?versionId=[\w.-]+)?$/.exec(header) ?? []
-  if (path === undefined) return undefined
-  // Some clients encode the slashes too, and stores differ on whether `+` is a space. Each reading must be allowed.
-  const plain = path.replace(/%2f/gi, '/').replace(/^\//, '')
+/** Lists what it takes to read the source of a copy. Gives nothing if the header does not clearly name an object. */
+function listCopyRequirements(header: string): Requirement[] | undefined {
+  const [, encodedPath, version] = COPY_SOURCE.exec(header) ?? []
+  if (encodedPath === undefined) return undefined
+  const action = version ? 's3:GetObjectVersion' : 's3:GetObject'
+
+  // Some clients encode the slashes too.
+  const path = encodedPath.replace(/%2f/gi, '/').replace(/^\//, '')
+  // Stores differ on whether `+` is a space, so both readings must be allowed.
+  const readings = new Set([path, path.replaceAll('+', '%20')])
+
   const requirements: Requirement[] = []
-  for (const reading of new Set([plain, plain.replaceAll('+', '%20')])) {
+  for (const reading of readings) {
     const segments = reading.split('/').map(decodeSegment)
     if (segments.length < 2 || segments.includes(undefined)) return undefined
-    requirements.push({ action: version ? 's3:GetObjectVersion' : 's3:GetObject', anyOf: [segments.join('/')] })
+    requirements.push({ action, anyOf: [segments.join('/')] })
   }
   return requirements
 }

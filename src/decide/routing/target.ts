@@ -2,21 +2,22 @@ import { decodeSegment } from '../../policy/path-rules.js'
 
 /** A request's URI, taken apart. */
 export interface Target {
-  /** As it was sent. */
+  /** The path is as it was sent, except that bytes outside ASCII are percent-encoded. */
   path: string
-  /** Each decoded once. A trailing slash adds none. */
+  /** Each segment is decoded once. A trailing slash adds no segment. */
   segments: string[]
   trailingSlash: boolean
-  /** Without the `?`, and not decoded. */
+  /** The query has no `?`, and is not decoded. */
   query: string
 }
 
-const UNSAFE = /[^!-"$-~]/
-/** Most paths have none of these, and then no segment needs a look of its own. */
-const NOT_PLAIN = /[%\\;]|\/[/.]/
-const RAW_BYTE = /[\x80-\xff]/g
+/** Matches `#`, and anything that is not printable ASCII. */
+const UNSAFE_CHARACTER = /[^!-"$-~]/
+/** Matches `%`, `\`, `;`, `//` and `/.`. Most paths have none of these, and so need no decoding or further check. */
+const NEEDS_DECODING = /[%\\;]|\/[/.]/
+const NON_ASCII_BYTE = /[\x80-\xff]/g
 
-/** The URI's path, which unlike its query holds no credentials. */
+/** Gives the URI's path, which unlike its query holds no credentials. */
 export function stripQuery(uri: string): string {
   const mark = uri.indexOf('?')
   return mark === -1 ? uri : uri.slice(0, mark)
@@ -26,19 +27,24 @@ export function stripQuery(uri: string): string {
 export function parseTarget(uri: string): Target | undefined {
   let path = stripQuery(uri)
   const query = uri.slice(path.length + 1)
-  if (UNSAFE.test(path)) path = path.replace(RAW_BYTE, (byte) => `%${byte.charCodeAt(0).toString(16)}`)
-  if (path[0] !== '/' || UNSAFE.test(path) || query.includes('#')) return undefined
+  if (UNSAFE_CHARACTER.test(path)) path = path.replace(NON_ASCII_BYTE, percentEncode)
+  if (path[0] !== '/' || UNSAFE_CHARACTER.test(path) || query.includes('#')) return undefined
+
   const pieces = path.split('/')
   const trailingSlash = pieces[pieces.length - 1] === ''
-  if (!NOT_PLAIN.test(path))
-    return { path, segments: pieces.slice(1, trailingSlash ? -1 : undefined), trailingSlash, query }
-  const segments: string[] = []
-  for (let index = 1; index < pieces.length - (trailingSlash ? 1 : 0); index++) {
-    const segment = decodeSegment(pieces[index] ?? '')
-    if (segment === undefined) return undefined
-    segments.push(segment)
+  const segments = pieces.slice(1, trailingSlash ? -1 : undefined)
+  if (NEEDS_DECODING.test(path)) {
+    for (let index = 0; index < segments.length; index++) {
+      const decoded = decodeSegment(segments[index] ?? '')
+      if (decoded === undefined) return undefined
+      segments[index] = decoded
+    }
   }
   return { path, segments, trailingSlash, query }
+}
+
+function percentEncode(byte: string): string {
+  return `%${byte.charCodeAt(0).toString(16)}`
 }
 
 export function hasEncodedSlash({ segments }: Target): boolean {

@@ -21,6 +21,11 @@ export interface OtelOptions {
   scheduleDelay: number
 }
 
+// OpenTelemetry specifies these defaults.
+const DEFAULT_QUEUE_SIZE = 2048
+const DEFAULT_BATCH_SIZE = 512
+const DEFAULT_SCHEDULE_DELAY_MS = 5000
+
 /** As OpenTelemetry specifies, a value that cannot be read counts as unset. */
 export function readOtelVariables(env: Environment): OtelOptions {
   const readExporter = (name: string): string | undefined =>
@@ -37,9 +42,9 @@ export function readOtelVariables(env: Environment): OtelOptions {
       credentials: cert && key ? { client_tls: { cert, private_key: key } } : undefined,
     },
     gzip: readExporter('COMPRESSION')?.trim() === 'gzip',
-    maxQueueSize: parseCount(env.OTEL_BSP_MAX_QUEUE_SIZE) ?? 2048,
-    maxBatchSize: parseCount(env.OTEL_BSP_MAX_EXPORT_BATCH_SIZE) ?? 512,
-    scheduleDelay: (parseCount(env.OTEL_BSP_SCHEDULE_DELAY) ?? 5000) / 1000,
+    maxQueueSize: parseCount(env.OTEL_BSP_MAX_QUEUE_SIZE) ?? DEFAULT_QUEUE_SIZE,
+    maxBatchSize: parseCount(env.OTEL_BSP_MAX_EXPORT_BATCH_SIZE) ?? DEFAULT_BATCH_SIZE,
+    scheduleDelay: (parseCount(env.OTEL_BSP_SCHEDULE_DELAY) ?? DEFAULT_SCHEDULE_DELAY_MS) / 1000,
   }
 }
 
@@ -84,5 +89,9 @@ function createSampler(name: string | undefined, argument: string | undefined): 
 function createRatioSampler(argument: string | undefined): Sampler {
   const given = Number.parseFloat(argument ?? '')
   const ratio = given >= 0 && given <= 1 ? given : 1
-  return (traceId) => Number.parseInt(traceId.slice(-8), 16) < ratio * 2 ** 32
+  const threshold = ratio * 2 ** 32
+  return (traceId) => {
+    const last32Bits = Number.parseInt(traceId.slice(-8), 16)
+    return last32Bits < threshold
+  }
 }

@@ -16,6 +16,9 @@ const STATUS_CODE = { unset: 0, error: 2 }
 /** The longest wait for the collector, in seconds. */
 const TIMEOUT = 5
 
+/** An endpoint may be given with or without the path for traces, and with or without a last slash. */
+const OPTIONAL_TRACES_PATH = /(?:\/v1\/traces)?\/?$/
+
 /** OTLP lets a client send a batch again only after these statuses. */
 const RETRYABLE_STATUSES = [429, 502, 503, 504]
 
@@ -27,7 +30,7 @@ export class OtlpTracer implements Tracer {
   readonly #log: Logger
 
   constructor(endpoint: string, options: OtelOptions, log: Logger) {
-    const base = endpoint.replace(/(?:\/v1\/traces)?\/?$/, '')
+    const base = endpoint.replace(OPTIONAL_TRACES_PATH, '')
     this.#options = options
     this.#collector = new Service({ ...options.collector, url: `${base}/v1/traces` })
     this.#log = log
@@ -48,8 +51,11 @@ export class OtlpTracer implements Tracer {
 
   trace(event: DecisionEvent): SpanIds {
     const parent = readParentSpan(event.via.headers)
-    const ids = { traceId: parent?.traceId ?? randomBytes(16).toString('hex'), spanId: randomBytes(8).toString('hex') }
-    if (this.#options.sampler(ids.traceId, parent)) this.#shipper.add(JSON.stringify(toSpan(event, ids, parent)))
+    const traceId = parent?.traceId ?? randomBytes(16).toString('hex')
+    const spanId = randomBytes(8).toString('hex')
+    const ids = { traceId, spanId }
+    const isSampled = this.#options.sampler(traceId, parent)
+    if (isSampled) this.#shipper.add(JSON.stringify(toSpan(event, ids, parent)))
     return ids
   }
 

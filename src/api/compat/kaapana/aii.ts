@@ -19,8 +19,8 @@ const projectSchema = z.object({
   role_name: z.string(),
 })
 
-/** The part of Kaapana's Access Information Interface that its Keycloak mappers read at each login. */
-export function aiiRoutes(directory: ProjectDirectory, access: AccessLevel): Route[] {
+/** Serves the part of Kaapana's Access Information Interface that its Keycloak mappers read at each login. */
+export function createAiiRoutes(directory: ProjectDirectory, access: AccessLevel): Route[] {
   return [
     {
       method: 'get',

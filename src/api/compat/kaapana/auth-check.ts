@@ -16,8 +16,8 @@ export interface AuthCheckParts {
 
 const KAAPANA_RULE = ['httpapi', 'authz', 'allow']
 
-/** The route of Kaapana's auth-backend. It asks Kaapana's own Rego if that is loaded, and else the default bundle. */
-export function authCheckRoutes(
+/** Stands in for Kaapana's auth-backend. It asks Kaapana's own Rego if that is loaded, or else the default bundle. */
+export function createAuthCheckRoutes(
   proxy: ProxyHandler,
   { snapshotRef, directory, settings }: AuthCheckParts,
 ): DirectRoute[] {
@@ -35,7 +35,7 @@ export function authCheckRoutes(
 
   const findTarget = (): CheckTarget => {
     const snapshot = snapshotRef.current
-    const owner = snapshot.data.hasRuleAt(KAAPANA_RULE) ? findOwner(snapshot, KAAPANA_RULE) : undefined
+    const owner = snapshot.data.hasRule(KAAPANA_RULE) ? findOwner(snapshot, KAAPANA_RULE) : undefined
     if (!owner) return proxy.findTarget(DEFAULT_BUNDLE)
     // A document may own that path too, and is asked by its routes.
     return { snapshot, active: owner, rego: owner.policy ? undefined : rego }

@@ -1,10 +1,10 @@
 import type { RegoInputParts } from '../../../decide/query.js'
 import {
-  cookieValues,
+  findSoleValue,
   type HttpRequest,
-  headerValues,
-  projectReference,
-  soleValue,
+  listCookieValues,
+  listHeaderValues,
+  parseProjectReference,
 } from '../../../decide/routing/request.js'
 import { parseTarget } from '../../../decide/routing/target.js'
 import { toList, unique } from '../../../lib/collections.js'
@@ -23,10 +23,10 @@ export function buildKaapanaInput(
   directory: ProjectDirectory,
   adminRoles: string[],
 ): JsonObject | undefined {
-  const [prefix, ...otherPrefixes] = headerValues(request, 'x-forwarded-prefix')
+  const [prefix, ...otherPrefixes] = listHeaderValues(request, 'x-forwarded-prefix')
   if (prefix && (otherPrefixes.length > 0 || !parseTarget(prefix))) return undefined
   return {
-    access_token: subject ? withCurrentRights(subject, directory) : {},
+    access_token: subject ? refreshRights(subject, directory) : {},
     requested_prefix: prefix || request.uri,
     method: request.method,
     project: subject && findCookieProject(request, subject, directory, adminRoles),
@@ -39,7 +39,7 @@ function findCookieProject(
   directory: ProjectDirectory,
   adminRoles: string[],
 ): JsonObject | undefined {
-  const reference = projectReference(soleValue(cookieValues(request, 'Project')))
+  const reference = parseProjectReference(findSoleValue(listCookieValues(request, 'Project')))
   const project = reference === undefined ? undefined : directory.find(reference)
   if (!project) return undefined
   const isAdmin = adminRoles.some((role) => subject.roles?.includes(role))
@@ -54,13 +54,14 @@ function isMember(subject: Subject, project: Project, directory: ProjectDirector
 }
 
 /** Gives a token's claims with its project rights as they are stored now, and not as they were at login. */
-function withCurrentRights({ id = '', claims }: Subject, directory: ProjectDirectory): JsonObject {
+function refreshRights({ id = '', claims }: Subject, directory: ProjectDirectory): JsonObject {
   const declaredRights = [...directory.roles.values()].flatMap((role) => role.rights)
   const held = directory
     .listMemberships(id)
     .flatMap(({ project }) =>
       directory.listRights(project, id).map((right) => ({ key: right.claimKey, entry: claimEntry(right, project.id) })),
     )
+  // An entry of such a claim ends in `_` and the id of its project.
   const namesStoredProject = (entry: unknown): boolean =>
     typeof entry === 'string' && directory.knows(entry.slice(entry.lastIndexOf('_') + 1))
 

@@ -4,7 +4,7 @@ import { InvalidParameterError } from '../../../lib/errors.js'
 import { member } from '../../../lib/json.js'
 import { identifier, validate } from '../../../lib/validate.js'
 import type { Resource, Subject } from '../../../policy/question.js'
-import { forbidden, type Principal } from '../../server/access.js'
+import { createForbiddenError, type Principal } from '../../server/access.js'
 
 /** The actor and the resource of an authorization. */
 export interface Parties {
@@ -35,7 +35,7 @@ export function readNamedParties(body: unknown): Parties {
 
 /** What a user says of a resource's owner or attributes is not read: those come from facts. */
 function readOwnParties(body: unknown, subject: Subject): Parties {
-  if (!subject.id) throw forbidden('the access token has no `sub`')
+  if (!subject.id) throw createForbiddenError('the access token has no `sub`')
   const { resource } = validate(ownPartiesSchema, body, 'the body')
   return { subject: { ...subject, id: subject.id }, resource: normalizeType(resource) }
 }

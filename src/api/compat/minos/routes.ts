@@ -46,8 +46,8 @@ const signedSchema = z.object({ authorization: authorizationSchema, token: z.str
 
 type Signed = z.output<typeof signedSchema>
 
-/** Minos's four calls, and the keys that verify what they sign. */
-export function minosRoutes(parts: MinosParts): Route[] {
+/** Serves Minos's four calls, and the keys that verify what they sign. */
+export function createMinosRoutes(parts: MinosParts): Route[] {
   const { signer } = parts
   return [
     {
@@ -137,10 +137,8 @@ async function hasPermissions(
 
   const asked = findAskedDocument(snapshotRef, request)
   for (const action of new Set(permissions)) {
-    const { result } = await recorder.check(
-      { kind: 'question', policy: asked.policy, question: { ...parties, action } },
-      asked,
-    )
+    const question = { ...parties, action }
+    const { result } = await recorder.check({ kind: 'question', policy: asked.policy, question }, asked)
     throwIfFailed(result)
     if (!result.decision.allow) return false
   }

@@ -6,7 +6,7 @@ import { requestToken } from '../../../lib/http-client/login.js'
 import { type JsonObject, member } from '../../../lib/json.js'
 import type { Logger } from '../../../lib/logger.js'
 import type { PlainSettings } from '../../../settings/table.js'
-import { unauthorized } from '../../server/access.js'
+import { createUnauthorizedError } from '../../server/access.js'
 
 export type LoginSettings = Pick<
   PlainSettings,
@@ -31,8 +31,8 @@ export async function passLoginOn(
   log: Logger,
 ): Promise<JsonObject> {
   const { issuer = '', stelarTokenUrl, stelarClientId: client_id, stelarClientSecret: client_secret } = settings
-  if (!client_id || !(stelarTokenUrl ?? issuer))
-    throw new NotFoundError('logging in here needs stelar-client-id and an issuer')
+  const hasProvider = Boolean(stelarTokenUrl ?? issuer)
+  if (!client_id || !hasProvider) throw new NotFoundError('logging in here needs stelar-client-id and an issuer')
 
   const timeout = settings.jwksTimeout * TIMEOUT_FACTOR
   let tokens: unknown
@@ -45,7 +45,7 @@ export async function passLoginOn(
     log.error({ cause: describeError(error) }, 'login not passed on')
     throw new UnavailableError('provider_unavailable', 'the identity provider did not answer')
   }
-  if (tokens === undefined) throw unauthorized('the identity provider did not accept that')
+  if (tokens === undefined) throw createUnauthorizedError('the identity provider did not accept that')
 
   return {
     token: member(tokens, 'access_token'),

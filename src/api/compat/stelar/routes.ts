@@ -24,7 +24,7 @@ export interface StelarParts {
 const TOKEN = '/stelar/api/v1/users/token'
 const POLICY = '/stelar/api/v1/auth/policy'
 
-/** STELAR's client asks for no more. */
+/** STELAR's client asks for no more policies than this. */
 const MAX_LISTED = 1000
 
 const passwordSchema = z.object({ username: z.string(), password: z.string() })
@@ -37,8 +37,8 @@ const policySchema = z.object({
   created_at: z.string(),
 })
 
-/** STELAR's policy API, on the bundle `authz`. */
-export function stelarRoutes({ store, publisher, settings, log }: StelarParts): Route[] {
+/** Serves STELAR's policy API, on the bundle `authz`. */
+export function createStelarRoutes({ store, publisher, settings, log }: StelarParts): Route[] {
   const requireRevision = async ({ param }: Exchange): Promise<Revision> => {
     const revision = await store.read((db) => findRevision(db, DEFAULT_BUNDLE, param('id')))
     if (!revision) throw new NotFoundError('there is no such policy')
