@@ -36,7 +36,8 @@ export async function replay(entries: AsyncIterable<JsonObject>, policy: Compile
     const { decision: candidate } = checkSync(query, { facts: reuseFacts(question) })
     report.compared++
     if (candidate.allow === wasAllowed) continue
-    report[candidate.allow ? 'gained' : 'lost']++
+    if (candidate.allow) report.gained++
+    else report.lost++
     if (report.samples.length === MAX_SAMPLES) continue
     report.samples.push({ id: entry.decision_id, request: entry.request, input: entry.input, candidate })
   }

@@ -14,10 +14,11 @@ import { isFromThePolicy } from './comparable.js'
 export interface ShadowReport {
   since: string
   compared: number
-  /** What the candidate would allow and the active revision denied, and the other way round. */
+  /** The candidate would allow this many queries that the active revision denied. */
   gained: number
+  /** The candidate would deny this many queries that the active revision allowed. */
   lost: number
-  /** Not compared, because too many were waiting. */
+  /** This many queries were not compared, because too many were waiting. */
   skipped: number
   /** The latest disagreements. */
   samples: (RecentDecision & { candidate: Decision })[]
@@ -67,7 +68,8 @@ export class Shadows implements DecisionSink {
   }
 
   drop(bundle: string): void {
-    this.#shadows.delete(this.get(bundle).upload.bundle)
+    const { upload } = this.get(bundle)
+    this.#shadows.delete(upload.bundle)
   }
 
   add(event: DecisionEvent): void {
@@ -99,7 +101,8 @@ export class Shadows implements DecisionSink {
     const { decision: candidate } = await check(query, { facts: this.#facts })
     report.compared++
     if (candidate.allow === event.result.decision.allow) return
-    report[candidate.allow ? 'gained' : 'lost']++
+    if (candidate.allow) report.gained++
+    else report.lost++
     report.samples = [{ ...summarize(event), candidate }, ...report.samples.slice(0, MAX_SAMPLES - 1)]
   }
 }
