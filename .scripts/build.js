@@ -37,5 +37,5 @@ mkdirSync(path('dist/console'))
 writeFileSync(path('dist/console/app.js'), app)
 copyFileSync(path('src/console/app.css'), path('dist/console/app.css'))
 
-const { policyJsonSchema } = await import('../dist/policy/json-schema.js')
-writeFileSync(path('dist/policy.schema.json'), `${JSON.stringify(policyJsonSchema(), null, 2)}\n`)
+const { generatePolicyJsonSchema } = await import('../dist/policy/json-schema.js')
+writeFileSync(path('dist/policy.schema.json'), `${JSON.stringify(generatePolicyJsonSchema(), null, 2)}\n`)

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
 import { findOpa } from '#dist/compile/opa/toolchain'
-import { compileModule, missingBuiltins } from '#dist/engine/module'
+import { compileModule, findMissingBuiltins } from '#dist/engine/module'
 
 const capabilities = JSON.parse(execFileSync(await findOpa({}), ['capabilities', '--current']))
 const functions = capabilities.builtins.filter(
@@ -16,7 +16,7 @@ const calls = functions.map(
 const wasm = await new Compiler(new OpaProcess({})).compile({ all: `package all\n${calls.join('\n')}` }, ['all'], {
   v0: ['all'],
 })
-const missing = await missingBuiltins(await compileModule(wasm, { metered: false }))
+const missing = await findMissingBuiltins(await compileModule(wasm, { metered: false }))
 
 const lines = capabilities.builtins
   .filter(({ name }) => !missing.includes(name))

@@ -1,12 +1,12 @@
 // npm run docs: writes the tables of docs/settings.md from the table of settings.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
-import { GROUPS, showDefault, spellings } from '#dist/settings/table'
+import { GROUPS, showDefault, spellSetting } from '#dist/settings/table'
 
 export const PAGE = new URL('../docs/settings.md', import.meta.url)
 
 function row([name, setting]) {
-  const { flag, variable } = spellings(name)
+  const { flag, variable } = spellSetting(name)
   const value = setting.secret ? 'secret' : (setting.kind.placeholder ?? 'switch').replaceAll('|', ', ')
   const fallback = showDefault(setting)
   const help = `${setting.help}${setting.kind.repeats ? '. A list' : ''}`

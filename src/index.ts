@@ -1,5 +1,5 @@
 import { type Bundle, packBundle } from './compile/bundle/bundle.js'
-import { compileTranslation, documentRoot } from './compile/compile-document.js'
+import { compileTranslation, toDocumentRoot } from './compile/compile-document.js'
 import { Compiler } from './compile/opa/compiler.js'
 import { type OpaOptions, OpaProcess } from './compile/opa/process.js'
 import { translateDocument } from './compile/translate-document.js'
@@ -9,7 +9,7 @@ import { Facts } from './decide/facts/facts.js'
 import { loadPolicy } from './decide/load-policy.js'
 import { throwIfFailed } from './decide/result.js'
 import { parseRequestLine } from './decide/routing/request.js'
-import { makeImage } from './engine/module.js'
+import { createDataImage } from './engine/module.js'
 import { getOrInsert } from './lib/collections.js'
 import { InvalidParameterError } from './lib/errors.js'
 import { DEFAULT_EVAL_TIMEOUT, resolveLimits, type UploadLimits } from './lib/limits.js'
@@ -53,11 +53,11 @@ const compilers = new Map<string, Compiler>()
  */
 export async function compile(document: string | Uint8Array, options: CompileOptions = {}): Promise<Policy> {
   const { bundle: name = 'authz', file = 'policy.yaml' } = options
-  const root = documentRoot(name)
+  const root = toDocumentRoot(name)
   const bytes = typeof document === 'string' ? Buffer.from(document) : document
   const translated = await translateDocument([{ name: file, bytes }], root, resolveLimits(options))
   const bundle: Bundle = await compileTranslation(translated, root, getCompiler(options))
-  const policy = await loadPolicy(bundle, { jobs: { makeImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
+  const policy = await loadPolicy(bundle, { jobs: { createDataImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
   const context = { facts: new Facts() }
   return {
     warnings: translated.warnings,

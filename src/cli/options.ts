@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { GROUPS, SETTINGS, type Setting, type SettingName, showDefault, spellings } from '../settings/table.js'
+import { GROUPS, SETTINGS, type Setting, type SettingName, showDefault, spellSetting } from '../settings/table.js'
 
 /** These settings have the same short flags as in OPA. */
 const SHORT_FLAGS = new Map(Object.entries({ addr: '-a', watch: '-w', logLevel: '-l' }))
@@ -67,12 +67,12 @@ export function addSettingOptions(command: Command, names: SettingName[]): Comma
 
 /** Lists the environment variables of secrets, which have no flags. */
 function formatSecretsHelp(secrets: SettingName[]): string {
-  const lines = secrets.map((name) => `  ${spellings(name).variable}\n      ${SETTINGS[name].help}`)
+  const lines = secrets.map((name) => `  ${spellSetting(name).variable}\n      ${SETTINGS[name].help}`)
   return `\nSecrets (each also as NAME_FILE):\n${lines.join('\n')}`
 }
 
 function toOptions(name: string, setting: Setting<unknown>): Option[] {
-  const { flag } = spellings(name)
+  const { flag } = spellSetting(name)
   const shortFlag = SHORT_FLAGS.get(name)
   const flags = shortFlag ? `${shortFlag}, ${flag}` : flag
   const defaultText = showDefault(setting)

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs'
 import { Agent, type Dispatcher } from 'undici'
-import { devFile, openDevIdentity } from '../identity/dev.js'
+import { locateDevFile, openDevIdentity } from '../identity/dev.js'
 import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { type Answer, call, isHttpUrl } from '../lib/http-client/call.js'
-import { member, stringifyJson } from '../lib/json.js'
+import { getMember, stringifyJson } from '../lib/json.js'
 import { MIB } from '../lib/limits.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
 import { resolveSettings } from '../settings/resolve.js'
@@ -65,9 +65,9 @@ export class Remote {
     if (answer.status < 300) return answer
 
     const error = parseAnswer(answer)
-    const diagnostics = member(error, 'errors')
+    const diagnostics = getMember(error, 'errors')
     if (Array.isArray(diagnostics)) throw new InvalidPolicyError(diagnostics)
-    const message = member(error, 'message') ?? ''
+    const message = getMember(error, 'message') ?? ''
     throw new PosternError('refused', answer.status, `the sidecar answered ${answer.status}: ${message}`)
   }
 
@@ -116,7 +116,7 @@ async function findAdminToken(url: string, flags: RemoteFlags): Promise<string |
   if (!LOCAL_URL.test(url)) return undefined
 
   const folder = findStateFolder(state)
-  if (!existsSync(devFile(folder))) return undefined
+  if (!existsSync(locateDevFile(folder))) return undefined
   const devIdentity = await openDevIdentity(folder)
   return devIdentity.adminToken
 }

@@ -1,8 +1,8 @@
 import { InvalidParameterError } from '../lib/errors.js'
 import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import type { CustomRego } from '../policy/model.js'
-import { inDocument } from '../policy/rego-text.js'
-import { type Bundle, documentEntrypoints, type Manifest } from './bundle/bundle.js'
+import { toDocumentPosition } from '../policy/rego-text.js'
+import { type Bundle, listDocumentEntrypoints, type Manifest } from './bundle/bundle.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 import { CUSTOM_MODULE_OFFSET } from './translate/custom-module.js'
@@ -17,7 +17,7 @@ const REGO_KEYWORDS = new Set(
 const IDENTIFIER = /^[A-Za-z]\w*$/
 
 /** Gives the package, which is also the root under `data`, of a document that is loaded as the bundle `name`. */
-export function documentRoot(name: string): string {
+export function toDocumentRoot(name: string): string {
   const root = name.replaceAll('-', '_')
   if (IDENTIFIER.test(root) && !REGO_KEYWORDS.has(root)) return root
   const rule = 'start with a letter, hold only letters, digits, `_` and `-`, and not be a word of Rego'
@@ -31,7 +31,7 @@ export async function compileTranslation(
   compiler: Compiler,
 ): Promise<Bundle> {
   try {
-    const wasm = await compiler.compile(modules, documentEntrypoints(root))
+    const wasm = await compiler.compile(modules, listDocumentEntrypoints(root))
     if (custom) await refuseMissingBuiltins(wasm, modules)
     // The manifest has no `wasm` entry. With one, an OPA that was built without a WASM engine would refuse the
     // bundle instead of using its Rego.
@@ -50,7 +50,7 @@ function relocate(diagnostic: Diagnostic, custom: CustomRego, root: string): Dia
   const line = Math.min(Math.max(diagnostic.line - CUSTOM_MODULE_OFFSET, 1), lastLine)
   // An error elsewhere comes from how the generated Rego uses one of the section's rules.
   const isInSection = diagnostic.file === `${root}/custom.rego`
-  const at = isInSection ? inDocument(custom, { line, column: diagnostic.column }) : custom.at
+  const at = isInSection ? toDocumentPosition(custom, { line, column: diagnostic.column }) : custom.at
   const message = diagnostic.message.replaceAll(`data.${root}.custom.`, '')
   return { ...diagnostic, ...at, message }
 }

@@ -5,10 +5,10 @@ import type { TestCase } from '../policy/model.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import type { BuildTools } from './build-tools.js'
 import { isArchive } from './bundle/archive.js'
-import { type Bundle, documentEntrypoints, type Manifest } from './bundle/bundle.js'
+import { type Bundle, listDocumentEntrypoints, type Manifest } from './bundle/bundle.js'
 import { splitPath, startsWith } from './bundle/data-tree.js'
 import type { Unpacked } from './bundle/unpack.js'
-import { compileTranslation, documentRoot } from './compile-document.js'
+import { compileTranslation, toDocumentRoot } from './compile-document.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 
@@ -42,7 +42,7 @@ export async function compileDocuments(
   documents: SourceFile[],
   { compiler, jobs, limits }: BuildTools,
 ): Promise<CompiledUpload> {
-  const root = documentRoot(bundle)
+  const root = toDocumentRoot(bundle)
   const translated = await jobs.translateDocument(documents, root, limits)
   const content = await compileTranslation(translated, root, compiler)
   return { content, warnings: translated.warnings, tests: translated.tests }
@@ -80,7 +80,7 @@ async function checkRegoBundle(content: Bundle, inferRoots: boolean, compiler: C
 }
 
 function listEntrypoints(manifest: Manifest): string[] {
-  if (manifest.metadata?.postern) return documentEntrypoints(manifest.roots[0] ?? '')
+  if (manifest.metadata?.postern) return listDocumentEntrypoints(manifest.roots[0] ?? '')
   return manifest.wasm?.map(({ entrypoint }) => entrypoint) ?? []
 }
 

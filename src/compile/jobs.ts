@@ -1,4 +1,4 @@
-import type { makeImage } from '../engine/module.js'
+import type { createDataImage } from '../engine/module.js'
 import { type PackedModel, packModel } from '../policy/packed-model.js'
 import type { readPolicy } from '../policy/read/document.js'
 import type { mergeData } from './bundle/data-tree.js'
@@ -27,9 +27,9 @@ export const COMPILE_JOBS = {
     const { policy } = await module.readPolicy(...args)
     return packModel(policy)
   },
-  async makeImage(...args: Parameters<typeof makeImage>): Promise<ReturnType<typeof makeImage>> {
+  async createDataImage(...args: Parameters<typeof createDataImage>): Promise<ReturnType<typeof createDataImage>> {
     const module = await import('../engine/module.js')
-    return module.makeImage(...args)
+    return module.createDataImage(...args)
   },
 }
 

@@ -1,4 +1,4 @@
-import { compileModule, missingBuiltins } from '../engine/module.js'
+import { compileModule, findMissingBuiltins } from '../engine/module.js'
 import { type Diagnostic, InvalidPolicyError, type Position, quote } from '../policy/diagnostics.js'
 import { blankLiterals } from '../policy/rego-text.js'
 import type { CustomBuiltin } from './opa/compiler.js'
@@ -11,7 +11,7 @@ export async function refuseMissingBuiltins(
   supplied: CustomBuiltin[] = [],
 ): Promise<void> {
   const module = await compileModule(wasm, { metered: false })
-  const missing = await missingBuiltins(module)
+  const missing = await findMissingBuiltins(module)
   const names = missing.filter((name) => !supplied.some((builtin) => builtin.name === name))
   const diagnostics = names.map((name): Diagnostic => {
     const message = `the builtin ${quote(name)} is not available in Postern`

@@ -17,7 +17,7 @@ export interface Entry {
 
 /** Plain Rego, compiled as one so that its modules can import each other. */
 export interface Program {
-  /** The digest of the modules that were compiled, as `programKey` gives it. */
+  /** The digest of the modules that were compiled, as `computeProgramKey` gives it. */
   key: string
   entries: Entry[]
   wasm: Uint8Array
@@ -26,7 +26,7 @@ export interface Program {
 /** The name of the generated module that holds the entrypoints, and of its package. */
 const ENTRIES = '__postern__'
 
-export function programKey(modules: Modules): string {
+export function computeProgramKey(modules: Modules): string {
   return sha256(JSON.stringify(modules))
 }
 
@@ -49,7 +49,7 @@ export async function compileProgram(modules: Modules, documentRoots: string[], 
     throw dropEntrypointErrors(error)
   }
   await refuseMissingBuiltins(wasm, modules, builtins)
-  return { key: programKey(modules), entries, wasm }
+  return { key: computeProgramKey(modules), entries, wasm }
 }
 
 /** Lists an entry for every package and every rule, and for each path above them. */

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import type { UploadLimits } from '../lib/limits.js'
-import { packagePath } from '../lib/package-files.js'
+import { resolvePackagePath } from '../lib/package-files.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import type { CustomRego, TestCase } from '../policy/model.js'
 import { readPolicy } from '../policy/read/document.js'
@@ -28,8 +28,8 @@ export async function translateDocument(
 
 /** Reads the hand-written Rego that every document's bundle includes. */
 function readLibrary(): Modules {
-  const names = readdirSync(packagePath('rego')).filter(isLibraryModule).sort()
-  return Object.fromEntries(names.map((name) => [name, readFileSync(packagePath(`rego/${name}`), 'utf8')]))
+  const names = readdirSync(resolvePackagePath('rego')).filter(isLibraryModule).sort()
+  return Object.fromEntries(names.map((name) => [name, readFileSync(resolvePackagePath(`rego/${name}`), 'utf8')]))
 }
 
 function isLibraryModule(name: string): boolean {

@@ -1,7 +1,7 @@
 import { unique } from '../lib/collections.js'
 import type { Steps } from '../lib/steps.js'
 import { formatGrantId } from '../policy/grant-id.js'
-import { type AnyQuestion, type Decision, denial } from '../policy/question.js'
+import { type AnyQuestion, createDenial, type Decision } from '../policy/question.js'
 import type { CompiledPolicy } from './compiled-policy.js'
 import type { Facts } from './facts/facts.js'
 import { type CheckResult, fail, refuse } from './result.js'
@@ -36,7 +36,7 @@ export function* answerAuthorization(asked: AnyQuestion, policy: CompiledPolicy,
   try {
     const { question } = yield* facts.complete(asked, policy)
     const heldPolicies = policy.listHeldPolicies(question)
-    if (heldPolicies.length === 0) return { decision: denial('no_permission'), question, heldPolicies }
+    if (heldPolicies.length === 0) return { decision: createDenial('no_permission'), question, heldPolicies }
     const granted_by = heldPolicies.map(({ position }) => formatGrantId({ source: 'policy', index: position }))
     return { decision: { allow: true, reason: 'granted', granted_by }, question, heldPolicies }
   } catch (error) {

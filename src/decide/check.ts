@@ -1,7 +1,7 @@
 import { fromJson } from '../engine/values.js'
 import { isObject } from '../lib/json.js'
 import { runSteps, runStepsSync, type Steps, wait } from '../lib/steps.js'
-import { type AnyQuestion, type Decision, denial } from '../policy/question.js'
+import { type AnyQuestion, createDenial, type Decision } from '../policy/question.js'
 import { answerAuthorization, answerQuestion, answerRouteQuestions } from './answer.js'
 import type { Authenticator, Caller } from './caller.js'
 import type { Facts } from './facts/facts.js'
@@ -107,7 +107,7 @@ function* checkByRego(query: RegoRequestQuery, caller: Caller, facts: Facts): St
     const input = query.buildInput({ request, target, caller, subject })
     if (!input) return { ...refuse('ambiguous_path'), subject }
     const value = yield* queryData(data, rule, input, facts)
-    const decision = toDecision(value) ?? denial('no_permission')
+    const decision = toDecision(value) ?? createDenial('no_permission')
     const result = { decision, subject, input }
     return decision.allow ? result : explainDenial(result, caller)
   } catch (error) {
@@ -132,7 +132,7 @@ function* checkData({ data, path, input }: DataQuery, facts: Facts): Steps<Check
   try {
     const value = yield* queryData(data, path, input, facts)
     const decision = toDecision(value)
-    return { decision: decision ?? denial('no_permission'), isPlainValue: !decision, input, value }
+    return { decision: decision ?? createDenial('no_permission'), isPlainValue: !decision, input, value }
   } catch (error) {
     return { ...fail(error), input }
   }

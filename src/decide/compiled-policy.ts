@@ -1,11 +1,11 @@
 import type { DocumentRule } from '../compile/bundle/bundle.js'
 import type { PolicyMetadata } from '../compile/translate/metadata.js'
 import type { Evaluator } from '../engine/evaluator.js'
-import { dictionary } from '../lib/collections.js'
+import { createDictionary } from '../lib/collections.js'
 import { stringifyJson } from '../lib/json.js'
 import type { Need } from '../policy/conditions/kind.js'
-import { groupName } from '../policy/names.js'
-import { type AnyQuestion, type Decision, denial, type Subject } from '../policy/question.js'
+import { toGroupName } from '../policy/names.js'
+import { type AnyQuestion, createDenial, type Decision, type Subject } from '../policy/question.js'
 import { memoizeByToken } from './caller.js'
 import { Router } from './routing/router.js'
 
@@ -83,7 +83,7 @@ export class CompiledPolicy {
   }
 
   #decide(rule: DocumentRule, input: string | undefined): Decision {
-    return this.#evaluateRule<Decision>(rule, input) ?? denial('no_permission')
+    return this.#evaluateRule<Decision>(rule, input) ?? createDenial('no_permission')
   }
 
   #evaluateRule<T>(rule: DocumentRule, input: string | undefined): T | undefined {
@@ -95,7 +95,7 @@ export class CompiledPolicy {
   #trimSubject(subject: Subject): Subject {
     const reads = this.#reads
     if (!reads) return subject
-    const groups = subject.groups?.filter((group) => reads.groups.has(groupName(group)))
+    const groups = subject.groups?.filter((group) => reads.groups.has(toGroupName(group)))
     return {
       id: reads.subjectId ? subject.id : undefined,
       roles: subject.roles?.filter((role) => reads.roles.has(role)),
@@ -107,7 +107,7 @@ export class CompiledPolicy {
 }
 
 function pickClaims({ claims }: Subject, names: string[]): Record<string, unknown> {
-  const picked = dictionary<unknown>()
+  const picked = createDictionary<unknown>()
   for (const name of names) {
     if (claims && Object.hasOwn(claims, name)) picked[name] = claims[name]
   }

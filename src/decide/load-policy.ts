@@ -1,14 +1,14 @@
 import type { Bundle } from '../compile/bundle/bundle.js'
 import { Evaluator, type EvaluatorOptions } from '../engine/evaluator.js'
 import type { CompiledModule, DataImage } from '../engine/instance.js'
-import { compileModule, makeImage } from '../engine/module.js'
+import { compileModule, createDataImage } from '../engine/module.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
 import { CompiledPolicy } from './compiled-policy.js'
 import type { LoadedBundle } from './snapshot.js'
 
 interface Loader {
-  jobs: { makeImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
+  jobs: { createDataImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
   engine: EvaluatorOptions
 }
 
@@ -23,7 +23,7 @@ export async function loadEvaluator(
   { metered, rename }: { metered: boolean; rename?: (message: string) => string },
 ): Promise<Evaluator> {
   const compiled = await compileModule(wasm, { metered })
-  const image = data.length > SMALL_DATA ? await jobs.makeImage(compiled, data) : makeImage(compiled, data)
+  const image = data.length > SMALL_DATA ? await jobs.createDataImage(compiled, data) : createDataImage(compiled, data)
   return Evaluator.create(compiled, image, { ...engine, rename })
 }
 

@@ -1,7 +1,7 @@
 import type { CompiledRoute } from '../compile/translate/metadata.js'
 import type { Value } from '../engine/values.js'
 import { describeError, UnavailableError } from '../lib/errors.js'
-import { type AnyQuestion, type Decision, denial, type HostReason, type Subject } from '../policy/question.js'
+import { type AnyQuestion, createDenial, type Decision, type HostReason, type Subject } from '../policy/question.js'
 import type { Caller } from './caller.js'
 import type { HeldPolicy } from './compiled-policy.js'
 
@@ -30,13 +30,13 @@ export interface CheckResult {
 }
 
 export function refuse(reason: HostReason, detail?: string): CheckResult {
-  return { decision: denial(reason), detail }
+  return { decision: createDenial(reason), detail }
 }
 
 /** Turns whatever a step has thrown into a denial. Only a lookup of facts throws `UnavailableError`. */
 export function fail(error: unknown): CheckResult {
   const reason = error instanceof UnavailableError ? 'no_facts' : 'evaluation_error'
-  return { decision: denial(reason), detail: describeError(error), error }
+  return { decision: createDenial(reason), detail: describeError(error), error }
 }
 
 /** Throws what a check has caught. Some protocols answer a failure with an error, and not with a denial. */

@@ -34,13 +34,13 @@ export async function loadBuiltins({ builtins }: CompiledModule): Promise<Builti
 }
 
 /** Lists the builtins that the module calls and the host does not have. */
-export async function missingBuiltins(compiled: CompiledModule): Promise<string[]> {
+export async function findMissingBuiltins(compiled: CompiledModule): Promise<string[]> {
   const available = await loadBuiltins(compiled)
   return Object.keys(compiled.builtins).filter((name) => !Object.hasOwn(available, name))
 }
 
 /** Parses data for a module. It takes and returns plain values, so that it can run in a worker thread. */
-export function makeImage(compiled: CompiledModule, json: Uint8Array): DataImage {
+export function createDataImage(compiled: CompiledModule, json: Uint8Array): DataImage {
   const instance = new Instance(compiled, json.length * MEMORY_PER_JSON_BYTE, ignoreHostCall)
   try {
     instance.parseData(json)

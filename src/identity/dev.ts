@@ -15,13 +15,13 @@ export interface DevIdentity {
   file: string
 }
 
-export function devFile(folder: string): string {
+export function locateDevFile(folder: string): string {
   return join(folder, 'dev.json')
 }
 
 /** Reads the key and the admin token from the state folder, and makes them the first time. */
 export async function openDevIdentity(folder: string): Promise<DevIdentity> {
-  const file = devFile(folder)
+  const file = locateDevFile(folder)
   if (!existsSync(file)) createDevFile(folder, file)
   try {
     const { key, admin_token: adminToken } = JSON.parse(readFileSync(file, 'utf8'))

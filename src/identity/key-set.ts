@@ -1,10 +1,8 @@
 import type { JWK } from 'jose'
 import { createLocalJWKSet } from 'jose/jwks/local'
 import { describeError, UnavailableError } from '../lib/errors.js'
-import { isObject, member } from '../lib/json.js'
+import { getMember, isObject } from '../lib/json.js'
 import type { KeySource } from './key-source.js'
-
-export { discover } from './key-source.js'
 
 export interface KeySetOptions {
   /** How often the keys are fetched again, in seconds. */
@@ -130,7 +128,7 @@ export class KeySet {
 }
 
 function readPublicKeys(published: unknown): JWK[] {
-  const keys = member(published, 'keys')
+  const keys = getMember(published, 'keys')
   if (!Array.isArray(keys)) throw new Error('the key set has no `keys` list')
   return keys.filter(isVerificationKey).map(toPublicKey)
 }

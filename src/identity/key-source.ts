@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import { call, isHttpUrl, readJsonAnswer } from '../lib/http-client/call.js'
-import { member } from '../lib/json.js'
+import { getMember } from '../lib/json.js'
 
 /** Gives a JSON Web Key Set, as it was published. */
 export type KeySource = () => Promise<unknown>
@@ -16,18 +16,18 @@ export function createKeySource({ issuer = '', jwks }: { issuer?: string; jwks?:
 }
 
 /** Fetches an issuer's discovery document, and gives the address in one of its fields. `timeout` is in seconds. */
-export async function discover(issuer: string, field: string, timeout: number): Promise<string> {
+export async function discoverEndpoint(issuer: string, field: string, timeout: number): Promise<string> {
   const baseUrl = issuer.replace(TRAILING_SLASH, '')
   const discovery = await fetchJson(`${baseUrl}/.well-known/openid-configuration`, timeout)
-  const namedIssuer = member(discovery, 'issuer')
+  const namedIssuer = getMember(discovery, 'issuer')
   if (namedIssuer !== issuer) throw new Error(`the discovery document is for the issuer ${namedIssuer}, not ${issuer}`)
-  const address = member(discovery, field)
+  const address = getMember(discovery, field)
   if (typeof address !== 'string' || !isHttpUrl(address)) throw new Error(`the discovery document has no ${field}`)
   return address
 }
 
 async function fetchDiscoveredKeys(issuer: string, timeout: number): Promise<unknown> {
-  const url = await discover(issuer, 'jwks_uri', timeout)
+  const url = await discoverEndpoint(issuer, 'jwks_uri', timeout)
   return fetchJson(url, timeout)
 }
 

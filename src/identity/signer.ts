@@ -64,7 +64,7 @@ export class AuthorizationSigner {
   /** Tells whether Postern signed this token, as an authorization that has not expired. */
   async isValid(token: string): Promise<boolean> {
     const { createLocalJWKSet, jwtVerify } = await import('jose')
-    const keys = createLocalJWKSet({ keys: await this.publicKeys() })
+    const keys = createLocalJWKSet({ keys: await this.listPublicKeys() })
     try {
       await jwtVerify(token, keys, { issuer: ISSUER, typ: AUTHORIZATION_TYPE, requiredClaims: ['exp'] })
       return true
@@ -73,7 +73,7 @@ export class AuthorizationSigner {
     }
   }
 
-  async publicKeys(): Promise<JWK[]> {
+  async listPublicKeys(): Promise<JWK[]> {
     const keys = await this.#load()
     return keys.map(({ publicJwk }) => publicJwk)
   }

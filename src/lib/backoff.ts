@@ -8,14 +8,14 @@ const JITTER = 0.2
  * Returns the seconds to wait after so many failures in a row. The delay doubles with each failure, up to `maxSeconds`.
  * It is shortened at random, so that processes that failed together do not retry together.
  */
-export function backoff(failures: number, maxSeconds: number): number {
+export function computeBackoff(failures: number, maxSeconds: number): number {
   const doublings = Math.min(failures - 1, MAX_DOUBLINGS)
   const delay = Math.min(FIRST_DELAY_SECONDS * 2 ** doublings, maxSeconds)
   return delay * (1 - JITTER + JITTER * Math.random())
 }
 
 /** Picks a random number from `min` to `max`. Returns `min` if `max` is smaller. */
-export function between(min: number, max: number): number {
+export function pickBetween(min: number, max: number): number {
   return min + Math.random() * Math.max(0, max - min)
 }
 

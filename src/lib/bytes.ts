@@ -1,5 +1,5 @@
 /** Wraps bytes in a `Buffer` without copying them. A worker thread hands back plain byte arrays. */
-export function asBuffer(bytes: Uint8Array): Buffer {
+export function toBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 }
 

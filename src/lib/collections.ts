@@ -13,7 +13,7 @@ export function getOrInsert<K, V>(
 }
 
 /** Creates an object with no prototype, so that `__proto__` and `constructor` are keys like any other. */
-export function dictionary<V>(): Record<string, V> {
+export function createDictionary<V>(): Record<string, V> {
   return Object.create(null)
 }
 

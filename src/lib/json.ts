@@ -41,13 +41,13 @@ export function isObject(value: unknown): value is JsonObject {
 }
 
 /** Returns an object's own member. Returns undefined if there is none, or if the value is not an object. */
-export function member(value: unknown, key: string): unknown {
+export function getMember(value: unknown, key: string): unknown {
   return isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined
 }
 
 /** Finds a member named as one whole key (`kaapana.ai/aii`), or else as a dotted path (`realm_access.roles`). */
 export function lookup(value: unknown, name: string): unknown {
-  return member(value, name) ?? name.split('.').reduce(member, value)
+  return getMember(value, name) ?? name.split('.').reduce(getMember, value)
 }
 
 /** Converts a string, number or boolean to text, and any other value to undefined. */

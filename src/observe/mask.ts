@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, member } from '../lib/json.js'
+import { getMember, isObject, type JsonObject } from '../lib/json.js'
 
 export type MaskRule = { op: 'remove' | 'upsert'; path: string; value?: unknown }
 
@@ -30,14 +30,14 @@ export function redact(value: unknown, isCredential = false, tokenHeader = ''): 
 
 /** Reads one item of OPA's mask rule: a JSON pointer to remove, or `{op, path, value}`. */
 export function parseMaskRule(item: unknown): MaskRule {
-  const op = typeof item === 'string' ? 'remove' : member(item, 'op')
-  const path = typeof item === 'string' ? item : member(item, 'path')
+  const op = typeof item === 'string' ? 'remove' : getMember(item, 'op')
+  const path = typeof item === 'string' ? item : getMember(item, 'path')
   const isKnownOp = op === 'remove' || op === 'upsert'
   const isMaskable = typeof path === 'string' && MASKABLE_PATH.test(path)
   if (!isKnownOp || !isMaskable) {
     throw new Error('a mask is a pointer under /input or /result, or {op: remove|upsert, path, value}')
   }
-  return { op, path, value: member(item, 'value') }
+  return { op, path, value: getMember(item, 'value') }
 }
 
 /** Changes the entry, and lists the path under `erased` or `masked` if there was something to change. */

@@ -1,7 +1,7 @@
 import { stripQuery } from '../decide/routing/target.js'
 import type { ActiveBundle } from '../decide/snapshot.js'
 import { getOrInsert } from '../lib/collections.js'
-import { member, toText } from '../lib/json.js'
+import { getMember, toText } from '../lib/json.js'
 import type { Decision } from '../policy/question.js'
 import { type DecisionEvent, type DecisionSink, findRequest } from './event.js'
 
@@ -28,10 +28,10 @@ export function summarize(event: DecisionEvent): RecentDecision {
     time: new Date(),
     bundle: active?.revision.bundle,
     revision: active?.revision.id,
-    subject: toShortText(subject?.id ?? member(question?.subject, 'id')),
+    subject: toShortText(subject?.id ?? getMember(question?.subject, 'id')),
     request: request && toShortText(`${request.method} ${stripQuery(request.uri)}`),
     action: toShortText(question?.action),
-    resource: toShortText(member(question?.resource, 'id') ?? question?.resource),
+    resource: toShortText(getMember(question?.resource, 'id') ?? question?.resource),
     allow: decision.allow,
     reason: decision.reason,
     granted_by: decision.granted_by,

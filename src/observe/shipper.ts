@@ -1,4 +1,4 @@
-import { backoff, between, pause } from '../lib/backoff.js'
+import { computeBackoff, pause, pickBetween } from '../lib/backoff.js'
 import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 
@@ -77,10 +77,10 @@ export class Shipper {
     const { minDelay, maxDelay } = this.#options
     if (failures > 0) {
       this.#wake = undefined
-      return pause(backoff(failures, maxDelay), this.#stop.signal)
+      return pause(computeBackoff(failures, maxDelay), this.#stop.signal)
     }
     this.#wake = new AbortController()
-    return pause(between(minDelay, maxDelay), this.#wake.signal)
+    return pause(pickBetween(minDelay, maxDelay), this.#wake.signal)
   }
 
   async #sendBatch(): Promise<void> {

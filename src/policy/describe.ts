@@ -34,7 +34,7 @@ function spellRange([from, to]: CodePointRange): string {
 }
 
 /** Quotes each item, and joins them with "or". */
-export function either(items: string[]): string {
+export function joinAlternatives(items: string[]): string {
   return items.map(quote).join(' or ')
 }
 

@@ -6,7 +6,7 @@ import { documentSchema, SCHEMAS_BY_PLACEHOLDER } from './schema.js'
  * Generates the JSON Schema of a policy document, for editors. It checks only the shape, where `postern check` also
  * checks the meaning.
  */
-export function policyJsonSchema(): JsonObject {
+export function generatePolicyJsonSchema(): JsonObject {
   return {
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'Postern policy',

@@ -76,7 +76,7 @@ export interface ProjectRole {
 }
 
 export interface Action {
-  /** Actions are compared by this form of the name, which `actionKey` makes. It may hold `*`. */
+  /** Actions are compared by this form of the name, which `toActionKey` makes. It may hold `*`. */
   key: string
   /** This is the name as the author wrote it. */
   spelled: string

@@ -1,7 +1,7 @@
 const NOT_ASCII = /[^\0-\x7f]/
 
 /** Converts to lower case as Rego's `lower` does: one character at a time, with no regard for its neighbours. */
-export function lowerCase(text: string): string {
+export function toLowerCase(text: string): string {
   if (!NOT_ASCII.test(text)) return text.toLowerCase()
   return Array.from(text, toLowerCharacter).join('')
 }
@@ -12,12 +12,12 @@ function toLowerCharacter(character: string): string {
 }
 
 /** Gives the form in which action names are compared: letter case is ignored, and `-` equals `_`. */
-export function actionKey(name: string): string {
-  return lowerCase(name).replaceAll('-', '_')
+export function toActionKey(name: string): string {
+  return toLowerCase(name).replaceAll('-', '_')
 }
 
 /** Removes the leading slash that Keycloak puts on group paths, which is not part of a group's name. */
-export function groupName(name: string): string {
+export function toGroupName(name: string): string {
   return name.startsWith('/') ? name.slice(1) : name
 }
 

@@ -23,7 +23,7 @@ export function decodeSegment(raw: string): string | undefined {
 }
 
 /** Gives what a segment may be taken for by a backend that ignores letter case, trims, or decodes again. */
-export function looseReading(segment: string): string {
+export function readLoosely(segment: string): string {
   if (PLAIN_SEGMENT.test(segment)) return segment
   const decoded = segment.includes('%') ? decodeFully(segment) : segment
   const trimmed = (decoded ?? segment).trim()

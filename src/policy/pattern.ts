@@ -35,13 +35,13 @@ export function isAnyRun(part: PatternPart | undefined): boolean {
 }
 
 /** Gives the literal text that every match starts with, which may be empty. */
-export function literalPrefix([first]: Pattern): string {
+export function getLiteralPrefix([first]: Pattern): string {
   return typeof first === 'string' ? first : ''
 }
 
 /** Tells whether the pattern is a `*` with nothing but literal text before it. */
 export function isPrefixPattern(pattern: Pattern): boolean {
-  const afterPrefix = literalPrefix(pattern) ? pattern.slice(1) : pattern
+  const afterPrefix = getLiteralPrefix(pattern) ? pattern.slice(1) : pattern
   return afterPrefix.length === 1 && isAnyRun(afterPrefix[0])
 }
 

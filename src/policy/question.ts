@@ -85,6 +85,6 @@ export interface Decision {
   granted_by: readonly string[]
 }
 
-export function denial(reason: Reason): Decision {
+export function createDenial(reason: Reason): Decision {
   return { allow: false, reason, granted_by: [] }
 }

@@ -9,7 +9,7 @@ export function blankLiterals(rego: string): string {
 }
 
 /** Turns a position in the `rego` section's text into the position in the author's file. */
-export function inDocument({ at, keepsLines }: CustomRego, { line, column }: Omit<Position, 'file'>): Position {
+export function toDocumentPosition({ at, keepsLines }: CustomRego, { line, column }: Omit<Position, 'file'>): Position {
   if (!keepsLines) return at
   return { file: at.file, line: at.line + line - 1, column: at.column + column - 1 }
 }

@@ -2,7 +2,7 @@ import type { CompiledProjectRole, CompiledRight } from '../compile/translate/me
 import type { ProjectFacts } from '../decide/facts/facts.js'
 import { DEFAULT_BUNDLE, type LoadedBundle, type Snapshot, type SnapshotRef } from '../decide/snapshot.js'
 import { getOrInsert, unique } from '../lib/collections.js'
-import { member, toText } from '../lib/json.js'
+import { getMember, toText } from '../lib/json.js'
 import type { AnyQuestion } from '../policy/question.js'
 import { BUCKET_PREFIX, nameBucket, nameSystemUser, type Project } from './project.js'
 
@@ -70,7 +70,7 @@ export class ProjectDirectory implements ProjectFacts {
   }
 
   /** Lists the projects that are not deleted. */
-  all(): Project[] {
+  listProjects(): Project[] {
     return [...this.#byName.values()]
   }
 
@@ -80,7 +80,7 @@ export class ProjectDirectory implements ProjectFacts {
   }
 
   /** Tells whether the id is, or was, a stored project's. */
-  knows(id: string): boolean {
+  hasId(id: string): boolean {
     return this.#byId.has(id)
   }
 
@@ -142,13 +142,13 @@ export class ProjectDirectory implements ProjectFacts {
   /** Replaces the question's project with what is stored about it. Any other project is left as it was given. */
   complete(question: AnyQuestion): AnyQuestion {
     if (this.#byId.size === 0) return question
-    const reference = toText(member(question.project, 'id'))
+    const reference = toText(getMember(question.project, 'id'))
     const project = reference === undefined ? this.#findByBucket(question) : this.#byId.get(this.findId(reference))
     if (!project) return question
 
     const { id, software, deleted } = project
     if (deleted) return { ...question, project: { id, stored: true } }
-    const user = toText(member(question.subject, 'id')) ?? ''
+    const user = toText(getMember(question.subject, 'id')) ?? ''
     const role = this.findRole(project, user)
     return { ...question, project: { id, stored: true, role, software, bucket: nameBucket(project) } }
   }
@@ -193,7 +193,7 @@ export class ProjectDirectory implements ProjectFacts {
 
   /** A storage request that names no project is in the one whose bucket it is about. */
   #findByBucket({ action, resource }: AnyQuestion): Project | undefined {
-    const path = typeof resource === 'string' ? resource : member(resource, 'id')
+    const path = typeof resource === 'string' ? resource : getMember(resource, 'id')
     if (typeof path !== 'string' || !path.startsWith(BUCKET_PREFIX)) return undefined
     if (!S3_ACTION.test(String(action))) return undefined
     const name = path.slice(BUCKET_PREFIX.length).split('/', 1)[0] ?? ''

@@ -48,6 +48,6 @@ export function describeProject(project: Project): JsonObject {
 }
 
 /** Formats a project for a header, as JSON in ASCII alone, which every proxy passes on as it is. */
-export function projectHeader(described: JsonObject): string {
+export function formatProjectHeader(described: JsonObject): string {
   return escapeAsUnicode(JSON.stringify(described), NOT_PRINTABLE_ASCII)
 }

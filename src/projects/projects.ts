@@ -6,7 +6,7 @@ import { quote } from '../policy/diagnostics.js'
 import { suggestOrList } from '../policy/suggest.js'
 import type { Activator } from '../publish/activator.js'
 import type { Journal } from '../store/journal.js'
-import { noteProjectChange } from '../store/project-changes.js'
+import { addProjectChange } from '../store/project-changes.js'
 import type { StoredRecord } from '../store/records.js'
 import type { ProjectDirectory } from './directory.js'
 import { nameSystemUser, type Project, SYSTEM_USER } from './project.js'
@@ -118,7 +118,7 @@ export class Projects {
   }
 
   #isTaken(reference: string): boolean {
-    return this.#directory.find(reference) !== undefined || this.#directory.knows(reference)
+    return this.#directory.find(reference) !== undefined || this.#directory.hasId(reference)
   }
 
   #checkRoleIsDeclared(role: string): void {
@@ -142,7 +142,7 @@ export class Projects {
   async #edit(by: string, buildEdit: () => Edit): Promise<Project> {
     const { project } = await this.#journal.transact(async (db) => {
       const edit = buildEdit()
-      await noteProjectChange(db, edit.project.id, by, edit.detail)
+      await addProjectChange(db, edit.project.id, by, edit.detail)
       return edit
     })
     return project

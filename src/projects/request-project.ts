@@ -1,12 +1,12 @@
 import type { CompiledRight, PolicyMetadata } from '../compile/translate/metadata.js'
 import type { CheckResult } from '../decide/result.js'
-import { type JsonObject, member } from '../lib/json.js'
+import { getMember, type JsonObject } from '../lib/json.js'
 import { parseGrantId } from '../policy/grant-id.js'
 import type { ProjectDirectory } from './directory.js'
 import { describeProject } from './project.js'
 
 /** Formats the entry by which a token's claim says that its subject has a right in a project. */
-export function claimEntry({ claimValue }: Pick<CompiledRight, 'claimValue'>, projectId: string): string {
+export function formatClaimEntry({ claimValue }: Pick<CompiledRight, 'claimValue'>, projectId: string): string {
   return `${claimValue}_${projectId}`
 }
 
@@ -14,7 +14,7 @@ export function claimEntry({ claimValue }: Pick<CompiledRight, 'claimValue'>, pr
  * Gives the project that a backend may be told about, for an allowed request. It is given for the project's members
  * and for those whom a role or a right let in. Someone who only logged in, and names a project, gets none.
  */
-export function vouchedProject(
+export function findVouchedProject(
   { question, decision, route }: CheckResult,
   metadata: PolicyMetadata,
   directory: ProjectDirectory,
@@ -35,8 +35,8 @@ export function vouchedProject(
 }
 
 function hasClaimedRight(claims: unknown, right: CompiledRight, projectId: string): boolean {
-  const claim = member(claims, right.claimKey)
-  const entry = claimEntry(right, projectId)
+  const claim = getMember(claims, right.claimKey)
+  const entry = formatClaimEntry(right, projectId)
   return Array.isArray(claim) ? claim.includes(entry) : claim === entry
 }
 

@@ -1,9 +1,9 @@
 import type { BuildTools } from '../compile/build-tools.js'
 import type { Bundle } from '../compile/bundle/bundle.js'
-import { NO_DATA, overlap, splitPath } from '../compile/bundle/data-tree.js'
+import { isOverlapping, NO_DATA, splitPath } from '../compile/bundle/data-tree.js'
 import { bindFacts } from '../compile/facts-binding.js'
-import { withModuleNames } from '../compile/opa/compiler.js'
-import { compileProgram, type Entry, type Program, programKey } from '../compile/program.js'
+import { restoreModuleNames } from '../compile/opa/compiler.js'
+import { compileProgram, computeProgramKey, type Entry, type Program } from '../compile/program.js'
 import type { Modules } from '../compile/translate/translate.js'
 import { loadEvaluator } from '../decide/load-policy.js'
 import { DataDocument, type LoadedEntry } from '../decide/rego/data-document.js'
@@ -42,7 +42,7 @@ export async function assemble(
 }
 
 /** Gives a bundle's modules under the ids that the Policy API gives them: `<bundle>/<file>`. */
-export function modulesById(name: string, { modules }: Bundle): Modules {
+export function indexModulesById(name: string, { modules }: Bundle): Modules {
   return Object.fromEntries(Object.entries(modules).map(([file, text]) => [`${name}/${file}`, text]))
 }
 
@@ -61,7 +61,7 @@ function refuseOverlappingRoots(bundles: Bundles): void {
   const owned: { name: string; root: string }[] = []
   for (const [name, { content }] of bundles) {
     for (const root of content.manifest.roots) {
-      const other = owned.find((taken) => overlap(splitPath(taken.root), splitPath(root)))
+      const other = owned.find((taken) => isOverlapping(splitPath(taken.root), splitPath(root)))
       if (!other) continue
       const hint = root === '' || other.root === '' ? '; a bundle with no `roots` in its manifest owns everything' : ''
       throw new InvalidParameterError(
@@ -77,7 +77,8 @@ function selectPlainRegoBundles(bundles: Bundles, apiWrites: ApiWrites): Bundles
   const regoBundles = [...bundles.values()].filter(({ policy, content }) => !policy && !isPrecompiled(content))
   const texts = [apiWrites.policies, ...regoBundles.map(({ content }) => content.modules)].flatMap(Object.values)
   const references = texts.flatMap(listDataReferences)
-  const isReferenced = (path: string): boolean => references.some((reference) => overlap(reference, splitPath(path)))
+  const isReferenced = (path: string): boolean =>
+    references.some((reference) => isOverlapping(reference, splitPath(path)))
 
   for (const [name, { content }] of bundles) {
     const needed = content.manifest.wasm?.find(({ entrypoint }) => isReferenced(entrypoint))
@@ -119,7 +120,7 @@ function collectModules(members: Bundles, apiWrites: ApiWrites): Modules {
   const entries = Object.entries(apiWrites.policies)
   for (const [name, { content, policy }] of members) {
     if (isPrecompiled(content)) continue
-    const modules = modulesById(name, content)
+    const modules = indexModulesById(name, content)
     entries.push(...Object.entries(policy ? bindFacts(modules, policy.root) : modules))
   }
   const modules = Object.fromEntries(entries.sort(compareKeys))
@@ -136,7 +137,7 @@ async function buildProgram(
   { compiler }: BuildTools,
 ): Promise<Program | undefined> {
   if (Object.keys(modules).length === 0) return undefined
-  if (earlier?.key === programKey(modules)) return earlier
+  if (earlier?.key === computeProgramKey(modules)) return earlier
   const documentRoots = [...members.values()].flatMap(({ policy }) => policy?.root ?? [])
   return compileProgram(modules, documentRoots, compiler)
 }
@@ -170,7 +171,7 @@ async function loadEntries(
   data: Uint8Array,
   tools: BuildTools,
 ): Promise<LoadedEntry[]> {
-  const rename = (message: string): string => withModuleNames(message, moduleIds)
+  const rename = (message: string): string => restoreModuleNames(message, moduleIds)
   const evaluator = await loadEvaluator(wasm, data, tools, { metered: true, rename })
   const absent = entries.find(({ entrypoint }) => !evaluator.entrypoints.has(entrypoint))
   if (absent) throw new InvalidParameterError(`policy.wasm has no entrypoint ${quote(absent.entrypoint)}`)

@@ -1,6 +1,6 @@
 import { nestUnder } from '../compile/bundle/data-tree.js'
 import { NotFoundError, PosternError } from '../lib/errors.js'
-import { isObject, type JsonObject, member } from '../lib/json.js'
+import { getMember, isObject, type JsonObject } from '../lib/json.js'
 
 /** One operation of a JSON Patch. `put` is like `add`, but it also makes missing parents. */
 export interface Patch {
@@ -17,7 +17,7 @@ const END_OF_ARRAY = '-'
 /** Gives the value at a path, or nothing if there is none. */
 export function getAtPath(tree: unknown, path: string[]): unknown {
   let value = tree
-  for (const key of path) value = Array.isArray(value) ? value[parseIndex(key)] : member(value, key)
+  for (const key of path) value = Array.isArray(value) ? value[parseIndex(key)] : getMember(value, key)
   return value
 }
 
@@ -52,7 +52,7 @@ function patchArray(array: unknown[], key: string, patch: Patch, depth: number):
 function patchObject(object: JsonObject, key: string, patch: Patch, depth: number): JsonObject {
   const { op, path, value } = patch
   const isLast = depth === path.length - 1
-  const existing = member(object, key)
+  const existing = getMember(object, key)
   if (existing === undefined) {
     const mayCreate = op === 'put' || (op === 'add' && isLast)
     if (!mayCreate) throw createMissingDocumentError()

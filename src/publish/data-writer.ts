@@ -1,12 +1,12 @@
 import type { BuildTools } from '../compile/build-tools.js'
-import { overlap, parseData, splitPath } from '../compile/bundle/data-tree.js'
+import { isOverlapping, parseData, splitPath } from '../compile/bundle/data-tree.js'
 import type { Snapshot } from '../decide/snapshot.js'
 import { unique } from '../lib/collections.js'
 import { InvalidParameterError, NotFoundError } from '../lib/errors.js'
 import { isObject, nestsDeeperThan, stringifyJson } from '../lib/json.js'
 import type { ApiWrites } from '../store/api-writes.js'
 import type { Activator } from './activator.js'
-import { modulesById } from './assemble.js'
+import { indexModulesById } from './assemble.js'
 import { applyPatch, getAtPath, type Patch } from './data-patch.js'
 
 /** Makes the writes of OPA's Data and Policy APIs. They are durable, and cannot touch what a bundle owns. */
@@ -90,7 +90,7 @@ function parseWrittenData({ data }: ApiWrites, keys: string[]): object {
 
 function refuseOwnedPath({ bundles }: Snapshot, path: string[]): void {
   for (const [name, { content }] of bundles) {
-    const owningRoot = content.manifest.roots.find((root) => overlap(splitPath(root), path))
+    const owningRoot = content.manifest.roots.find((root) => isOverlapping(splitPath(root), path))
     if (owningRoot === undefined) continue
     if (owningRoot === '') throw new InvalidParameterError(`all paths owned by bundle "${name}"`)
     throw new InvalidParameterError(`path ${path.join('/')} is owned by bundle "${name}"`)
@@ -99,7 +99,7 @@ function refuseOwnedPath({ bundles }: Snapshot, path: string[]): void {
 
 function refuseOwnedPolicy({ bundles }: Snapshot, id: string): void {
   for (const [name, { content }] of bundles) {
-    const modules = modulesById(name, content)
+    const modules = indexModulesById(name, content)
     if (Object.hasOwn(modules, id)) throw new InvalidParameterError(`the policy ${id} is owned by bundle "${name}"`)
   }
 }

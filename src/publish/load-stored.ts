@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { BuildTools } from '../compile/build-tools.js'
-import { documentEntrypoints } from '../compile/bundle/bundle.js'
+import { listDocumentEntrypoints } from '../compile/bundle/bundle.js'
 import type { Program } from '../compile/program.js'
 import { readModel } from '../compile/read-model.js'
 import { loadBundle } from '../decide/load-policy.js'
 import type { ActiveBundle, LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { onceSuccessful } from '../lib/once.js'
 import { readApiWrites, readProgram, saveProgram } from '../store/api-writes.js'
-import { activeRevisions, type Revision, readContent, readSource } from '../store/revisions.js'
+import { listActiveRevisions, type Revision, readContent, readSource } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import { assemble } from './assemble.js'
 
@@ -22,8 +22,8 @@ interface Parts {
 /** Builds the snapshot that the store describes, from its compiled bundles. What `current` has already is used again. */
 export async function loadStoredSnapshot(current: Snapshot, parts: Parts): Promise<Snapshot> {
   // These are read in one transaction, so that the program is the one for these revisions.
-  const stored = await parts.store.snapshot(async (db) => ({
-    revisions: await activeRevisions(db),
+  const stored = await parts.store.readConsistently(async (db) => ({
+    revisions: await listActiveRevisions(db),
     apiWrites: await readApiWrites(db),
     program: await readProgram(db),
   }))
@@ -71,7 +71,7 @@ async function loadRevision(revision: Revision, parts: Parts): Promise<ActiveBun
   const loaded = await loadBundle(content, parts.loadingTools)
   // A later upload with the same shapes then needs no compiler.
   if (loaded.policy && content.wasm) {
-    parts.tools.compiler.remember(content.modules, documentEntrypoints(loaded.policy.root), content.wasm)
+    parts.tools.compiler.remember(content.modules, listDocumentEntrypoints(loaded.policy.root), content.wasm)
   }
   return toActiveBundle(loaded, revision, parts)
 }

@@ -10,10 +10,10 @@ import {
   addRevision,
   deactivate,
   findRevision,
-  noteSourceVersion,
   type Revision,
   readContent,
   readSource,
+  saveSourceVersion,
 } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 import type { Database } from '../store/tables.js'
@@ -139,7 +139,7 @@ export class Publisher {
   }
 
   async #keep(revision: Revision, { bundle, origin }: Upload): Promise<Published> {
-    if (origin) await this.#parts.store.write((db) => noteSourceVersion(db, { bundle, ...origin }))
+    if (origin) await this.#parts.store.write((db) => saveSourceVersion(db, { bundle, ...origin }))
     return { revision, created: false }
   }
 
@@ -165,6 +165,6 @@ export class Publisher {
 
 async function saveRevision(db: Database, upload: Upload, { content, warnings }: CompiledUpload): Promise<Revision> {
   const { bundle, source, policyName, creator, origin } = upload
-  if (origin) await noteSourceVersion(db, { bundle, ...origin })
+  if (origin) await saveSourceVersion(db, { bundle, ...origin })
   return addRevision(db, { bundle, source, content, warnings, creator, policy_name: policyName })
 }

@@ -1,4 +1,4 @@
-import { backoff, pause } from '../lib/backoff.js'
+import { computeBackoff, pause } from '../lib/backoff.js'
 import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import { Mutex } from '../lib/mutex.js'
@@ -26,7 +26,7 @@ export interface ControllerOptions {
   getDesired(): Promise<Desired | undefined>
   mayAdopt(resource: Resource): boolean
   /** Runs the work, unless another replica is doing the same. Tells whether it ran. */
-  asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean>
+  runUnlessRunningElsewhere(name: string, work: () => Promise<void>): Promise<boolean>
   /** The time between runs, in seconds. */
   interval: number
   /** Whether the background runs apply their plans, or only report them. */
@@ -89,7 +89,9 @@ export class Controller {
   run(apply: boolean, signal?: AbortSignal): Promise<DriverStatus> {
     return this.#mutex.run(async () => {
       try {
-        const didRun = await this.#options.asOnlyOne(`reconcile ${this.name}`, () => this.#converge(apply, signal))
+        const didRun = await this.#options.runUnlessRunningElsewhere(`reconcile ${this.name}`, () =>
+          this.#converge(apply, signal),
+        )
         if (!didRun) this.status = { ...this.status, state: 'standby' }
       } catch (error) {
         const cause = describeWithCause(error)
@@ -109,7 +111,7 @@ export class Controller {
   /** Gives the seconds until the next run. */
   #chooseDelay(state: DriverStatus['state'], failedRuns: number): number {
     const { interval } = this.#options
-    if (failedRuns > 0) return backoff(failedRuns + SKIPPED_BACKOFF_STEPS, interval)
+    if (failedRuns > 0) return computeBackoff(failedRuns + SKIPPED_BACKOFF_STEPS, interval)
     // The other replica's run may have begun before the change that woke this one.
     if (state === 'standby') return Math.min(STANDBY_RETRY_SECONDS, interval)
     return interval

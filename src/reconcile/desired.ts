@@ -1,6 +1,6 @@
 import type { ProjectDirectory } from '../projects/directory.js'
 import { nameBucket, nameSystemUser, type Project } from '../projects/project.js'
-import { claimEntry } from '../projects/request-project.js'
+import { formatClaimEntry } from '../projects/request-project.js'
 import type { Provision, ProvisionedRight } from './provision.js'
 import { buildStatements, packPolicies, type S3Policy } from './s3-policy.js'
 
@@ -55,7 +55,7 @@ export function buildDesiredState(provision: Provision, directory: ProjectDirect
   const storagePolicies = new Map(provision.roles.flatMap(({ policies }) => Object.entries(policies)))
   const members: DesiredMember[] = []
 
-  for (const project of directory.all()) {
+  for (const project of directory.listProjects()) {
     const claimsByRight = new Map<string, Claim[]>()
     for (const [index, right] of provision.rights.entries()) {
       const { claims: rightClaims, storagePolicy } = buildProjectRight(right, index, project, naming)
@@ -87,7 +87,7 @@ function buildProjectRight(
   project: Project,
   { owner, storageClaim }: Naming,
 ): ProjectRight {
-  const claim = { key: right.claimKey, entry: claimEntry(right, project.id) }
+  const claim = { key: right.claimKey, entry: formatClaimEntry(right, project.id) }
   const bucket = nameBucket(project)
   const statements = [...buildStatements(right.actions, bucket), ...buildStatements(right.actions, `${bucket}/*`)]
   const [document] = packPolicies(statements, owner)

@@ -27,7 +27,7 @@ export interface Report<T> {
   left_out: Diagnostic[]
 }
 
-export interface ReconcilerParts extends Pick<ControllerOptions, 'log' | 'asOnlyOne'> {
+export interface ReconcilerParts extends Pick<ControllerOptions, 'log' | 'runUnlessRunningElsewhere'> {
   snapshotRef: SnapshotRef
   directory: ProjectDirectory
   /** Runs `buildProvision` where it keeps no decision waiting. */
@@ -51,7 +51,7 @@ export class Reconciler {
       log: parts.log,
       getDesired: () => this.#getDesired(),
       mayAdopt: (resource) => mayAdopt(resource, settings.adopt),
-      asOnlyOne: parts.asOnlyOne,
+      runUnlessRunningElsewhere: parts.runUnlessRunningElsewhere,
     }
     this.controllers = drivers.map((driver) => new Controller(driver, options))
   }

@@ -1,6 +1,6 @@
 import { getOrInsert, unique } from '../lib/collections.js'
 import type { Action, Pattern } from '../policy/model.js'
-import { actionCovers, actionKey } from '../policy/names.js'
+import { actionCovers, toActionKey } from '../policy/names.js'
 
 export interface Statement {
   Sid?: string
@@ -65,7 +65,7 @@ export function toS3Actions(actions: Action[]): { names: string[]; problems: str
 }
 
 function covers({ key }: Action, name: string): boolean {
-  return actionCovers(key, actionKey(name))
+  return actionCovers(key, toActionKey(name))
 }
 
 function isUnportable(action: Action): boolean {

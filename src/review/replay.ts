@@ -4,7 +4,7 @@ import type { CompiledPolicy } from '../decide/compiled-policy.js'
 import { reuseFacts } from '../decide/facts/given.js'
 import type { Query } from '../decide/query.js'
 import type { Requirement } from '../decide/routing/s3-preset.js'
-import { isObject, type JsonObject, member, toText } from '../lib/json.js'
+import { getMember, isObject, type JsonObject, toText } from '../lib/json.js'
 import { type AnyQuestion, type Decision, getResource } from '../policy/question.js'
 import { isFromThePolicy } from './comparable.js'
 
@@ -25,7 +25,7 @@ const DECIDING_RULES = ['allow', 'decision', 'route_decision']
 export async function replay(entries: AsyncIterable<JsonObject>, policy: CompiledPolicy): Promise<ReplayReport> {
   const report: ReplayReport = { compared: 0, gained: 0, lost: 0, skipped: 0, samples: [] }
   for await (const entry of entries) {
-    const wasAllowed = member(entry.result, 'allow') ?? entry.result
+    const wasAllowed = getMember(entry.result, 'allow') ?? entry.result
     const question: AnyQuestion = isObject(entry.input) ? entry.input : {}
     const query = typeof wasAllowed === 'boolean' ? rebuildQuery(entry, question, policy) : undefined
     if (!query) {
@@ -47,10 +47,10 @@ export async function replay(entries: AsyncIterable<JsonObject>, policy: Compile
 /** Gives nothing for an entry that cannot be decided again. */
 function rebuildQuery(entry: JsonObject, question: AnyQuestion, policy: CompiledPolicy): Query | undefined {
   const isOfThisBundle = DECIDING_RULES.some((rule) => entry.path === `${policy.root}/${rule}`)
-  const reason = member(entry.result, 'reason')
+  const reason = getMember(entry.result, 'reason')
   if (!isOfThisBundle || !isFromThePolicy(reason)) return undefined
 
-  const readPart = (name: string): string | undefined => toText(member(entry.request, name))
+  const readPart = (name: string): string | undefined => toText(getMember(entry.request, name))
   const method = readPart('method')
   const uri = readPart('path')
   if (!method || !uri) {

@@ -2,14 +2,14 @@ import { readFileSync } from 'node:fs'
 import { LineCounter, parseDocument, visit } from 'yaml'
 import { nestUnder } from '../compile/bundle/data-tree.js'
 import { describeError, UsageError } from '../lib/errors.js'
-import { isObject, type JsonObject, member } from '../lib/json.js'
+import { getMember, isObject, type JsonObject } from '../lib/json.js'
 import { validate } from '../lib/validate.js'
 import { Problems, quote } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
 import { suggest } from '../policy/suggest.js'
 import { IGNORED_OPA_KEYS } from './opa-sections.js'
 import { type Sections, sectionsSchema } from './sections.js'
-import { SETTINGS, spellings, toSnakeCase } from './table.js'
+import { SETTINGS, spellSetting, toSnakeCase } from './table.js'
 
 export type Environment = Record<string, string | undefined>
 
@@ -27,7 +27,7 @@ export interface Override {
 }
 
 const PLAIN_KEYS = Object.entries(SETTINGS).flatMap(([name, { secret }]) => {
-  const { key } = spellings(name)
+  const { key } = spellSetting(name)
   return secret ? [key, `${key}_file`] : [key]
 })
 const SECTION_KEYS = Object.keys(sectionsSchema.shape)
@@ -81,7 +81,7 @@ function splitContent(
 function applyOverride(content: JsonObject, { keys, value }: Override): void {
   const [key = '', ...innerKeys] = keys
   if (innerKeys.length > 0) {
-    const inner = member(content, key)
+    const inner = getMember(content, key)
     if (Array.isArray(inner)) throw new UsageError(`--set cannot reach into the list ${quote(key)}`)
     if (isObject(inner)) {
       applyOverride(inner, { keys: innerKeys, value })

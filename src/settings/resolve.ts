@@ -3,7 +3,7 @@ import { describeError, UsageError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
 import type { ConfigFile, Environment, Override } from './config-file.js'
 import type { Sections } from './sections.js'
-import { type PlainSettings, SETTINGS, type Setting, spellings } from './table.js'
+import { type PlainSettings, SETTINGS, type Setting, spellSetting } from './table.js'
 
 export interface Settings extends PlainSettings {
   sections: Sections
@@ -59,7 +59,7 @@ function resolveSetting(name: string, setting: Setting<unknown>, inputs: Inputs)
 /** Lists the places where a setting may be given, in order of precedence. */
 function listCandidates(name: string, { secret }: Setting<unknown>, inputs: Inputs): Candidate[] {
   const { flags, env, configPath, configValues } = inputs
-  const { flag, variable, key } = spellings(name)
+  const { flag, variable, key } = spellSetting(name)
   // An empty variable is how many tools leave one unset. An empty secret is more likely a mistake.
   const variableValue = secret ? env[variable] : env[variable] || undefined
   return [

@@ -207,7 +207,7 @@ export interface Spellings {
 }
 
 /** Spells a setting's name: `maxRows` is `--max-rows`, `POSTERN_MAX_ROWS`, and `max_rows` in the config file. */
-export function spellings(name: string): Spellings {
+export function spellSetting(name: string): Spellings {
   const key = toSnakeCase(name)
   return { flag: `--${key.replaceAll('_', '-')}`, variable: `POSTERN_${key.toUpperCase()}`, key }
 }

@@ -51,7 +51,7 @@ function assembleTools(
 }
 
 /** Reads the key that a flag gives. As in OPA, it is a file, a key in PEM, or for an HS algorithm the secret itself. */
-export function keyText(value: string, algorithm: string): string {
+export function readKeyText(value: string, algorithm: string): string {
   if (existsSync(value)) return readFileSync(value, 'utf8')
   const isSymmetric = algorithm.startsWith('HS')
   // If a path were taken for the secret, a failed mount would let anyone sign.
@@ -85,7 +85,7 @@ function configureVerification(settings: Settings): BuildTools['verification'] {
 function collectVerificationKeys(settings: Settings): Verification['keys'] {
   const { verificationKey, verificationKeyId, signingAlg: algorithm, sections } = settings
   if (!verificationKey) return { ...sections.keys }
-  const key = keyText(verificationKey, algorithm)
+  const key = readKeyText(verificationKey, algorithm)
   return { ...sections.keys, [verificationKeyId]: { key, algorithm } }
 }
 

@@ -74,7 +74,7 @@ function checkIssuerConfig({ issuer, jwks }: IssuerConfig, log: Logger): void {
 }
 
 /** Reads the `signingKey` setting, which holds one JWK or any number of keys in PEM. */
-export async function suppliedSigningKeys({ signingKey }: Settings): Promise<SigningKey[]> {
+export async function readSuppliedSigningKeys({ signingKey }: Settings): Promise<SigningKey[]> {
   if (signingKey === undefined) return []
   const texts = signingKey.match(PEM_PRIVATE_KEY) ?? [signingKey]
   try {

@@ -34,7 +34,7 @@ export function startReconciler(config: Config, parts: Parts): Reconciler {
     directory,
     log,
     buildProvision: jobs.buildProvision,
-    asOnlyOne: (name, work) => store.asOnlyOne(name, work),
+    runUnlessRunningElsewhere: (name, work) => store.runUnlessRunningElsewhere(name, work),
   })
   const { controllers } = reconciler
   wakeOnChanges(controllers, config.bundle, parts)

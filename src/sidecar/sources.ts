@@ -7,7 +7,7 @@ import type { Publisher } from '../publish/publish.js'
 import { type FileSource, PathSource } from '../publish/sources/files.js'
 import { Puller, type PullSettings } from '../publish/sources/puller.js'
 import type { Settings } from '../settings/resolve.js'
-import { sourcedBundles } from '../store/revisions.js'
+import { listSourcedBundles } from '../store/revisions.js'
 import type { Store } from '../store/store.js'
 
 export interface Sources {
@@ -51,7 +51,7 @@ export async function startSources(sources: Sources, settings: Settings, parts: 
 
   if (sources.exclusive) {
     const named = [...files, ...pulls].map(({ bundle }) => bundle)
-    const sourced = await store.read(sourcedBundles)
+    const sourced = await store.read(listSourcedBundles)
     const unnamed = sourced.filter((bundle) => !named.includes(bundle))
     for (const bundle of unnamed) await publisher.deactivate(bundle)
   }

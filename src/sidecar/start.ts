@@ -24,7 +24,7 @@ import { findStateFolder, IN_MEMORY } from '../store/location.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
 import { startBuildTools } from './build-tools.js'
-import { startTokens, suppliedSigningKeys } from './identity.js'
+import { readSuppliedSigningKeys, startTokens } from './identity.js'
 import { Lifetime } from './lifetime.js'
 import { startObservers } from './observers.js'
 import { type Sources, startSources } from './sources.js'
@@ -87,7 +87,7 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime }: En
   addStateMetrics(metrics, snapshotRef, tokens)
   const checkContext = { facts, authenticator: tokens, allowPreflight: settings.allowPreflight }
   const observers = await startObservers(settings, { checkContext, metrics, labels, log, lifetime })
-  const signer = new AuthorizationSigner(new SigningKeyRows(store, journal), await suppliedSigningKeys(settings))
+  const signer = new AuthorizationSigner(new SigningKeyRows(store, journal), await readSuppliedSigningKeys(settings))
   const access = new Access({ ...settings, adminToken: settings.adminToken ?? dev?.adminToken }, tokens)
 
   // The parts that change the state.

@@ -3,7 +3,7 @@ import { createLookup } from '../decide/facts/lookup.js'
 import type { Fact } from '../decide/facts/merge.js'
 import { SnapshotRef } from '../decide/snapshot.js'
 import { RevocationList, type Revoked } from '../identity/revocations.js'
-import { lowerCase } from '../policy/names.js'
+import { toLowerCase } from '../policy/names.js'
 import { ProjectDirectory } from '../projects/directory.js'
 import type { Project } from '../projects/project.js'
 import type { Settings } from '../settings/resolve.js'
@@ -41,7 +41,7 @@ function createLookups({ sections }: Settings): Map<string, Lookup> {
   const lookups = new Map<string, Lookup>()
   for (const [type, config] of Object.entries(sections.facts ?? {})) {
     const lookup = createLookup(type, (id) => fetchFact(id, config), config)
-    lookups.set(lowerCase(type), lookup)
+    lookups.set(toLowerCase(type), lookup)
   }
   return lookups
 }

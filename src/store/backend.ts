@@ -7,7 +7,7 @@ export interface Backend {
   /** Runs first in each write: it keeps other writers out until the transaction ends, and has its commit announced. */
   beginWrite?(transaction: Database): Promise<void>
   /** Runs the work unless another process is running work of that name. Tells whether it did. */
-  asOnlyOne?(name: string, work: () => Promise<void>): Promise<boolean>
+  runUnlessRunningElsewhere?(name: string, work: () => Promise<void>): Promise<boolean>
   /** Calls back whenever another process may have written, until the signal fires. */
   watch?(onWrite: () => void, signal: AbortSignal): Promise<void>
 }

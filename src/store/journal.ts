@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events'
 import { Mutex } from '../lib/mutex.js'
-import { type Changes, recordsAfter, type StoredRecord, writeRecords } from './records.js'
+import { type Changes, readRecordsAfter, type StoredRecord, writeRecords } from './records.js'
 import type { Store } from './store.js'
 import type { Database } from './tables.js'
 
@@ -42,7 +42,7 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   /** Reads whatever has been written since the last call, by this process or another. */
   catchUp(): Promise<void> {
     return this.#mutex.run(async () => {
-      const changes = await this.#store.read((db) => recordsAfter(db, this.position))
+      const changes = await this.#store.read((db) => readRecordsAfter(db, this.position))
       this.#apply(changes)
     })
   }
@@ -59,7 +59,7 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   transact<T extends { records: StoredRecord[] }>(make: (db: Database) => Promise<T>): Promise<T> {
     return this.#mutex.run(async () => {
       const { result, changes } = await this.#store.write(async (db) => {
-        const missed = await recordsAfter(db, this.position)
+        const missed = await readRecordsAfter(db, this.position)
         this.#apply(missed)
         const result = await make(db)
         const changes = { records: result.records, position: this.position + 1 }

@@ -1,5 +1,5 @@
 import pg from 'pg'
-import { backoff, pause } from '../lib/backoff.js'
+import { computeBackoff, pause } from '../lib/backoff.js'
 import type { Backend } from './backend.js'
 import { PostgresDialect, sql } from './kysely.js'
 import type { Database } from './tables.js'
@@ -30,7 +30,7 @@ export function createPostgresBackend(connectionString: string): Backend {
   return {
     dialect: new PostgresDialect({ pool }),
     beginWrite,
-    asOnlyOne: (name, work) => runUnlessLocked(config, name, work),
+    runUnlessRunningElsewhere: (name, work) => runUnlessLocked(config, name, work),
     watch: (onWrite, signal) => watchWrites(config, onWrite, signal),
   }
 }
@@ -73,7 +73,7 @@ async function watchWrites(config: pg.ClientConfig, onWrite: () => void, signal:
       // The next turn connects again. Until then, the replica learns of writes by polling.
     }
     failures++
-    await pause(backoff(failures, MAX_RECONNECT_DELAY_SECONDS), signal)
+    await pause(computeBackoff(failures, MAX_RECONNECT_DELAY_SECONDS), signal)
   }
 }
 

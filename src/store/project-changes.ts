@@ -13,7 +13,7 @@ export interface ProjectChange extends JsonObject {
 const MAX_CHANGE_NUMBER = 2 ** 31 - 1
 
 /** Adds a change to a project's history. `by` names whoever made it. */
-export async function noteProjectChange(
+export async function addProjectChange(
   db: Database,
   project: string,
   by: string,

@@ -18,7 +18,7 @@ export interface Changes {
 const ROWS_PER_STATEMENT = 200
 
 /** Reads the latest value of each record that was written after `position`. */
-export async function recordsAfter(db: Database, position: number): Promise<Changes> {
+export async function readRecordsAfter(db: Database, position: number): Promise<Changes> {
   const rows = await db.selectFrom('records').selectAll().where('position', '>', position).orderBy('position').execute()
   return {
     position: Number(rows.at(-1)?.position ?? position),

@@ -70,13 +70,13 @@ export async function deactivate(db: Database, bundle: string): Promise<void> {
 }
 
 /** Lists the bundles that were loaded from a path or from a bundle server. */
-export async function sourcedBundles(db: Database): Promise<string[]> {
+export async function listSourcedBundles(db: Database): Promise<string[]> {
   const rows = await db.selectFrom('sources').select('bundle').execute()
   return rows.map(({ bundle }) => bundle)
 }
 
 /** Lists the active revision of every bundle. */
-export async function activeRevisions(db: Database): Promise<Revision[]> {
+export async function listActiveRevisions(db: Database): Promise<Revision[]> {
   const rows = await selectRevisions(db).whereRef('active.revision', '=', 'revisions.id').execute()
   return rows.map(toRevision)
 }
@@ -135,7 +135,7 @@ export async function readSourceVersion(db: Database, bundle: string, location: 
 }
 
 /** Records a bundle's source in place of any earlier one, so that going back to an earlier path loads it again. */
-export async function noteSourceVersion(db: Database, source: Tables['sources']): Promise<void> {
+export async function saveSourceVersion(db: Database, source: Tables['sources']): Promise<void> {
   await db.deleteFrom('sources').where('bundle', '=', source.bundle).execute()
   await db.insertInto('sources').values(source).execute()
 }

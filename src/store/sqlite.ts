@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { Dialect, SqliteDatabase } from 'kysely'
 import Libsql from 'libsql'
-import { asBuffer } from '../lib/bytes.js'
+import { toBuffer } from '../lib/bytes.js'
 import { describeError, UsageError } from '../lib/errors.js'
 import { SqliteDialect } from './kysely.js'
 import { IN_MEMORY } from './location.js'
@@ -70,7 +70,7 @@ function toKyselyDatabase(database: Libsql.Database, lock?: Libsql.Database): Sq
   // libsql frees a statement only when it is collected, so each is prepared once.
   const prepared = new Map<string, Libsql.Statement>()
   const bind = (parameters: readonly unknown[]): unknown[] =>
-    parameters.map((value) => (value instanceof Uint8Array ? asBuffer(value) : value))
+    parameters.map((value) => (value instanceof Uint8Array ? toBuffer(value) : value))
   return {
     prepare(text) {
       const statement = prepared.get(text) ?? database.prepare(text)

@@ -33,7 +33,7 @@ export class Store {
   }
 
   /** Runs several reads that all see the same state. */
-  snapshot<T>(query: (db: Database) => Promise<T>): Promise<T> {
+  readConsistently<T>(query: (db: Database) => Promise<T>): Promise<T> {
     let transaction = this.#db.transaction()
     // Only a shared database has other writers, whose commits the transaction must not see.
     const isShared = this.#backend.beginWrite !== undefined
@@ -51,8 +51,8 @@ export class Store {
   }
 
   /** Runs the work unless another replica is running work of that name. Tells whether it did. */
-  async asOnlyOne(name: string, work: () => Promise<void>): Promise<boolean> {
-    if (this.#backend.asOnlyOne) return this.#backend.asOnlyOne(name, work)
+  async runUnlessRunningElsewhere(name: string, work: () => Promise<void>): Promise<boolean> {
+    if (this.#backend.runUnlessRunningElsewhere) return this.#backend.runUnlessRunningElsewhere(name, work)
     await work()
     return true
   }

@@ -1,7 +1,7 @@
 import { Compiler } from '#dist/compile/opa/compiler'
 import { OpaProcess } from '#dist/compile/opa/process'
 import { Evaluator } from '#dist/engine/evaluator'
-import { compileModule, makeImage } from '#dist/engine/module'
+import { compileModule, createDataImage } from '#dist/engine/module'
 import { OPA } from './processes.js'
 
 /** One Rego module of package `t`, compiled and loaded as a user's Rego is. */
@@ -11,5 +11,5 @@ export async function loadRego(text, { opa = OPA, rules = ['r'], ...options } = 
     rules.map((rule) => `t/${rule}`),
   )
   const compiled = await compileModule(wasm, { metered: true })
-  return Evaluator.create(compiled, makeImage(compiled, Buffer.from('{}')), { evalTimeout: 5, ...options })
+  return Evaluator.create(compiled, createDataImage(compiled, Buffer.from('{}')), { evalTimeout: 5, ...options })
 }

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process'
 import { existsSync, mkdirSync, rmSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { cacheFolder } from '#dist/compile/opa/toolchain'
+import { findCacheFolder } from '#dist/compile/opa/toolchain'
 
 const sh = (command, args, options) => execFileSync(command, args, { stdio: ['ignore', 2, 2], ...options })
 
@@ -25,7 +25,7 @@ const debian = (name, command = name, folders = () => []) => ({
 })
 
 function cached(label, file, fill) {
-  const folder = join(cacheFolder(), 'peers', label)
+  const folder = join(findCacheFolder(), 'peers', label)
   return {
     find: () => [join(folder, file)].find(existsSync),
     install() {

@@ -2,7 +2,7 @@ import type { Bundle } from '../../compile/bundle/bundle.js'
 import { checkSync } from '../../decide/check.js'
 import { Facts } from '../../decide/facts/facts.js'
 import { loadPolicy } from '../../decide/load-policy.js'
-import { makeImage } from '../../engine/module.js'
+import { createDataImage } from '../../engine/module.js'
 import { quote } from '../../policy/diagnostics.js'
 import { type PackedModel, unpackModel } from '../../policy/packed-model.js'
 import type { AnyQuestion } from '../../policy/question.js'
@@ -35,7 +35,7 @@ export async function diffAccess(before: DiffInput, after: DiffInput, evalTimeou
 
 async function loadSide(input: DiffInput, evalTimeout: number): Promise<Side> {
   const model = unpackModel(input.model)
-  const policy = await loadPolicy(input.content, { jobs: { makeImage }, engine: { evalTimeout } })
+  const policy = await loadPolicy(input.content, { jobs: { createDataImage }, engine: { evalTimeout } })
   return { model, policy }
 }
 

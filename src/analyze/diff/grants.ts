@@ -33,7 +33,7 @@ export function toAtomicGrants(grants: Grant[]): AtomicGrant[] {
 }
 
 /** Lists the atomic grants of these roles' own permissions. It does not follow inheritance. */
-export function grantsOfRoles(roles: Role[]): AtomicGrant[] {
+export function listRoleGrants(roles: Role[]): AtomicGrant[] {
   return toAtomicGrants(roles.flatMap(({ permissions }) => permissions))
 }
 

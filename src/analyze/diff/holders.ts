@@ -2,7 +2,7 @@ import { unique } from '../../lib/collections.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Policy } from '../../policy/model.js'
 import { indexInheritance, selectPolicies } from '../../policy/parts.js'
-import { type AtomicGrant, grantsOfRoles, toAtomicGrants } from './grants.js'
+import { type AtomicGrant, listRoleGrants, toAtomicGrants } from './grants.js'
 
 /**
  * Something that grants are attached to. A question that fits several holders gets the union of their grants, so the
@@ -42,8 +42,8 @@ function* compareRoles(wide: Policy, narrow: Policy): Generator<Comparison> {
   for (const { name } of wide.roles) {
     yield {
       holder: { who: `role ${quote(name)}`, role: name },
-      wideGrants: grantsOfRoles(expandWideRoles([name])),
-      narrowGrants: grantsOfRoles(expandNarrowRoles([name])),
+      wideGrants: listRoleGrants(expandWideRoles([name])),
+      narrowGrants: listRoleGrants(expandNarrowRoles([name])),
     }
   }
 }
@@ -58,8 +58,8 @@ function* compareGroups(wide: Policy, narrow: Policy): Generator<Comparison> {
     const addedRoles = listGroupRoles(wide, group).filter((name) => !narrowRoles.includes(name))
     yield {
       holder: { who: `group ${quote(group)}`, group },
-      wideGrants: grantsOfRoles(expandWideRoles(addedRoles)),
-      narrowGrants: grantsOfRoles(expandNarrowRoles(narrowRoles)),
+      wideGrants: listRoleGrants(expandWideRoles(addedRoles)),
+      narrowGrants: listRoleGrants(expandNarrowRoles(narrowRoles)),
     }
   }
 }

@@ -8,7 +8,7 @@ import type { Gate, HostPattern, Policy, Route, Template } from '../../policy/mo
 import { actionCovers } from '../../policy/names.js'
 import type { Subject } from '../../policy/question.js'
 import type { Example, Side } from './change.js'
-import { type AtomicGrant, grantsOfRoles } from './grants.js'
+import { type AtomicGrant, listRoleGrants } from './grants.js'
 import type { IndexedRoute, RoleOrGroup } from './route-index.js'
 import { Witness } from './witness.js'
 
@@ -83,7 +83,7 @@ function* generateCallers(policy: Policy, { route, admitted }: IndexedRoute): Ge
 function rankGrants(policy: Policy, gate: Gate): RoleGrant[] {
   const gateKey = getActionKey(gate)
   if (gateKey === undefined) return []
-  const grants = policy.roles.flatMap((role) => grantsOfRoles([role]).map((grant) => ({ role: role.name, grant })))
+  const grants = policy.roles.flatMap((role) => listRoleGrants([role]).map((grant) => ({ role: role.name, grant })))
   const relevant = grants.filter(({ grant }) => {
     const { key } = grant.action
     return key.startsWith(gateKey) || actionCovers(key, gateKey)

@@ -2,7 +2,7 @@ import { isSame } from '../../policy/covers.js'
 import { describeRoute, spell } from '../../policy/describe.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Gate, Route } from '../../policy/model.js'
-import { looseReading } from '../../policy/path-rules.js'
+import { readLoosely } from '../../policy/path-rules.js'
 import type { Excess, Side } from './change.js'
 import { appendConditions, createImplicationTest, type ImplicationTest } from './grants.js'
 import { findRouteExample } from './route-example.js'
@@ -135,7 +135,7 @@ function canPathsOverlap(first: Route, second: Route): boolean {
     if (left?.kind === 'rest' || right?.kind === 'rest') return true
     if (!left || !right) return false
     if (left.kind !== 'literal' || right.kind !== 'literal') continue
-    if (looseReading(left.text) !== looseReading(right.text)) return false
+    if (readLoosely(left.text) !== readLoosely(right.text)) return false
   }
   return true
 }

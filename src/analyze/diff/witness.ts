@@ -1,4 +1,4 @@
-import { dictionary } from '../../lib/collections.js'
+import { createDictionary } from '../../lib/collections.js'
 import type { ExampleBuilder } from '../../policy/conditions/kind.js'
 import { getKind } from '../../policy/conditions/kinds.js'
 import type { Condition, Pattern, Policy, Variable } from '../../policy/model.js'
@@ -24,7 +24,7 @@ export const ATTEMPTS = [...FILLERS.keys()]
 export class Witness implements ExampleBuilder {
   readonly subject: Subject = { id: SAMPLE_USER }
   readonly resource: Resource = {}
-  readonly params = dictionary<string>()
+  readonly params = createDictionary<string>()
   project?: QuestionProject
   readonly policy: Policy
   readonly #attempt: number

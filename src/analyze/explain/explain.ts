@@ -3,7 +3,7 @@ import { reuseFacts } from '../../decide/facts/given.js'
 import type { Query, QuestionQuery, RequestQuery } from '../../decide/query.js'
 import type { CheckResult } from '../../decide/result.js'
 import { toList } from '../../lib/collections.js'
-import { describeRoute, either, showValue } from '../../policy/describe.js'
+import { describeRoute, joinAlternatives, showValue } from '../../policy/describe.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Policy, Route } from '../../policy/model.js'
 import { indexInheritance, locateGrantsAndRoutes } from '../../policy/parts.js'
@@ -87,7 +87,7 @@ function explainRouteFailures(explainer: Explainer, route: Route, question: AnyQ
 
   if (route.gate.kind === 'roles' && decision.reason !== 'condition_failed') {
     const missingRole = {
-      expected: `the subject has the role ${either(route.gate.roles)}`,
+      expected: `the subject has the role ${joinAlternatives(route.gate.roles)}`,
       actual: `its roles are ${showValue(question.subject?.roles)}`,
     }
     steps.push(createNearestStep('The route', [missingRole], route.at))

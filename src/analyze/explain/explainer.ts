@@ -1,6 +1,6 @@
 import type { BuildTools } from '../../compile/build-tools.js'
 import type { Bundle } from '../../compile/bundle/bundle.js'
-import { probesModule } from '../../compile/translate/probes.js'
+import { generateProbesModule } from '../../compile/translate/probes.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { loadEvaluator } from '../../decide/load-policy.js'
 import type { Evaluator } from '../../engine/evaluator.js'
@@ -22,7 +22,7 @@ export async function createExplainer(
   tools: BuildTools,
 ): Promise<Explainer> {
   const hasCustomRules = listCustomRules(model).length > 0
-  const modules = { ...content.modules, probes: probesModule(policy.root, hasCustomRules) }
+  const modules = { ...content.modules, probes: generateProbesModule(policy.root, hasCustomRules) }
   const wasm = await tools.compiler.compile(modules, [`${policy.root}/probes/report`])
   const probes = await loadEvaluator(wasm, content.data, tools, { metered: true })
   return { model, policy, probes }

@@ -2,9 +2,9 @@ import { unique } from '../../lib/collections.js'
 import { toText } from '../../lib/json.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
 import type { Policy } from '../../policy/model.js'
-import { actionCovers, actionKey, lowerCase } from '../../policy/names.js'
+import { actionCovers, toActionKey, toLowerCase } from '../../policy/names.js'
 import { selectPolicies } from '../../policy/parts.js'
-import { literalPrefix } from '../../policy/pattern.js'
+import { getLiteralPrefix } from '../../policy/pattern.js'
 import { type AnyQuestion, getResource } from '../../policy/question.js'
 import type { Explainer } from './explainer.js'
 import { probeGrants, type Requirements } from './probe.js'
@@ -62,21 +62,21 @@ function rankCandidates(model: Policy, question: AnyQuestion): Candidate[] {
   const type = toText(resource.type) ?? ''
 
   // A grant may name the action by itself, or with the resource's type, as in `read_report`.
-  const askedKeys = [actionKey(String(question.action))]
-  if (type) askedKeys.push(actionKey(`${question.action}_${type}`))
+  const askedKeys = [toActionKey(String(question.action))]
+  if (type) askedKeys.push(toActionKey(`${question.action}_${type}`))
   const coversAskedAction = (key: string): boolean => askedKeys.some((askedKey) => actionCovers(key, askedKey))
 
   const permissions = model.roles.flatMap((role) =>
     role.permissions.map((permission) => ({ ...permission, role: role.name })),
   )
-  const grants = [...permissions, ...selectPolicies(model, lowerCase(type), id)]
+  const grants = [...permissions, ...selectPolicies(model, toLowerCase(type), id)]
   const candidates: Candidate[] = grants.filter(({ actions }) => actions.some(({ key }) => coversAskedAction(key)))
   return candidates.sort((a, b) => measureCloseness(b, id) - measureCloseness(a, id))
 }
 
 /** Gives the length of the longest prefix that one of the candidate's patterns shares with a resource's id. */
 function measureCloseness({ resources = [] }: Candidate, resourceId: string): number {
-  const lengths = resources.map((pattern) => measureCommonPrefix(literalPrefix(pattern), resourceId))
+  const lengths = resources.map((pattern) => measureCommonPrefix(getLiteralPrefix(pattern), resourceId))
   return Math.max(0, ...lengths)
 }
 

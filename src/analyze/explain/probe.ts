@@ -2,7 +2,7 @@ import { translateCondition, translateResourcePattern } from '../../compile/tran
 import { stringifyJson } from '../../lib/json.js'
 import type { Check } from '../../policy/conditions/cells.js'
 import { describeCondition, getKind } from '../../policy/conditions/kinds.js'
-import { either, showValue, spell } from '../../policy/describe.js'
+import { joinAlternatives, showValue, spell } from '../../policy/describe.js'
 import type { Condition, Pattern } from '../../policy/model.js'
 import { type AnyQuestion, getResource } from '../../policy/question.js'
 import type { Explainer } from './explainer.js'
@@ -66,7 +66,7 @@ function evaluateChecks({ policy, probes }: Explainer, question: AnyQuestion, ch
 
 function describeResourceFailure(resources: Pattern[], question: AnyQuestion): Failure {
   return {
-    expected: `the resource is ${either(resources.map(spell))}`,
+    expected: `the resource is ${joinAlternatives(resources.map(spell))}`,
     actual: `it is ${showValue(getResource(question).id)}`,
   }
 }

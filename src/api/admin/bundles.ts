@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { isArchive } from '../../compile/bundle/archive.js'
-import { listModules } from '../../compile/bundle/bundle.js'
+import { formatModules } from '../../compile/bundle/bundle.js'
 import type { SnapshotRef } from '../../decide/snapshot.js'
 import { isGzip } from '../../lib/bytes.js'
 import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
@@ -117,7 +117,7 @@ export function createBundleRoutes({ store, snapshotRef, publisher }: BundlePart
       async handle(exchange) {
         const revision = await requireRevision(exchange, store)
         const { modules } = await store.read((db) => readContent(db, revision))
-        sendText(exchange.response, 200, 'text/plain; charset=utf-8', listModules(modules))
+        sendText(exchange.response, 200, 'text/plain; charset=utf-8', formatModules(modules))
       },
     },
     {

@@ -3,7 +3,7 @@ import { ConflictError, InvalidParameterError } from '../../lib/errors.js'
 import type { Activator } from '../../publish/activator.js'
 import type { Feed } from '../../publish/sources/follower.js'
 import { RECORD_KINDS } from '../../store/journal.js'
-import { recordsAfter } from '../../store/records.js'
+import { readRecordsAfter } from '../../store/records.js'
 import type { Store } from '../../store/store.js'
 import { holdLongPoll, type LongPollParts } from '../server/long-poll.js'
 import { readQuery } from '../server/query.js'
@@ -62,7 +62,7 @@ async function readFeed(exchange: Exchange, parts: ChangeParts): Promise<Feed> {
   // The revisions must be at least as new as the position that the follower will ask after next.
   const { position } = journal
   if (activator.isBehind) await activator.sync()
-  const { records } = await store.read((db) => recordsAfter(db, after))
+  const { records } = await store.read((db) => readRecordsAfter(db, after))
   const followed = records.filter(({ kind }) => RECORD_KINDS.some((followedKind) => followedKind === kind))
   const revisions = [...snapshotRef.current.bundles.values()].map(({ revision }) => ({ ...revision, warnings: [] }))
   return { position, records: followed, revisions }

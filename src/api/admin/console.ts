@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import type { Response } from 'express'
-import { packagePath } from '../../lib/package-files.js'
+import { resolvePackagePath } from '../../lib/package-files.js'
 import { sendText } from '../server/respond.js'
 import type { Route } from '../server/route.js'
 
@@ -30,7 +30,7 @@ function serveFile(name: string, type: `text/${string}`): Route {
     needs: 'memory',
     summary: `The console's ${name}`,
     answer: type,
-    handle: async ({ response }) => send(response, type, await readFile(packagePath(`dist/console/${name}`))),
+    handle: async ({ response }) => send(response, type, await readFile(resolvePackagePath(`dist/console/${name}`))),
   }
 }
 

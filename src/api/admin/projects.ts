@@ -52,7 +52,7 @@ function listProjectRoutes(parts: ProjectParts): Route[] {
       summary: 'The projects that the caller manages, by name',
       answer: describePage(projectSchema),
       async handle(exchange) {
-        const managed = directory.all().filter((project) => mayManage(exchange, project, 'either', parts))
+        const managed = directory.listProjects().filter((project) => mayManage(exchange, project, 'either', parts))
         const page = await paginateSorted(exchange.request, managed, ({ name }) => name)
         return { ...page, result: page.result.map(presentProject) }
       },
@@ -140,7 +140,7 @@ function listProjectRoutes(parts: ProjectParts): Route[] {
       handle(exchange) {
         const reference = exchange.param('project')
         // A deleted project's history stays open to admins, by its id.
-        const isAdminAskingById = exchange.principal?.rank === 'admin' && directory.knows(reference)
+        const isAdminAskingById = exchange.principal?.rank === 'admin' && directory.hasId(reference)
         const id = isAdminAskingById ? reference : requireManaged(exchange, 'either', parts).id
         const list = (page: Page): ReturnType<typeof listProjectChanges> =>
           store.read((db) => listProjectChanges(db, id, page))

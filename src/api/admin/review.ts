@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { describeLimits, grantsOfRoles } from '../../analyze/diff/grants.js'
+import { describeLimits, listRoleGrants } from '../../analyze/diff/grants.js'
 import { explain } from '../../analyze/explain/explain.js'
 import { createExplainer, type Explainer } from '../../analyze/explain/explainer.js'
 import type { BuildTools } from '../../compile/build-tools.js'
@@ -13,7 +13,7 @@ import { parseRequestLine } from '../../decide/routing/request.js'
 import type { ActiveBundle, SnapshotRef } from '../../decide/snapshot.js'
 import { getOrInsert } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
-import { member } from '../../lib/json.js'
+import { getMember } from '../../lib/json.js'
 import { onceSuccessful } from '../../lib/once.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import type { RecentDecisions } from '../../observe/recent.js'
@@ -113,8 +113,8 @@ async function handleExplain(
 
 /** The body is a question, alone or under `input`, or else `{request, subject or token, headers}`. */
 function buildQuery(body: unknown, policy: CompiledPolicy): RequestQuery | QuestionQuery {
-  if (member(body, 'request') === undefined) {
-    const question = validate(jsonObject, member(body, 'input') ?? body, 'the question')
+  if (getMember(body, 'request') === undefined) {
+    const question = validate(jsonObject, getMember(body, 'input') ?? body, 'the question')
     if (typeof question.action !== 'string') {
       throw new InvalidParameterError('the body needs an `action` or a `request`')
     }
@@ -136,7 +136,7 @@ function loadExplainer({ active, policy }: AskedDocument, tools: BuildTools): Pr
 function buildMatrix(model: Policy): z.output<typeof matrixRowSchema>[] {
   const inherit = indexInheritance(model)
   return model.roles.map(({ name }) => {
-    const held = grantsOfRoles(inherit([name]))
+    const held = listRoleGrants(inherit([name]))
     const grants = held.map((grant) => ({ action: grant.action.spelled, on: describeLimits(grant), ...grant.at }))
     return { role: name, grants }
   })

@@ -3,7 +3,7 @@ import type { Revoke, Revoked } from '../../identity/revocations.js'
 import type { Tokens } from '../../identity/tokens.js'
 import { TokenRejectedError, verifySigned } from '../../identity/verify-token.js'
 import { InvalidParameterError } from '../../lib/errors.js'
-import { ExactNumber, type JsonObject, member, toText } from '../../lib/json.js'
+import { ExactNumber, getMember, type JsonObject, toText } from '../../lib/json.js'
 import type { Logger } from '../../lib/logger.js'
 import { identifier, validate } from '../../lib/validate.js'
 import type { PlainSettings } from '../../settings/table.js'
@@ -85,7 +85,7 @@ async function logOut({ response, readBody }: Exchange, parts: RevocationParts):
   const claims = await verifyLogoutToken(form.get('logout_token') ?? '', parts)
 
   const target = toTarget(toText(claims.sub), toText(claims.sid))
-  const isLogoutToken = member(claims.events, LOGOUT_EVENT) !== undefined && !('nonce' in claims)
+  const isLogoutToken = getMember(claims.events, LOGOUT_EVENT) !== undefined && !('nonce' in claims)
   if (!isLogoutToken || !target) throw new InvalidParameterError('it is not a logout token')
   // The cutoff is by the provider's clock, so that sending the token again later does not reach newer logins.
   await parts.revoke([target], Number(toText(claims.iat)) + 1)

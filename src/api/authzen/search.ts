@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { z } from 'zod'
 import { type Facts, USER } from '../../decide/facts/facts.js'
-import { type JsonObject, member } from '../../lib/json.js'
+import { getMember, type JsonObject } from '../../lib/json.js'
 import { identifier, validate } from '../../lib/validate.js'
 import type { Recorder } from '../../observe/recorder.js'
-import { lowerCase } from '../../policy/names.js'
+import { toLowerCase } from '../../policy/names.js'
 import type { AskedDocument } from '../server/asked-document.js'
 import { buildQuery, DECISIONS_PER_TURN, type Evaluation, evaluationSchema, ROUTE, readDecision } from './evaluation.js'
 
@@ -40,7 +40,7 @@ export async function search(
 ): Promise<{ results: Found[]; page: { next_token: string } }> {
   const { token = '', limit = DEFAULT_LIMIT } = validate(pageSchema, body, 'the request').page ?? {}
   // A placeholder stands in for the searched part, so that the rest of the body can be validated once.
-  const placeholder = part === 'action' ? { name: '?' } : { type: member(body[part], 'type'), id: '?' }
+  const placeholder = part === 'action' ? { name: '?' } : { type: getMember(body[part], 'type'), id: '?' }
   const template = validate(evaluationSchema, { ...body, [part]: placeholder }, 'the request')
 
   // A page's token is the last candidate of the page before.
@@ -74,6 +74,6 @@ function listCandidates(
   facts: Facts,
 ): string[] {
   if (part === 'action') return resource.type === ROUTE ? METHODS : policy.metadata.actions
-  const type = part === 'subject' ? USER : lowerCase(resource.type)
+  const type = part === 'subject' ? USER : toLowerCase(resource.type)
   return [...facts.listByType(type).keys()]
 }

@@ -4,7 +4,7 @@ import { findOwner, listOpaRevisions, type Snapshot, type SnapshotRef } from '..
 import { EvaluationError } from '../../engine/evaluator.js'
 import { toJson } from '../../engine/values.js'
 import { InvalidParameterError, PosternError } from '../../lib/errors.js'
-import { isObject, member } from '../../lib/json.js'
+import { getMember, isObject } from '../../lib/json.js'
 import { VERSION } from '../../lib/package-files.js'
 import type { DecisionEvent } from '../../observe/event.js'
 import type { Recorder } from '../../observe/recorder.js'
@@ -144,7 +144,7 @@ async function answerV0(
 function unwrapInput(body: unknown): unknown {
   if (body === undefined || body === null) return undefined
   if (!isObject(body)) throw new InvalidParameterError('the body must be an object with an `input`')
-  return member(body, 'input') ?? undefined
+  return getMember(body, 'input') ?? undefined
 }
 
 async function evaluate(

@@ -3,7 +3,7 @@ import type { BuildTools } from '../../compile/build-tools.js'
 import type { Snapshot, SnapshotRef } from '../../decide/snapshot.js'
 import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
-import { modulesById } from '../../publish/assemble.js'
+import { indexModulesById } from '../../publish/assemble.js'
 import type { DataWriter } from '../../publish/data-writer.js'
 import type { Route } from '../server/route.js'
 import { describeResult, emptySchema } from '../server/schemas.js'
@@ -80,7 +80,7 @@ export function createPolicyRoutes({ snapshotRef, dataWriter, tools }: PolicyApi
 }
 
 function listModules({ bundles, apiWrites }: Snapshot): Map<string, string> {
-  const ofBundles = [...bundles].map(([name, { content }]) => modulesById(name, content))
+  const ofBundles = [...bundles].map(([name, { content }]) => indexModulesById(name, content))
   return new Map([apiWrites.policies, ...ofBundles].flatMap((modules) => Object.entries(modules)))
 }
 

@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { getOpaRevision } from '../../decide/snapshot.js'
 import { unique } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
-import { withoutCredentials } from '../../lib/http-client/call.js'
+import { stripCredentials } from '../../lib/http-client/call.js'
 import type { Settings } from '../../settings/resolve.js'
 import { NO_CONTENT, type Route } from '../server/route.js'
 import { describeResult, diagnosticSchema } from '../server/schemas.js'
@@ -119,10 +119,10 @@ function describeConfig({ settings, labels }: StatusParts): object {
   return {
     labels,
     default_decision: settings.defaultDecision,
-    services: mapValues(services, ({ url }) => ({ url: withoutCredentials(url) })),
+    services: mapValues(services, ({ url }) => ({ url: stripCredentials(url) })),
     bundles: mapValues(bundles, (bundle) => ({
       ...bundle,
-      resource: bundle.resource && withoutCredentials(bundle.resource),
+      resource: bundle.resource && stripCredentials(bundle.resource),
     })),
     keys: mapValues(keys, ({ algorithm, scope }) => ({ algorithm, scope })),
     decision_logs,

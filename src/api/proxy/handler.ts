@@ -10,8 +10,8 @@ import type { JsonObject } from '../../lib/json.js'
 import type { DecisionEvent } from '../../observe/event.js'
 import type { Recorder } from '../../observe/recorder.js'
 import type { ProjectDirectory } from '../../projects/directory.js'
-import { projectHeader } from '../../projects/project.js'
-import { vouchedProject } from '../../projects/request-project.js'
+import { formatProjectHeader } from '../../projects/project.js'
+import { findVouchedProject } from '../../projects/request-project.js'
 import type { Settings } from '../../settings/resolve.js'
 import { answerProxy } from './answer.js'
 import { type Dialect, DialectReader, type Forwarded, type TokenPlace, type Unreadable } from './dialects.js'
@@ -103,13 +103,13 @@ export class ProxyHandler {
   #listPassedOnHeaders(result: CheckResult, { target, withoutProject }: ProxyCheck): string[] {
     const identity = this.#identityHeaders.list(result.subject)
     const project = this.#findProject(result, target)
-    if (project) return identity.concat('Project', projectHeader(project))
+    if (project) return identity.concat('Project', formatProjectHeader(project))
     return withoutProject ? identity.concat(withoutProject) : identity
   }
 
   #findProject(result: CheckResult, { active, rego }: CheckTarget): JsonObject | undefined {
     if (rego) return rego.findProject?.(result)
-    return active?.policy && vouchedProject(result, active.policy.metadata, this.#parts.directory)
+    return active?.policy && findVouchedProject(result, active.policy.metadata, this.#parts.directory)
   }
 }
 

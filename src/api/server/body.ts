@@ -4,7 +4,7 @@ import { gunzip } from 'node:zlib'
 import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { nestsDeeperThan, parseJson } from '../../lib/json.js'
 import { KIB } from '../../lib/limits.js'
-import { type PlainSettings, spellings } from '../../settings/table.js'
+import { type PlainSettings, spellSetting } from '../../settings/table.js'
 
 export type BodyLimit = 'maxBodyBytes' | 'maxDocumentBytes' | 'maxBundleBytes'
 
@@ -96,6 +96,6 @@ function joinChunks(chunks: Buffer[]): Buffer {
 }
 
 function createTooLargeError(limit: BodyLimit, maxBytes: number): Error {
-  const settingName = spellings(limit).flag.slice('--'.length)
+  const settingName = spellSetting(limit).flag.slice('--'.length)
   return new InvalidParameterError(`the body is larger than ${settingName} (${maxBytes})`)
 }

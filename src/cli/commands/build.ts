@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises'
 import type { BuildTools } from '../../compile/build-tools.js'
-import { listModules, type PackOptions, packBundle } from '../../compile/bundle/bundle.js'
+import { formatModules, type PackOptions, packBundle } from '../../compile/bundle/bundle.js'
 import { signFiles } from '../../compile/bundle/signatures.js'
 import { compileUpload } from '../../compile/compile-upload.js'
 import { extractDocuments, readModel } from '../../compile/read-model.js'
@@ -8,7 +8,7 @@ import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { DEFAULT_OWNER } from '../../settings/reconcile-section.js'
 import { resolveSettings, type Settings } from '../../settings/resolve.js'
-import { createBuildTools, keyText } from '../../sidecar/build-tools.js'
+import { createBuildTools, readKeyText } from '../../sidecar/build-tools.js'
 import { requireLoadable } from '../local.js'
 import { printWarnings } from '../output.js'
 
@@ -26,7 +26,7 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const isFromDocuments = Boolean(content.manifest.metadata?.postern)
   const documents = isFromDocuments ? await extractDocuments(source, tools) : []
 
-  if (flags.rego) console.log(listModules(content.modules))
+  if (flags.rego) console.log(formatModules(content.modules))
   if (flags.s3) await printS3Policies(source, settings, tools)
 
   const output = chooseOutputFile(flags)
@@ -56,7 +56,7 @@ function chooseOutputFile({ output, rego, s3 }: Flags): string | undefined {
 function createSigner(signingKey: string | undefined, settings: Settings): PackOptions['sign'] {
   if (!signingKey) return undefined
   const { signingAlg: algorithm, scope, verificationKeyId } = settings
-  const key = keyText(signingKey, algorithm)
+  const key = readKeyText(signingKey, algorithm)
   if (!key) return undefined
   return (files) => signFiles(files, { key, algorithm, scope }, verificationKeyId)
 }

@@ -9,7 +9,7 @@ import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
 import { type CheckResult, throwIfFailed } from '../../decide/result.js'
 import { type HttpRequest, parseRequestLine } from '../../decide/routing/request.js'
 import { UsageError } from '../../lib/errors.js'
-import { isObject, member, stringifyJson } from '../../lib/json.js'
+import { getMember, isObject, stringifyJson } from '../../lib/json.js'
 import type { AnyQuestion, Subject } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
@@ -86,8 +86,8 @@ async function readFacts(path: string | undefined): Promise<Facts> {
 /** Reads a file that holds a question, or the body of a Data API request with the question under `input`. */
 async function readQuestion(path: string): Promise<AnyQuestion> {
   const content = await readJsonFile(path)
-  const isBareQuestion = member(content, 'action') !== undefined
-  const question = isBareQuestion ? content : (member(content, 'input') ?? content)
+  const isBareQuestion = getMember(content, 'action') !== undefined
+  const question = isBareQuestion ? content : (getMember(content, 'input') ?? content)
   if (!isObject(question)) throw new UsageError(`${path} must hold a question: an object with an \`action\``)
   return question
 }

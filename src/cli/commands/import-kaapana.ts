@@ -66,9 +66,9 @@ async function readInitialData(folder: string): Promise<InitialData> {
   return { rights, roles, roleRights, projects, softwareIds }
 }
 
-async function readList<T>(folder: string, fileName: string, itemSchema: z.ZodType<T>): Promise<T[]> {
-  const content = await readJsonFile(join(folder, fileName))
-  return validate(z.array(itemSchema), content, fileName)
+async function readList<T>(folder: string, toFileName: string, itemSchema: z.ZodType<T>): Promise<T[]> {
+  const content = await readJsonFile(join(folder, toFileName))
+  return validate(z.array(itemSchema), content, toFileName)
 }
 
 function requireKnownRoles({ roles, roleRights }: InitialData): void {

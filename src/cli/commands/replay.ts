@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { UsageError } from '../../lib/errors.js'
-import { isObject, type JsonObject, member, parseJson, stringifyJson } from '../../lib/json.js'
+import { getMember, isObject, type JsonObject, parseJson, stringifyJson } from '../../lib/json.js'
 import { type ReplayReport, replay } from '../../review/replay.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
@@ -46,8 +46,8 @@ function parseLine(line: string, place: string): unknown {
 function formatReport({ compared, gained, lost, skipped, samples }: ReplayReport): string {
   const lines = samples.map(({ id, request, input, candidate }) => {
     const sign = candidate.allow ? '+' : '-'
-    const subject = member(input, 'subject')
-    const subjectId = member(subject, 'id') ?? ''
+    const subject = getMember(input, 'subject')
+    const subjectId = getMember(subject, 'id') ?? ''
     return `${sign} ${id} ${subjectId} ${stringifyJson(request ?? input)}`
   })
   return [...lines, `${compared} compared: ${gained} gained, ${lost} lost; ${skipped} skipped`].join('\n')

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import { createGunzip, gunzip, gzip } from 'node:zlib'
-import { asBuffer, isGzip } from '../../lib/bytes.js'
+import { isGzip, toBuffer } from '../../lib/bytes.js'
 import { describeError, InvalidParameterError, PosternError } from '../../lib/errors.js'
 import { KIB } from '../../lib/limits.js'
 import { quote } from '../../policy/diagnostics.js'
@@ -21,7 +21,7 @@ export function isArchive(bytes: Uint8Array): boolean {
 }
 
 function isTar(bytes: Uint8Array): boolean {
-  const magic = asBuffer(bytes).toString('latin1', TAR_MAGIC_OFFSET, TAR_MAGIC_OFFSET + TAR_MAGIC.length)
+  const magic = toBuffer(bytes).toString('latin1', TAR_MAGIC_OFFSET, TAR_MAGIC_OFFSET + TAR_MAGIC.length)
   // A document may have the same text at that offset, but it has no NUL.
   return magic === TAR_MAGIC && bytes.subarray(0, TAR_MAGIC_OFFSET).includes(0)
 }
@@ -31,7 +31,7 @@ export async function readArchive(bytes: Uint8Array, maxUnpackedBytes: number): 
   const { extract } = await import('tar-stream')
   const files: Files = new Map()
   try {
-    const tar = isGzip(bytes) ? await inflate(bytes, maxUnpackedBytes) : asBuffer(bytes)
+    const tar = isGzip(bytes) ? await inflate(bytes, maxUnpackedBytes) : toBuffer(bytes)
     const entries = extract()
     entries.end(tar)
     for await (const entry of entries) {
@@ -56,7 +56,7 @@ export async function writeTar(files: Files): Promise<Buffer> {
   const tar = pack()
   const sorted = [...files].sort(([a], [b]) => (a < b ? -1 : 1))
   for (const [name, content] of sorted) {
-    tar.entry({ name, mode: 0o644, mtime: new Date(0) }, asBuffer(content))
+    tar.entry({ name, mode: 0o644, mtime: new Date(0) }, toBuffer(content))
   }
   tar.finalize()
   return buffer(Readable.from(tar))

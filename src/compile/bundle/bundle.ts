@@ -45,7 +45,7 @@ export const DOCUMENT_RULES = ['allow', 'decision', 'route_decision', 'held_poli
 export type DocumentRule = (typeof DOCUMENT_RULES)[number]
 
 /** Lists the entrypoints of a document's WASM module. */
-export function documentEntrypoints(root: string): string[] {
+export function listDocumentEntrypoints(root: string): string[] {
   return DOCUMENT_RULES.map((rule) => `${root}/${rule}`)
 }
 
@@ -92,7 +92,7 @@ export async function packBundle(
 }
 
 /** Joins all the Rego into one text, with each module under its name. */
-export function listModules(modules: Modules): string {
+export function formatModules(modules: Modules): string {
   return Object.entries(modules)
     .map(([name, text]) => `# ${name}\n${text}`)
     .join('\n')

@@ -1,5 +1,5 @@
 import { parseDocument } from 'yaml'
-import { asBuffer } from '../../lib/bytes.js'
+import { toBuffer } from '../../lib/bytes.js'
 import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { nestsDeeperThan, parseJson, parseNumber, stringifyJson } from '../../lib/json.js'
 import type { UploadLimits } from '../../lib/limits.js'
@@ -27,7 +27,7 @@ export function parseDataFile(
 
 /** Decodes UTF-8, and drops a byte order mark. */
 export function decodeUtf8(bytes: Uint8Array): string {
-  return asBuffer(bytes).toString().replace(BYTE_ORDER_MARK, '')
+  return toBuffer(bytes).toString().replace(BYTE_ORDER_MARK, '')
 }
 
 function convertYamlToJson(name: string, bytes: Uint8Array, maxNesting: number): string {

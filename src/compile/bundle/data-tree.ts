@@ -1,7 +1,7 @@
-import { asBuffer } from '../../lib/bytes.js'
-import { dictionary } from '../../lib/collections.js'
+import { toBuffer } from '../../lib/bytes.js'
+import { createDictionary } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
-import { isObject, type JsonObject, member, parseJson, stringifyJson } from '../../lib/json.js'
+import { getMember, isObject, type JsonObject, parseJson, stringifyJson } from '../../lib/json.js'
 
 export const NO_DATA: Uint8Array = Buffer.from('{}')
 
@@ -15,12 +15,12 @@ export function startsWith(path: readonly string[], prefix: readonly string[]): 
 }
 
 /** Tells whether two paths are the same, or one is under the other. */
-export function overlap(a: readonly string[], b: readonly string[]): boolean {
+export function isOverlapping(a: readonly string[], b: readonly string[]): boolean {
   return startsWith(a, b) || startsWith(b, a)
 }
 
 export function parseData(bytes: Uint8Array): JsonObject {
-  return parseJson(asBuffer(bytes).toString()) as JsonObject
+  return parseJson(toBuffer(bytes).toString()) as JsonObject
 }
 
 /** Merges two trees. Where both have a value, both values must be objects. */
@@ -29,7 +29,7 @@ export function mergeTrees(base: unknown, added: unknown, path: string[] = []): 
   if (!isObject(base) || !isObject(added)) {
     throw new InvalidParameterError(`the data at /${path.join('/')} is given twice`)
   }
-  const merged = Object.assign(dictionary<unknown>(), base)
+  const merged = Object.assign(createDictionary<unknown>(), base)
   for (const [key, value] of Object.entries(added)) merged[key] = mergeTrees(merged[key], value, [...path, key])
   return merged
 }
@@ -70,7 +70,7 @@ function isOccupied(tree: unknown, path: string[]): boolean {
   let value = tree
   for (const key of path) {
     if (!isObject(value)) break
-    value = member(value, key)
+    value = getMember(value, key)
   }
   return value !== undefined
 }

@@ -3,7 +3,7 @@ import { posix } from 'node:path'
 import { CompactSign, compactVerify, decodeJwt, decodeProtectedHeader } from 'jose'
 import { z } from 'zod'
 import { fromJson, toJson } from '../../engine/values.js'
-import { asBuffer } from '../../lib/bytes.js'
+import { toBuffer } from '../../lib/bytes.js'
 import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { escapeAsUnicode } from '../../lib/json.js'
 import { DEFAULT_LIMITS } from '../../lib/limits.js'
@@ -126,7 +126,7 @@ function normalizePath(path: string): string {
 function hashFile(name: string, bytes: Uint8Array, algorithm: string): string {
   const hash = createHash(algorithm.replace('SHA-', 'SHA'))
   const isStructured = STRUCTURED_FILES.includes(posix.basename(name))
-  const content = isStructured ? toCanonicalJson(name, bytes) : asBuffer(bytes)
+  const content = isStructured ? toCanonicalJson(name, bytes) : toBuffer(bytes)
   return hash.update(content).digest('hex')
 }
 

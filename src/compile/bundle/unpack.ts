@@ -19,7 +19,7 @@ import {
   toDocumentName,
 } from './bundle.js'
 import { decodeUtf8, parseDataFile } from './data-file.js'
-import { findUnownedPath, mergeTrees, nestUnder, overlap, splitPath } from './data-tree.js'
+import { findUnownedPath, isOverlapping, mergeTrees, nestUnder, splitPath } from './data-tree.js'
 import { manifestSchema } from './manifest-schema.js'
 import { type Verification, verifyFiles } from './signatures.js'
 
@@ -61,7 +61,7 @@ function refuseOverlappingRoots(roots: string[]): void {
   const earlierPaths: string[][] = []
   for (const root of roots) {
     const path = splitPath(root)
-    if (earlierPaths.some((earlier) => overlap(earlier, path))) {
+    if (earlierPaths.some((earlier) => isOverlapping(earlier, path))) {
       throw new InvalidParameterError(`the manifest's root ${quote(root)} overlaps with another of its own`)
     }
     earlierPaths.push(path)

@@ -7,7 +7,7 @@ import { DEFAULT_LIMITS, MIB } from '../../lib/limits.js'
 import { InvalidPolicyError } from '../../policy/diagnostics.js'
 import { readArchive } from '../bundle/archive.js'
 import type { Modules } from '../translate/translate.js'
-import { compilerFailure, readDiagnostics } from './errors.js'
+import { createCompilerError, readDiagnostics } from './errors.js'
 import { keepPrintCalls } from './print-calls.js'
 import type { OpaProcess } from './process.js'
 import { RegoParser } from './rego-parser.js'
@@ -25,10 +25,10 @@ export interface CompilerOptions {
 }
 
 /** Modules are compiled under numbers, so that a user's file name is never a path or an argument. */
-const fileName = (index: number): string => `m${index}.rego`
+const toFileName = (index: number): string => `m${index}.rego`
 
 /** Puts the modules' own names into a message of the compiler or of a compiled module. */
-export function withModuleNames(message: string, names: string[]): string {
+export function restoreModuleNames(message: string, names: string[]): string {
   return message.replace(/(?:\.?\/)?\bm(\d+)\.rego\b/g, (file, index) => names[index] ?? file)
 }
 
@@ -45,12 +45,12 @@ export class Compiler {
 
   /** Notes what an earlier run of the sidecar compiled. */
   remember(modules: Modules, entrypoints: string[], wasm: Uint8Array): void {
-    this.#compiled.set(keyOf(modules, entrypoints), wasm)
+    this.#compiled.set(computeKey(modules, entrypoints), wasm)
   }
 
   /** Throws `InvalidPolicyError`, located in the modules, for Rego that does not compile. */
   async compile(modules: Modules, entrypoints: string[], options: CompilerOptions = {}): Promise<Uint8Array> {
-    const key = keyOf(modules, entrypoints)
+    const key = computeKey(modules, entrypoints)
     const wasm = this.#compiled.get(key) ?? (await this.#build(modules, entrypoints, options))
     this.#compiled.set(key, wasm)
     return wasm
@@ -58,14 +58,14 @@ export class Compiler {
 
   #build(modules: Modules, entrypoints: string[], { v0 = [], builtins = [] }: CompilerOptions): Promise<Uint8Array> {
     const names = Object.keys(modules)
-    const versions = Object.fromEntries(v0.map((name) => [`/${fileName(names.indexOf(name))}`, 0]))
+    const versions = Object.fromEntries(v0.map((name) => [`/${toFileName(names.indexOf(name))}`, 0]))
     const files = {
-      ...Object.fromEntries(Object.values(modules).map((text, index) => [fileName(index), keepPrintCalls(text)])),
+      ...Object.fromEntries(Object.values(modules).map((text, index) => [toFileName(index), keepPrintCalls(text)])),
       '.manifest': JSON.stringify({ rego_version: 1, file_rego_versions: versions }),
     }
     const targets = entrypoints.map((entrypoint) => `--entrypoint=${entrypoint}`)
     const buildArgs = ['build', '--target=wasm', '--output=out.tar.gz', ...targets]
-    const rename = (text: string): string => withModuleNames(text, names)
+    const rename = (text: string): string => restoreModuleNames(text, names)
 
     const build = async (folder: string): Promise<Uint8Array> => {
       const sourceArgs = [...(await this.#declareBuiltins(builtins, folder)), '--bundle', '.']
@@ -74,16 +74,16 @@ export class Compiler {
       // `opa build` prints no columns, so `opa check` is asked for the same errors.
       const checked = await this.#opa.run(['check', '--format=json', '--max-errors=-1', ...sourceArgs], folder)
       const diagnostics = readDiagnostics(checked, rename)
-      throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : compilerFailure(built, rename)
+      throw diagnostics.length > 0 ? new InvalidPolicyError(diagnostics) : createCompilerError(built, rename)
     }
-    return this.#opa.cached([buildArgs, files, builtins], () => this.#opa.inFolder(files, build))
+    return this.#opa.getOrProduce([buildArgs, files, builtins], () => this.#opa.runInTempFolder(files, build))
   }
 
   /** Writes the compiler's own capabilities, with the builtins added, and gives the arguments that name that file. */
   async #declareBuiltins(builtins: CustomBuiltin[], folder: string): Promise<string[]> {
     if (builtins.length === 0) return []
     const printed = await this.#opa.run(['capabilities', '--current'], folder)
-    if (!printed.ok) throw compilerFailure(printed, (text) => text)
+    if (!printed.ok) throw createCompilerError(printed, (text) => text)
     const capabilities: { builtins: unknown[] } = JSON.parse(printed.stdout)
     for (const { name, arity } of builtins) {
       const args = Array.from({ length: arity }, () => ({ type: 'any' }))
@@ -101,6 +101,6 @@ async function readWasm(bundlePath: string): Promise<Uint8Array> {
   return wasm
 }
 
-function keyOf(modules: Modules, entrypoints: string[]): string {
+function computeKey(modules: Modules, entrypoints: string[]): string {
   return sha256(JSON.stringify([modules, entrypoints]))
 }

@@ -26,7 +26,7 @@ export function readDiagnostics({ stdout, stderr }: Outcome, rename: (text: stri
 }
 
 /** Makes the error for a run that failed without naming an error in the Rego. */
-export function compilerFailure({ stdout, stderr }: Outcome, rename: (text: string) => string): UnavailableError {
+export function createCompilerError({ stdout, stderr }: Outcome, rename: (text: string) => string): UnavailableError {
   const output = rename(stderr + stdout).trim()
   const cause = output.slice(0, MAX_QUOTED_OUTPUT_LENGTH) || 'it printed nothing'
   return new UnavailableError('compiler_unavailable', `the compiler failed: ${cause}`)

@@ -6,7 +6,7 @@ import { UnavailableError } from '../../lib/errors.js'
 import { DEFAULT_LIMITS, MIB } from '../../lib/limits.js'
 import { onceSuccessful } from '../../lib/once.js'
 import { CompileCache } from './compile-cache.js'
-import { cacheFolder, fingerprintOpa, locateOpa, type ToolchainOptions, verifyOpa } from './toolchain.js'
+import { findCacheFolder, fingerprintOpa, locateOpa, type ToolchainOptions, verifyOpa } from './toolchain.js'
 
 export interface OpaOptions extends ToolchainOptions {
   /** The longest that one run of the compiler may take, in seconds. */
@@ -42,17 +42,17 @@ export class OpaProcess {
   }
 
   /** Gives what `produce` made of the same `inputs` with the same compiler, in this process or an earlier one. */
-  async cached(inputs: unknown, produce: () => Promise<Uint8Array>): Promise<Uint8Array> {
+  async getOrProduce(inputs: unknown, produce: () => Promise<Uint8Array>): Promise<Uint8Array> {
     if (this.#options.compileCache === false) return produce()
     const binary = await this.#locate()
     const fingerprint = await fingerprintOpa(binary)
     if (fingerprint === undefined) return produce()
-    const cache = new CompileCache(join(cacheFolder(), 'compiled'))
+    const cache = new CompileCache(join(findCacheFolder(), 'compiled'))
     return cache.getOrProduce([fingerprint, inputs], produce)
   }
 
   /** Gives `work` a new folder that holds `files`, and removes it afterwards. */
-  async inFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
+  async runInTempFolder<T>(files: Record<string, string>, work: (folder: string) => Promise<T>): Promise<T> {
     const folder = await mkdtemp(join(tmpdir(), 'postern-'))
     try {
       for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text)

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { sha256 } from '../../lib/digest.js'
 import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import type { Modules } from '../translate/translate.js'
-import { compilerFailure, readDiagnostics } from './errors.js'
+import { createCompilerError, readDiagnostics } from './errors.js'
 import type { OpaProcess } from './process.js'
 
 interface Term {
@@ -69,7 +69,7 @@ export class RegoParser {
 
   /** Parses one module. Throws `InvalidPolicyError` if it is neither Rego v1 nor v0. */
   parse(name: string, text: string): Promise<ParsedModule> {
-    return this.#opa.inFolder({ [MODULE_FILE]: text }, async (folder) => {
+    return this.#opa.runInTempFolder({ [MODULE_FILE]: text }, async (folder) => {
       const v1 = await this.#parseAsVersion(name, folder, { isV0: false })
       if ('ast' in v1) return v1
       const v0 = await this.#parseAsVersion(name, folder, { isV0: true })
@@ -95,7 +95,7 @@ export class RegoParser {
 
     const rename = (message: string): string => message.replaceAll(MODULE_FILE, () => name)
     const diagnostics = readDiagnostics(outcome, rename)
-    if (diagnostics.length === 0) throw compilerFailure(outcome, rename)
+    if (diagnostics.length === 0) throw createCompilerError(outcome, rename)
     return { errors: diagnostics.map((diagnostic) => ({ ...diagnostic, file: name })) }
   }
 

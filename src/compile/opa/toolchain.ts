@@ -74,7 +74,7 @@ export async function locateOpa(
 
 /** Gives the path of OPA's release in the cache folder. It downloads the release first, if it is not there. */
 async function fetchRelease(asset: Asset, toolchain: Toolchain, options: ToolchainOptions): Promise<string> {
-  const path = join(cacheFolder(), `opa-${toolchain.version}`, asset.name)
+  const path = join(findCacheFolder(), `opa-${toolchain.version}`, asset.name)
   const cachedDigest = existsSync(path) ? await hashFile(path) : undefined
   if (cachedDigest === asset.sha256) return path
   if (options.opaDownload === false) throw createMissingOpaError('none is installed and opa-download is off')
@@ -110,7 +110,7 @@ export async function fingerprintOpa({ path, pinned }: OpaBinary): Promise<strin
   return [resolve(file), dev, ino, size, ctimeMs].join(' ')
 }
 
-export function cacheFolder(): string {
+export function findCacheFolder(): string {
   const userCache = process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache')
   return join(userCache, 'postern')
 }

@@ -1,6 +1,6 @@
 import type { Anchor, AnchorKind } from '../../policy/conditions/cells.js'
 import type { Pattern } from '../../policy/model.js'
-import { isAnyRun, isPrefixPattern, literalPrefix } from '../../policy/pattern.js'
+import { getLiteralPrefix, isAnyRun, isPrefixPattern } from '../../policy/pattern.js'
 
 /** For each kind of index, this is the Rego that lists the keys under which a question's rows may be found. */
 export const ANCHORS: Record<AnchorKind, string> = {
@@ -20,7 +20,7 @@ export const NO_ANCHOR: Anchor = { kind: 'all', keys: [''], probes: [] }
 
 /** Lists the ways to index a resource pattern: by the whole id, or by the fixed text at its start or its end. */
 export function listPatternAnchors(pattern: Pattern): Anchor[] {
-  const prefix = literalPrefix(pattern)
+  const prefix = getLiteralPrefix(pattern)
   const isLiteral = pattern.length === 1 && prefix !== ''
   if (isLiteral) return [{ kind: 'id', keys: [prefix], probes: [], provesPattern: true }]
   if (isPrefixPattern(pattern)) return [{ ...createAffixAnchor('prefix', prefix), provesPattern: true }]

@@ -7,7 +7,7 @@ const IMPORTED_PACKAGES = ['checks', 'fields', 'holders', 'projects', 'question'
  * the same Rego as the decision. It is compiled only for explanations, because its regular expressions would make every
  * other module heavier.
  */
-export function probesModule(root: string, hasCustomRules: boolean): string {
+export function generateProbesModule(root: string, hasCustomRules: boolean): string {
   const imports = IMPORTED_PACKAGES.map((name) => `import data.${root}.${name}`)
   const rules = ['report := {"holding": holding, "roles": holders.roles}']
   for (const [kind, test] of Object.entries(CHECKS)) {

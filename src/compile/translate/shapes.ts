@@ -1,4 +1,4 @@
-import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
+import { createDictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
 import type { Anchor, Check } from '../../policy/conditions/cells.js'
 import { getKind } from '../../policy/conditions/kinds.js'
@@ -30,7 +30,7 @@ const MAX_ROWS_PER_KEY = 8
 
 /** Holds rows under their keys, with the probes that the Rego needs to make a question's keys. */
 export class Index {
-  readonly #rows = dictionary<unknown[]>()
+  readonly #rows = createDictionary<unknown[]>()
   readonly #probes = new Map<string, unknown>()
 
   add({ keys, probes }: Anchor, row: unknown): void {
@@ -46,7 +46,7 @@ export class Index {
 
 /** Sorts rows into one table for each shape. */
 export class ShapeTables {
-  readonly tables = dictionary<JsonObject>()
+  readonly tables = createDictionary<JsonObject>()
   readonly #shapes = new Map<string, Shape>()
 
   /** Lists the shapes in a fixed order, so that the same shapes give the same Rego. */
@@ -79,7 +79,7 @@ export class ShapeTables {
     const parentKeys = path.slice(0, -1)
     const lastKey = path.at(-1) ?? ''
     let table: JsonObject = this.tables
-    for (const key of parentKeys) table = getOrInsertMember(table, key, dictionary) as JsonObject
+    for (const key of parentKeys) table = getOrInsertMember(table, key, createDictionary) as JsonObject
     return getOrInsertMember(table, lastKey, () => new Index()) as Index
   }
 }
@@ -126,7 +126,7 @@ function measureCrowding(anchor: Anchor, keyCounts: Map<string, number>): number
 /** Gives a row as its table holds it. A row with nothing left to check is just its id. */
 function toRowCell(id: string, checks: Check[]): unknown {
   if (checks.length === 0) return id
-  const cells = dictionary<unknown[]>()
+  const cells = createDictionary<unknown[]>()
   for (const { kind, cell } of checks) getOrInsertMember(cells, kind, () => []).push(cell)
   return { id, ...cells }
 }

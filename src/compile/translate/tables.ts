@@ -1,10 +1,10 @@
-import { dictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
+import { createDictionary, getOrInsert, getOrInsertMember, unique } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
 import { type MatchMethod, toMatcher } from '../../policy/conditions/cells.js'
 import type { Need } from '../../policy/conditions/kind.js'
 import type { Action, Condition, Pattern, Policy, Right, Role, Route, TypePolicy } from '../../policy/model.js'
 import { listGrants } from '../../policy/parts.js'
-import { literalPrefix } from '../../policy/pattern.js'
+import { getLiteralPrefix } from '../../policy/pattern.js'
 import { createAffixAnchor } from './anchors.js'
 import { listNeeds } from './needs.js'
 import { Index, type Row, type Shape, ShapeTables } from './shapes.js'
@@ -54,10 +54,10 @@ export function buildTables(policy: Policy): Tables {
 }
 
 function buildRoleTables(roles: Role[], shapeTables: ShapeTables): JsonObject {
-  const inherits = dictionary<string[]>()
-  const groupRoles = dictionary<string[]>()
-  const actionNeeds = dictionary<Need[]>()
-  const roleNeeds: NeedsTable = dictionary()
+  const inherits = createDictionary<string[]>()
+  const groupRoles = createDictionary<string[]>()
+  const actionNeeds = createDictionary<Need[]>()
+  const roleNeeds: NeedsTable = createDictionary()
   for (const role of roles) {
     inherits[role.name] = role.inherits
     for (const group of role.groups) getOrInsertMember(groupRoles, group, () => []).push(role.name)
@@ -85,9 +85,9 @@ function groupRowsByAction(role: Role): Map<string, Row[]> {
 }
 
 function buildTypePolicyTables(typePolicies: TypePolicy[], shapeTables: ShapeTables): JsonObject {
-  const scopes = dictionary<TypeScopes>()
-  const policies = dictionary<JsonObject>()
-  const scopeNeeds: NeedsTable = dictionary()
+  const scopes = createDictionary<TypeScopes>()
+  const policies = createDictionary<JsonObject>()
+  const scopeNeeds: NeedsTable = createDictionary()
   const rowsByScope = new Map<string, Row[]>()
   for (const [position, typePolicy] of typePolicies.entries()) {
     const { id, duration, permissions, actions, conditions } = typePolicy
@@ -102,7 +102,7 @@ function buildTypePolicyTables(typePolicies: TypePolicy[], shapeTables: ShapeTab
 
 /** Names a policy's scope. A scope is the policies of one type, or of one resource, and has the id of the first. */
 function getOrAddScope(scopes: Record<string, TypeScopes>, { id, resourceType, resourceId }: TypePolicy): string {
-  const typeScopes = getOrInsertMember(scopes, resourceType, () => ({ by_id: dictionary<string>() }))
+  const typeScopes = getOrInsertMember(scopes, resourceType, () => ({ by_id: createDictionary<string>() }))
   if (resourceId !== undefined) return getOrInsertMember(typeScopes.by_id, resourceId, () => id)
   typeScopes.others ??= id
   return typeScopes.others
@@ -152,7 +152,7 @@ function toRouteCell({ gate, when }: Route): JsonObject {
 function addNeeds(table: NeedsTable, holder: string, actions: Action[], conditions: Condition[]): void {
   const needs = listNeeds(conditions)
   if (needs.length === 0) return
-  const needsByAction = getOrInsertMember(table, holder, dictionary)
+  const needsByAction = getOrInsertMember(table, holder, createDictionary)
   for (const { key } of actions) {
     const earlierNeeds = needsByAction[key] ?? []
     needsByAction[key] = unique([...earlierNeeds, ...needs])
@@ -168,7 +168,7 @@ function indexWildcardActions(actions: Action[]): Map<MatchMethod, Index> {
     const pattern: Pattern = pieces.map((piece) => (piece.startsWith('*') ? { kind: 'any_run' } : piece))
     const { method, cell } = toMatcher(pattern)
     const index = getOrInsert(indexes, method, () => new Index())
-    index.add(createAffixAnchor('prefix', literalPrefix(pattern)), { key, ...cell })
+    index.add(createAffixAnchor('prefix', getLiteralPrefix(pattern)), { key, ...cell })
   }
   return indexes
 }

@@ -2,7 +2,7 @@ import { getOrInsert } from '../../lib/collections.js'
 import { isObject, toText } from '../../lib/json.js'
 import { type Steps, wait } from '../../lib/steps.js'
 import type { Need } from '../../policy/conditions/kind.js'
-import { lowerCase } from '../../policy/names.js'
+import { toLowerCase } from '../../policy/names.js'
 import { type AnyQuestion, type Decision, getResource, type Resource, type Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
 import { type Fact, mergeResourceFact, mergeSubjectFact } from './merge.js'
@@ -154,7 +154,7 @@ function getResourceKey({ resource }: AnyQuestion): FactKey | undefined {
   if (!isObject(resource)) return undefined
   const type = toText(resource.type)
   const id = toText(resource.id)
-  return type && id ? { type: lowerCase(type), id } : undefined
+  return type && id ? { type: toLowerCase(type), id } : undefined
 }
 
 /** Gives the very same question when there is no fact to merge. */

@@ -1,4 +1,4 @@
-import { isObject, member, toText } from '../../lib/json.js'
+import { getMember, isObject, toText } from '../../lib/json.js'
 import type { AnyQuestion, Resource } from '../../policy/question.js'
 import { Facts, type ProjectFacts } from './facts.js'
 import { mergeResourceFact } from './merge.js'
@@ -15,7 +15,7 @@ export function useGivenFacts(known: Known): Facts {
  * even if the request named it by its name, or in a header that the log does not have.
  */
 export function reuseFacts(decided: Known): Facts {
-  const projectId = toText(member(decided.project, 'id'))
+  const projectId = toText(getMember(decided.project, 'id'))
   return createFacts(decided, (reference) => projectId ?? reference)
 }
 

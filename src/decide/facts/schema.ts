@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
-import { lowerCase } from '../../policy/names.js'
+import { toLowerCase } from '../../policy/names.js'
 import { type FactEntry, USER } from './facts.js'
 import type { Fact } from './merge.js'
 
@@ -46,7 +46,7 @@ const keyPart = identifier.refine(
   (text) => Buffer.byteLength(text) <= MAX_KEY_PART_BYTES,
   `expected at most ${MAX_KEY_PART_BYTES} bytes`,
 )
-const keySchema = z.object({ type: keyPart.transform(lowerCase), id: keyPart })
+const keySchema = z.object({ type: keyPart.transform(toLowerCase), id: keyPart })
 
 export function parseFactKey(type: unknown, id: unknown, what: string): FactEntry {
   return validate(keySchema, { type, id }, what)
@@ -59,9 +59,9 @@ export function parseFacts(body: unknown): FactEntry[] {
   return items.map(({ type, id, ...fields }, index) => {
     const what = `the fact at [${index}]`
     const key = parseFactKey(type, id, what)
-    const keyText = JSON.stringify(key)
-    if (seenKeys.has(keyText)) throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
-    seenKeys.add(keyText)
+    const readKeyText = JSON.stringify(key)
+    if (seenKeys.has(readKeyText)) throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
+    seenKeys.add(readKeyText)
 
     const fact = parseFact(fields, { isUser: key.type === USER, what })
     return { ...key, fact }

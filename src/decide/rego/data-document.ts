@@ -2,7 +2,7 @@ import { parseData, startsWith } from '../../compile/bundle/data-tree.js'
 import type { Entry } from '../../compile/program.js'
 import type { Evaluator } from '../../engine/evaluator.js'
 import { fromJson, getChild, type Value, type ValueMap } from '../../engine/values.js'
-import { isObject, type JsonObject, member, parseNumber, stringifyJson } from '../../lib/json.js'
+import { getMember, isObject, type JsonObject, parseNumber, stringifyJson } from '../../lib/json.js'
 import type { AnyQuestion } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
 import { createFactsBuiltin } from './facts-builtin.js'
@@ -102,7 +102,7 @@ export class DataDocument {
     this.#data ??= parseData(this.#json)
     let found: unknown = this.#data
     for (const key of path) {
-      found = Array.isArray(found) && ARRAY_INDEX.test(key) ? found[Number(key)] : member(found, key)
+      found = Array.isArray(found) && ARRAY_INDEX.test(key) ? found[Number(key)] : getMember(found, key)
     }
     return found === undefined ? undefined : fromJson(found)
   }

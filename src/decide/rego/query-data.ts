@@ -2,7 +2,7 @@ import { EvaluationError } from '../../engine/evaluator.js'
 import { getChild, type Value } from '../../engine/values.js'
 import { stringifyJson } from '../../lib/json.js'
 import { runSteps, type Steps, wait } from '../../lib/steps.js'
-import { type AnyQuestion, type Decision, denial } from '../../policy/question.js'
+import { type AnyQuestion, createDenial, type Decision } from '../../policy/question.js'
 import { stripRoute } from '../answer.js'
 import type { Facts } from '../facts/facts.js'
 import type { AddFacts, DataDocument } from './data-document.js'
@@ -19,7 +19,7 @@ const GRANTED: Decision = { allow: true, reason: 'granted', granted_by: [] }
 export function toDecision(value: Value | undefined): Decision | undefined {
   const allow = value instanceof Map ? getChild(value, 'allow') : value
   if (typeof allow !== 'boolean') return undefined
-  return allow ? GRANTED : denial('no_permission')
+  return allow ? GRANTED : createDenial('no_permission')
 }
 
 /**

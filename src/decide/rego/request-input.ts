@@ -1,4 +1,4 @@
-import { dictionary, getOrInsertMember } from '../../lib/collections.js'
+import { createDictionary, getOrInsertMember } from '../../lib/collections.js'
 import type { JsonObject } from '../../lib/json.js'
 import type { RegoInputParts } from '../query.js'
 import type { HttpRequest } from '../routing/request.js'
@@ -18,14 +18,14 @@ function describeRequest({ method, host, rawHeaders }: HttpRequest, target: Targ
 }
 
 function groupParameters(query: string): Record<string, string[]> {
-  const parameters = dictionary<string[]>()
+  const parameters = createDictionary<string[]>()
   for (const [name, value] of new URLSearchParams(query)) getOrInsertMember(parameters, name, () => []).push(value)
   return parameters
 }
 
 /** Gives the headers by their names in lower case. The values of a repeated header are joined, as HTTP joins them. */
 function joinHeaders(rawHeaders: readonly string[]): Record<string, string> {
-  const headers = dictionary<string>()
+  const headers = createDictionary<string>()
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = (rawHeaders[index] ?? '').toLowerCase()
     const value = rawHeaders[index + 1] ?? ''

@@ -1,4 +1,4 @@
-import { member, toText } from '../../lib/json.js'
+import { getMember, toText } from '../../lib/json.js'
 import { parseHost, REQUEST_LINE } from '../../policy/route-pattern.js'
 import type { Host } from './router.js'
 
@@ -56,7 +56,7 @@ export function parseProjectReference(value: string | undefined): string | undef
   if (!value || !STARTS_AS_JSON_OBJECT.test(value)) return value
   try {
     const json = value.startsWith('{') ? value : decodeURIComponent(value)
-    return toText(member(JSON.parse(json), 'id'))
+    return toText(getMember(JSON.parse(json), 'id'))
   } catch {
     return undefined
   }

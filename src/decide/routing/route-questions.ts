@@ -1,5 +1,5 @@
 import type { CompiledRoute } from '../../compile/translate/metadata.js'
-import { dictionary } from '../../lib/collections.js'
+import { createDictionary } from '../../lib/collections.js'
 import { lookup, toText } from '../../lib/json.js'
 import type { Gate, Template, Variable } from '../../policy/model.js'
 import type { HostReason, Resource, RouteQuestion, Subject } from '../../policy/question.js'
@@ -84,7 +84,7 @@ function buildResource(gate: Extract<Gate, { kind: 'action' }>, values: Template
 }
 
 function readParams(route: CompiledRoute, { segments }: Target): Record<string, string> {
-  const params = dictionary<string>()
+  const params = createDictionary<string>()
   route.segments.forEach((pattern, index) => {
     if (pattern.kind === 'parameter') params[pattern.name] = segments[index] ?? ''
     if (pattern.kind === 'rest' && pattern.name) params[pattern.name] = segments.slice(index).join('/')

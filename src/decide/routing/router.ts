@@ -1,7 +1,7 @@
 import type { CompiledRoute } from '../../compile/translate/metadata.js'
 import { getOrInsert } from '../../lib/collections.js'
 import type { HostPattern } from '../../policy/model.js'
-import { looseReading } from '../../policy/path-rules.js'
+import { readLoosely } from '../../policy/path-rules.js'
 
 export interface Host {
   /** The name is in lower case. */
@@ -77,7 +77,7 @@ export class Router {
     for (const segment of route.segments) {
       if (segment.kind === 'literal') {
         branch.literals ??= new Map()
-        branch = getOrInsert(branch.literals, looseReading(segment.text), () => new Branch())
+        branch = getOrInsert(branch.literals, readLoosely(segment.text), () => new Branch())
       } else if (segment.kind === 'parameter') {
         branch.parameter ??= new Branch()
         branch = branch.parameter
@@ -113,7 +113,7 @@ function descend(branch: Branch, depth: number, search: Search): CompiledRoute |
   const segment = search.segments[depth]
   if (segment === undefined) return chooseByMethod(branch.ending, search) ?? chooseByMethod(branch.open, search)
 
-  const literal = branch.literals?.get(looseReading(segment))
+  const literal = branch.literals?.get(readLoosely(segment))
   const byLiteral = literal && descend(literal, depth + 1, search)
   if (byLiteral) return byLiteral
 

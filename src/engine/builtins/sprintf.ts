@@ -159,8 +159,8 @@ function renderInteger(value: bigint, spec: Spec): string | undefined {
   if (value === 0n && precision === 0) return pad(prefix, padding)
 
   const magnitude = value < 0 ? -value : value
-  const lowerCase = magnitude.toString(notation.radix).padStart(precision ?? 0, '0')
-  const digits = verb === 'X' ? lowerCase.toUpperCase() : lowerCase
+  const toLowerCase = magnitude.toString(notation.radix).padStart(precision ?? 0, '0')
+  const digits = verb === 'X' ? toLowerCase.toUpperCase() : toLowerCase
   return pad(prefix + digits, padding, formatSign(value < 0, spec))
 }
 

@@ -58,7 +58,7 @@ export async function call(url: string, options: CallOptions): Promise<Answer> {
     const bytes = await readAtMost(response.body, maxBytes, createSizeError)
     return { status: response.statusCode, headers: response.headers, body: bytes }
   } catch (cause) {
-    throw new Error(`${method} ${withoutCredentials(url)}: ${describeError(cause)}`, { cause })
+    throw new Error(`${method} ${stripCredentials(url)}: ${describeError(cause)}`, { cause })
   } finally {
     clearTimeout(timer)
     options.signal?.removeEventListener('abort', cancel)
@@ -73,11 +73,11 @@ function rejectOnAbort(signal: AbortSignal): Promise<never> {
 
 /** Parses the JSON of a 200 answer. Throws for any other answer, with a message that names `url`. */
 export function readJsonAnswer({ status, body }: Answer, url: string): unknown {
-  if (status !== 200) throw new Error(`${withoutCredentials(url)} answered ${status}`)
+  if (status !== 200) throw new Error(`${stripCredentials(url)} answered ${status}`)
   try {
     return parseJson(body.toString())
   } catch {
-    throw new Error(`${withoutCredentials(url)} did not answer with JSON`)
+    throw new Error(`${stripCredentials(url)} did not answer with JSON`)
   }
 }
 
@@ -86,6 +86,6 @@ export function isHttpUrl(text: string): boolean {
 }
 
 /** Removes the user, the password, the query and the fragment, so that the URL is safe to log. */
-export function withoutCredentials(url: string): string {
+export function stripCredentials(url: string): string {
   return url.replace(QUERY_AND_FRAGMENT, '').replace(USER_AND_PASSWORD, '//')
 }

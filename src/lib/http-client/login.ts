@@ -1,4 +1,4 @@
-import { member } from '../json.js'
+import { getMember } from '../json.js'
 import { type Answer, type CallOptions, call, readJsonAnswer } from './call.js'
 
 export interface OAuthClient {
@@ -46,9 +46,9 @@ export class Login {
 
     const answer = await requestToken(this.#client, this.#parameters, options)
     const body = readJsonAnswer(answer, this.#client.token_url)
-    const token = member(body, 'access_token')
+    const token = getMember(body, 'access_token')
     if (typeof token !== 'string') throw new Error('the token endpoint gave no access_token')
-    const lifetimeMs = Number(member(body, 'expires_in') ?? 0) * 1000
+    const lifetimeMs = Number(getMember(body, 'expires_in') ?? 0) * 1000
     this.#current = { token, renewAt: Date.now() + lifetimeMs * RENEWAL_SHARE }
     return token
   }

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type JsonObject, lookup, member } from '../../lib/json.js'
+import { getMember, type JsonObject, lookup } from '../../lib/json.js'
 import { showValue } from '../describe.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Pattern, Template } from '../model.js'
@@ -105,7 +105,7 @@ export function describeField(field: Field): string {
 export function describeFieldValue(field: Field, question: AnyQuestion): string {
   if (field.of === 'claim') return `it is ${showValue(findClaim(field, question))}`
   const resource = getResource(question)
-  if (isOwnField(field)) return `it is ${showValue(member(resource, field.name))}`
+  if (isOwnField(field)) return `it is ${showValue(getMember(resource, field.name))}`
   if (Array.isArray(resource.attributes)) return `the attributes are ${showValue(resource.attributes)}`
   return `it is ${showValue(lookup(resource.attributes, field.name))}`
 }
@@ -113,7 +113,7 @@ export function describeFieldValue(field: Field, question: AnyQuestion): string 
 function findClaim(field: Field, { subject }: AnyQuestion): unknown {
   const value = lookup(subject?.claims, field.name)
   if (!isScope(field)) return value
-  return value ?? SCOPE_CLAIMS.map((claim) => member(subject?.claims, claim)).find(Boolean)
+  return value ?? SCOPE_CLAIMS.map((claim) => getMember(subject?.claims, claim)).find(Boolean)
 }
 
 export function setField(field: Field, value: unknown, { subject, resource }: ExampleBuilder): void {

@@ -1,5 +1,5 @@
 import { isSame, isSubset } from '../covers.js'
-import { either, spell } from '../describe.js'
+import { joinAlternatives, spell } from '../describe.js'
 import type { Template } from '../model.js'
 import { toTemplateCell } from './cells.js'
 import {
@@ -33,7 +33,7 @@ export const equals: ConditionKind<Equals, `${Field['of']}_equals`> = {
   }),
   toAnchors: ({ field, anyOf }) => toFieldAnchors(field, anyOf),
   listReads: ({ field, anyOf }) => listFieldReads(field, anyOf),
-  describe: ({ field, anyOf }) => `${describeField(field)} is ${either(anyOf.map(spell))}`,
+  describe: ({ field, anyOf }) => `${describeField(field)} is ${joinAlternatives(anyOf.map(spell))}`,
   describeActual: ({ field }, question) => describeFieldValue(field, question),
   isImpliedBy: ({ field, anyOf }, stronger) =>
     stronger.kind === 'equals' && isSame(stronger.field, field) && isSubset(stronger.anyOf, anyOf),

@@ -1,5 +1,5 @@
 import { isSubset } from '../covers.js'
-import { either, showValue } from '../describe.js'
+import { joinAlternatives, showValue } from '../describe.js'
 import { type ConditionKind, READS_NOTHING } from './kind.js'
 
 /** The subject has one of some groups. The `auth_mode`s `one_group` and `groups` make this. */
@@ -14,7 +14,7 @@ export const inGroup: ConditionKind<InGroup, 'in_group'> = {
   toCheck: ({ anyOf }) => ({ kind: 'in_group', cell: { any_of: anyOf } }),
   toAnchors: ({ anyOf }) => [{ kind: 'group', keys: anyOf, probes: [] }],
   listReads: ({ anyOf }) => ({ ...READS_NOTHING, groups: anyOf, facts: ['subject'] }),
-  describe: ({ anyOf }) => `the subject has the group ${either(anyOf)}`,
+  describe: ({ anyOf }) => `the subject has the group ${joinAlternatives(anyOf)}`,
   describeActual: (_, { subject }) => `its groups are ${showValue(subject?.groups)}`,
   isImpliedBy: ({ anyOf }, stronger) => stronger.kind === 'in_group' && isSubset(stronger.anyOf, anyOf),
   satisfy({ anyOf }, example) {

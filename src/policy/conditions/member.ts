@@ -1,9 +1,9 @@
 import { z } from 'zod'
 import { toList } from '../../lib/collections.js'
 import { isSubset } from '../covers.js'
-import { either, showValue } from '../describe.js'
+import { joinAlternatives, showValue } from '../describe.js'
 import { type Problems, quote } from '../diagnostics.js'
-import { groupName, lowerCase } from '../names.js'
+import { toGroupName, toLowerCase } from '../names.js'
 import { getResource } from '../question.js'
 import { readFields } from '../read/fields.js'
 import * as scalars from '../scalars.js'
@@ -62,7 +62,7 @@ export const member: ConditionKind<Member, 'resource_member' | 'subject_member'>
   }),
   describe({ resourceType, of, name, capacities }) {
     const who = resourceType === undefined ? 'the subject is' : `the resource is a ${quote(resourceType)}`
-    const capacity = capacities ? ` as ${either(capacities)}` : ''
+    const capacity = capacities ? ` as ${joinAlternatives(capacities)}` : ''
     return `${who} in the ${of} ${quote(name)}${capacity}`
   },
   describeActual({ resourceType }, question) {
@@ -95,8 +95,8 @@ function readMembership(node: Node, of: Member['of'], problems: Problems): Membe
   return {
     kind: 'member',
     of,
-    name: of === 'group' ? groupName(name) : name,
-    ...(type !== undefined && { resourceType: lowerCase(type) }),
+    name: of === 'group' ? toGroupName(name) : name,
+    ...(type !== undefined && { resourceType: toLowerCase(type) }),
     ...(capacity !== undefined && { capacities: toList(capacity) }),
   }
 }

@@ -1,5 +1,5 @@
 import { isSubset } from '../covers.js'
-import { either, showValue } from '../describe.js'
+import { joinAlternatives, showValue } from '../describe.js'
 import { getResource } from '../question.js'
 import { toNameCell } from './cells.js'
 import { type ConditionKind, READS_NOTHING } from './kind.js'
@@ -23,7 +23,7 @@ export const tagged: ConditionKind<Tagged, 'tagged'> = {
     return [{ kind: 'attribute', keys, probes }]
   },
   listReads: () => ({ ...READS_NOTHING, facts: ['attributes'] }),
-  describe: ({ anyOf }) => `the resource has ${either(anyOf.map(({ key, value }) => `${key}:${value}`))}`,
+  describe: ({ anyOf }) => `the resource has ${joinAlternatives(anyOf.map(({ key, value }) => `${key}:${value}`))}`,
   describeActual: (_, question) => `its attributes are ${showValue(getResource(question).attributes)}`,
   isImpliedBy: ({ anyOf }, stronger) => stronger.kind === 'tagged' && isSubset(stronger.anyOf, anyOf),
   satisfy({ anyOf }, example) {

@@ -1,7 +1,7 @@
 import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Problems, quote } from '../diagnostics.js'
 import type { Action } from '../model.js'
-import { actionKey } from '../names.js'
+import { toActionKey } from '../names.js'
 import { names } from '../scalars.js'
 import type { Node } from '../source/tree.js'
 import { type Edge, reportCycles } from './cycles.js'
@@ -61,7 +61,7 @@ export class Aliases {
   }
 
   #declare(name: string, nameNode: Node, value: Node): void {
-    const key = actionKey(name)
+    const key = toActionKey(name)
     const earlier = this.#aliasesByKey.get(key)
     if (earlier) {
       const message = `the alias ${quote(name)} is already declared at ${describePlace(earlier.name.at, nameNode.at)}`
@@ -86,7 +86,7 @@ export class Aliases {
     while (stack.length > 0) {
       const { node, parentKey } = stack.pop() as PendingName
       if (!node.text) continue
-      const key = actionKey(node.text)
+      const key = toActionKey(node.text)
       // An alias that lists its own name, as in `read: [read, list]`, means the plain action of that name.
       const alias = key === parentKey ? undefined : this.#aliasesByKey.get(key)
       if (!alias) {
@@ -104,7 +104,7 @@ export class Aliases {
   #reportCycles(): void {
     const edgesByAlias = new Map<string, Edge[]>()
     for (const [key, { members }] of this.#aliasesByKey) {
-      const edges = members.map((node) => ({ to: actionKey(node.text ?? ''), node }))
+      const edges = members.map((node) => ({ to: toActionKey(node.text ?? ''), node }))
       const edgesToOthers = edges.filter(({ to }) => to !== key)
       edgesByAlias.set(key, edgesToOthers)
     }

@@ -1,6 +1,6 @@
 import type { Problems } from '../diagnostics.js'
 import type { CustomRego } from '../model.js'
-import { blankLiterals, inDocument } from '../rego-text.js'
+import { blankLiterals, toDocumentPosition } from '../rego-text.js'
 import { type Node, SourceText } from '../source/tree.js'
 
 /** Matches the opening line of a YAML `|` block, or of a TOML string of several lines. */
@@ -43,7 +43,7 @@ function measureIndentation(text: string): number {
 function reportDataReferences(code: string, custom: CustomRego, problems: Problems): void {
   const source = new SourceText('', code)
   for (const { index } of code.matchAll(DATA_REFERENCE)) {
-    const at = inDocument(custom, source.position(index))
+    const at = toDocumentPosition(custom, source.position(index))
     const help = 'call rules by their plain names, and read facts from `input`'
     problems.error(at, 'rego_error', 'the `rego` section cannot read `data`', help)
   }

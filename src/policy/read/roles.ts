@@ -2,7 +2,7 @@ import { toList, unique } from '../../lib/collections.js'
 import { describePlace, type Problems, quote } from '../diagnostics.js'
 import { formatGrantId } from '../grant-id.js'
 import type { Pattern, Permission, Role } from '../model.js'
-import { groupName } from '../names.js'
+import { toGroupName } from '../names.js'
 import { parseResourcePattern } from '../pattern.js'
 import { permissionSchema, roleSchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
@@ -40,7 +40,7 @@ function readRole(node: Node, context: Context): Role {
   })
   return {
     name,
-    groups: unique(toList(groups).map(groupName)),
+    groups: unique(toList(groups).map(toGroupName)),
     inherits: unique(inherits),
     permissions,
     at: locateValue(node, 'name'),

@@ -2,7 +2,7 @@ import { toList, unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import { formatGrantId } from '../grant-id.js'
 import type { Action, Condition, TypePolicy } from '../model.js'
-import { actionKey, groupName, lowerCase } from '../names.js'
+import { toActionKey, toGroupName, toLowerCase } from '../names.js'
 import { typePolicySchema } from '../schema.js'
 import type { Node } from '../source/tree.js'
 import { suggestOrList } from '../suggest.js'
@@ -30,7 +30,7 @@ export function readTypePolicy(node: Node, index: number, context: Context): Typ
   const permissions = unique(toList(fields.permissions))
 
   // A name counts both as spelled and as an alias, since a question may use either.
-  const spelledActions = permissions.map((spelled): Action => ({ key: actionKey(spelled), spelled }))
+  const spelledActions = permissions.map((spelled): Action => ({ key: toActionKey(spelled), spelled }))
   const expandedActions = context.aliases.expand(readOneOrMany(node, 'permissions'))
   const actionsByKey = new Map<string, Action>()
   for (const action of [...spelledActions, ...expandedActions]) actionsByKey.set(action.key, action)
@@ -38,7 +38,7 @@ export function readTypePolicy(node: Node, index: number, context: Context): Typ
   const modes = readModes(node, context.problems)
   return {
     id: formatGrantId({ source: 'policy', index }),
-    resourceType: lowerCase(fields.resource_type ?? ''),
+    resourceType: toLowerCase(fields.resource_type ?? ''),
     ...(fields.resource_id !== undefined && { resourceId: fields.resource_id }),
     duration: fields.duration ?? 0,
     permissions,
@@ -104,7 +104,7 @@ function readModeConditions(mode: string, policy: Node, context: Context): Condi
     return rule === undefined ? [] : [{ kind: 'custom', rule }]
   }
   if (MODES_BY_KEY.groups.includes(mode)) {
-    const groups = readOneOrMany(policy, 'groups').map(({ text }) => groupName(text ?? ''))
+    const groups = readOneOrMany(policy, 'groups').map(({ text }) => toGroupName(text ?? ''))
     if (mode === 'one_group') return [{ kind: 'in_group', anyOf: groups }]
     return groups.map((group) => ({ kind: 'in_group', anyOf: [group] }))
   }

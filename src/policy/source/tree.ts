@@ -1,4 +1,4 @@
-import { dictionary } from '../../lib/collections.js'
+import { createDictionary } from '../../lib/collections.js'
 import type { Position } from '../diagnostics.js'
 
 /** Holds the text of one file, and turns offsets in it into lines and columns. */
@@ -99,7 +99,7 @@ export class Node {
     const { content } = this
     if (content === null || typeof content === 'string') return content
     if (Array.isArray(content)) return depth === 0 ? [] : content.map((item) => item.toPlain(depth - 1))
-    const object = dictionary<unknown>()
+    const object = createDictionary<unknown>()
     if (depth === 0) return object
     for (const [key, { value }] of content) object[key] = value.toPlain(depth - 1)
     return object

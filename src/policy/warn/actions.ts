@@ -1,13 +1,13 @@
 import { unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Policy, Route } from '../model.js'
-import { actionCovers, actionKey } from '../names.js'
+import { actionCovers, toActionKey } from '../names.js'
 import { listPermissions } from '../parts.js'
 import type { Aliases } from '../read/aliases.js'
 import { S3_ACTIONS } from '../s3-actions.js'
 import { suggest } from '../suggest.js'
 
-const S3_KEYS = S3_ACTIONS.map(actionKey)
+const S3_KEYS = S3_ACTIONS.map(toActionKey)
 
 /** The routes can ask for an action that has one of these keys, or whose key starts with one of these prefixes. */
 interface RoutedActions {
@@ -53,7 +53,7 @@ function listRoutedKeys({ gate }: Route): string[] {
   if (gate.kind !== 'action') return []
   const { key } = gate.action
   const type = gate.resourceType?.[0]
-  return typeof type === 'string' ? [key, `${key}_${actionKey(type)}`] : [key]
+  return typeof type === 'string' ? [key, `${key}_${toActionKey(type)}`] : [key]
 }
 
 /** A route whose resource type comes from the request can ask for its action with any type after it. */

@@ -2,7 +2,7 @@ import { getOrInsert } from '../../lib/collections.js'
 import { describePlace, type Problems } from '../diagnostics.js'
 import type { Pattern, Permission, Policy } from '../model.js'
 import { actionCovers } from '../names.js'
-import { isPrefixPattern, literalPrefix } from '../pattern.js'
+import { getLiteralPrefix, isPrefixPattern } from '../pattern.js'
 
 const ANY_ID: Pattern = [{ kind: 'any_run' }]
 const NO_CONDITIONS = JSON.stringify([])
@@ -74,7 +74,7 @@ function createGroup(): PermissionGroup {
 function addToGroup(group: PermissionGroup, permission: Permission): void {
   for (const pattern of listPatterns(permission)) {
     if (isPrefixPattern(pattern)) {
-      const prefix = literalPrefix(pattern)
+      const prefix = getLiteralPrefix(pattern)
       getOrInsert(group.byPrefix, prefix, () => []).push(permission)
       group.prefixLengths.add(prefix.length)
     } else {
@@ -109,7 +109,7 @@ function listCoveringGroups(index: PermissionIndex, key: string, conditions: str
 }
 
 function findPatternCover(groups: PermissionGroup[], pattern: Pattern, mayCover: CoverFilter): Permission | undefined {
-  const prefix = literalPrefix(pattern)
+  const prefix = getLiteralPrefix(pattern)
   const patternJson = JSON.stringify(pattern)
   for (const { byPattern, byPrefix, prefixLengths } of groups) {
     const same = byPattern.get(patternJson)?.find(mayCover)

@@ -3,7 +3,7 @@ import { compileUpload } from '../../compile/compile-upload.js'
 import { findDocuments } from '../../compile/read-model.js'
 import { loadBundle } from '../../decide/load-policy.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
-import { backoff, pause } from '../../lib/backoff.js'
+import { computeBackoff, pause } from '../../lib/backoff.js'
 import { ConflictError, describeError } from '../../lib/errors.js'
 import { readJsonAnswer } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
@@ -65,10 +65,10 @@ export class Follower {
         failures++
         if (!signal.aborted) {
           const cause = describeError(error)
-          this.#parts.log.error({ cause }, 'not in step with the leader; what is loaded keeps serving')
+          this.#parts.log.error({ cause }, 'not in sync with the leader; what is loaded keeps serving')
         }
       }
-      const delay = failures > 0 ? backoff(failures, MAX_RETRY_DELAY_SECONDS) : POLL_GAP_SECONDS
+      const delay = failures > 0 ? computeBackoff(failures, MAX_RETRY_DELAY_SECONDS) : POLL_GAP_SECONDS
       await pause(delay, signal)
     }
   }

@@ -1,6 +1,6 @@
-import { backoff, between, pause } from '../../lib/backoff.js'
+import { computeBackoff, pause, pickBetween } from '../../lib/backoff.js'
 import { describeError } from '../../lib/errors.js'
-import { type Answer, withoutCredentials } from '../../lib/http-client/call.js'
+import { type Answer, stripCredentials } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
 import type { Logger } from '../../lib/logger.js'
 import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
@@ -77,7 +77,7 @@ export class Puller {
       } catch (error) {
         this.#report(error, signal)
         failures++
-        delay = backoff(failures, this.#settings.maxDelay)
+        delay = computeBackoff(failures, this.#settings.maxDelay)
       }
       await pause(delay, signal)
     }
@@ -86,7 +86,7 @@ export class Puller {
   /** Gives the seconds to wait after a pull that succeeded. */
   #chooseDelay(isNew: boolean, startedAt: number): number {
     const { minDelay, maxDelay, longPoll } = this.#settings
-    if (!longPoll || !this.#serverLongPolls) return between(minDelay, maxDelay)
+    if (!longPoll || !this.#serverLongPolls) return pickBetween(minDelay, maxDelay)
     if (isNew) return DELAY_AFTER_NEW_REVISION_SECONDS
     // A server that claims to wait and answers at once must not be asked in a tight loop.
     const elapsedSeconds = (Date.now() - startedAt) / 1000
@@ -96,7 +96,7 @@ export class Puller {
   /** Asks the server once, and tells whether that made a new revision. */
   async #pull(signal: AbortSignal): Promise<boolean> {
     const { bundle, service, resource } = this.#settings
-    const location = withoutCredentials(service.resolveUrl(resource))
+    const location = stripCredentials(service.resolveUrl(resource))
     if (this.#etag === undefined) {
       const storedEtag = await this.#parts.store.read((db) => readSourceVersion(db, bundle, location))
       this.#etag = storedEtag ?? ''

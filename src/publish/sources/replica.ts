@@ -70,6 +70,6 @@ export class Replica {
     if (signal.aborted) return
     const isThrottled = this.#errorThrottle.pass() === undefined
     if (isThrottled) return
-    this.#parts.log.error({ cause: describeError(error) }, 'not in step with the store; what is loaded keeps serving')
+    this.#parts.log.error({ cause: describeError(error) }, 'not in sync with the store; what is loaded keeps serving')
   }
 }

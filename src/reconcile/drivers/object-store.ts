@@ -1,7 +1,7 @@
 import { AwsClient } from 'aws4fetch'
 import { toList, unique } from '../../lib/collections.js'
 import { type Answer, call } from '../../lib/http-client/call.js'
-import { isObject, type JsonObject, member } from '../../lib/json.js'
+import { getMember, isObject, type JsonObject } from '../../lib/json.js'
 import { MIB } from '../../lib/limits.js'
 import type { Change, Resource } from '../plan.js'
 import { isRolePolicyName } from '../provision.js'
@@ -76,8 +76,8 @@ function toResource(name: string, document: unknown): Resource {
 /** Postern knows its own policies by their name, or by the `Sid` of a statement. */
 function isOwned(name: string, document: unknown, owner: string): boolean {
   if (isRolePolicyName(name, owner)) return true
-  const statements = toList(member(document, 'Statement'))
-  const sids = statements.map((statement) => String(member(statement, 'Sid')))
+  const statements = toList(getMember(document, 'Statement'))
+  const sids = statements.map((statement) => String(getMember(statement, 'Sid')))
   return sids.some((sid) => sid.startsWith(formatSidPrefix(owner)))
 }
 

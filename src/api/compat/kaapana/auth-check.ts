@@ -1,5 +1,5 @@
 import { DEFAULT_BUNDLE, findOwner, type SnapshotRef } from '../../../decide/snapshot.js'
-import { isObject, member } from '../../../lib/json.js'
+import { getMember, isObject } from '../../../lib/json.js'
 import type { ProjectDirectory } from '../../../projects/directory.js'
 import type { PlainSettings } from '../../../settings/table.js'
 import { FORWARD_AUTH } from '../../proxy/dialects.js'
@@ -28,7 +28,7 @@ export function createAuthCheckRoutes(
     verifiesToken: false,
     buildInput: (parts) => buildKaapanaInput(parts, directory, settings.kaapanaAdminRole),
     findProject({ input }) {
-      const project = member(input, 'project')
+      const project = getMember(input, 'project')
       return isObject(project) ? project : undefined
     },
   }

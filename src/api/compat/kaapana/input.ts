@@ -8,11 +8,11 @@ import {
 } from '../../../decide/routing/request.js'
 import { parseTarget } from '../../../decide/routing/target.js'
 import { toList, unique } from '../../../lib/collections.js'
-import { type JsonObject, member } from '../../../lib/json.js'
+import { getMember, type JsonObject } from '../../../lib/json.js'
 import type { Subject } from '../../../policy/question.js'
 import type { ProjectDirectory } from '../../../projects/directory.js'
 import { describeProject, type Project } from '../../../projects/project.js'
-import { claimEntry } from '../../../projects/request-project.js'
+import { formatClaimEntry } from '../../../projects/request-project.js'
 
 /**
  * Builds the input of Kaapana's own Rego. Unlike in Kaapana, the token is verified, and the user must belong to the
@@ -59,14 +59,16 @@ function refreshRights({ id = '', claims }: Subject, directory: ProjectDirectory
   const held = directory
     .listMemberships(id)
     .flatMap(({ project }) =>
-      directory.listRights(project, id).map((right) => ({ key: right.claimKey, entry: claimEntry(right, project.id) })),
+      directory
+        .listRights(project, id)
+        .map((right) => ({ key: right.claimKey, entry: formatClaimEntry(right, project.id) })),
     )
   // An entry of such a claim ends in `_` and the id of its project.
   const namesStoredProject = (entry: unknown): boolean =>
-    typeof entry === 'string' && directory.knows(entry.slice(entry.lastIndexOf('_') + 1))
+    typeof entry === 'string' && directory.hasId(entry.slice(entry.lastIndexOf('_') + 1))
 
   const current = unique(declaredRights.map(({ claimKey }) => claimKey)).map((key) => {
-    const ofOtherProjects = toList(member(claims, key)).filter((entry) => !namesStoredProject(entry))
+    const ofOtherProjects = toList(getMember(claims, key)).filter((entry) => !namesStoredProject(entry))
     const ofStoredProjects = held.filter((right) => right.key === key).map(({ entry }) => entry)
     return [key, [...ofOtherProjects, ...ofStoredProjects]]
   })

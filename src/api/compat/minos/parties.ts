@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { optional, resourceFields, subjectFields } from '../../../decide/facts/schema.js'
 import { InvalidParameterError } from '../../../lib/errors.js'
-import { member } from '../../../lib/json.js'
+import { getMember } from '../../../lib/json.js'
 import { identifier, validate } from '../../../lib/validate.js'
 import type { Resource, Subject } from '../../../policy/question.js'
 import { createForbiddenError, type Principal } from '../../server/access.js'
@@ -24,7 +24,7 @@ const ownPartiesSchema = z.object({ resource: z.object(identityFields) })
 
 /** A user asks about themselves, and never about an actor whom the body names. An admin with a token may do either. */
 export function readParties(body: unknown, principal: Principal | undefined): Parties {
-  const isAboutSelf = principal?.rank === 'user' || member(body, 'actor') === undefined
+  const isAboutSelf = principal?.rank === 'user' || getMember(body, 'actor') === undefined
   return principal?.subject && isAboutSelf ? readOwnParties(body, principal.subject) : readNamedParties(body)
 }
 

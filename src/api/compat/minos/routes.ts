@@ -11,7 +11,7 @@ import { stringifyJson } from '../../../lib/json.js'
 import { identifier, jsonObject, validate } from '../../../lib/validate.js'
 import type { Origin } from '../../../observe/event.js'
 import type { Recorder } from '../../../observe/recorder.js'
-import { lowerCase } from '../../../policy/names.js'
+import { toLowerCase } from '../../../policy/names.js'
 import type { Access } from '../../server/access.js'
 import { findAskedDocument } from '../../server/asked-document.js'
 import { readQuery, readStrictFlag, refuseOtherParameters } from '../../server/query.js'
@@ -114,7 +114,7 @@ export function createMinosRoutes(parts: MinosParts): Route[] {
       needs: 'signing_key',
       summary: 'The public keys of signed authorizations',
       answer: z.object({ keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string() })) }),
-      handle: async () => ({ keys: await signer.publicKeys() }),
+      handle: async () => ({ keys: await signer.listPublicKeys() }),
     },
   ]
 }
@@ -153,7 +153,7 @@ async function authorizeByPolicy({ request, readJson }: Exchange, parts: MinosPa
 
   const bytes = Buffer.from(stringifyJson({ policies: [given], routes: [] }, 2))
   const { content } = await compileDocuments('policy', [{ name: 'policy', bytes }], tools)
-  if (lowerCase(String(given.resource_type)) !== lowerCase(parties.resource.type)) {
+  if (toLowerCase(String(given.resource_type)) !== toLowerCase(parties.resource.type)) {
     throw new InvalidParameterError("the policy's resource_type is not the resource's")
   }
   // The decision is recorded under no bundle, since no served document has made it.

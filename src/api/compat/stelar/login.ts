@@ -1,9 +1,9 @@
 import { z } from 'zod'
-import { discover } from '../../../identity/key-set.js'
+import { discoverEndpoint } from '../../../identity/key-source.js'
 import { describeError, NotFoundError, UnavailableError } from '../../../lib/errors.js'
 import { readJsonAnswer } from '../../../lib/http-client/call.js'
 import { requestToken } from '../../../lib/http-client/login.js'
-import { type JsonObject, member } from '../../../lib/json.js'
+import { getMember, type JsonObject } from '../../../lib/json.js'
 import type { Logger } from '../../../lib/logger.js'
 import type { PlainSettings } from '../../../settings/table.js'
 import { createUnauthorizedError } from '../../server/access.js'
@@ -37,7 +37,7 @@ export async function passLoginOn(
   const timeout = settings.jwksTimeout * TIMEOUT_FACTOR
   let tokens: unknown
   try {
-    const token_url = stelarTokenUrl ?? (await discover(issuer, 'token_endpoint', timeout))
+    const token_url = stelarTokenUrl ?? (await discoverEndpoint(issuer, 'token_endpoint', timeout))
     const answer = await requestToken({ token_url, client_id, client_secret }, fields, { timeout })
     const isRefused = answer.status === 400 || answer.status === 401
     tokens = isRefused ? undefined : readJsonAnswer(answer, token_url)
@@ -48,10 +48,10 @@ export async function passLoginOn(
   if (tokens === undefined) throw createUnauthorizedError('the identity provider did not accept that')
 
   return {
-    token: member(tokens, 'access_token'),
-    refresh_token: member(tokens, 'refresh_token'),
-    expires_in: member(tokens, 'expires_in'),
-    refresh_expires_in: member(tokens, 'refresh_expires_in') ?? member(tokens, 'expires_in'),
-    token_type: member(tokens, 'token_type'),
+    token: getMember(tokens, 'access_token'),
+    refresh_token: getMember(tokens, 'refresh_token'),
+    expires_in: getMember(tokens, 'expires_in'),
+    refresh_expires_in: getMember(tokens, 'refresh_expires_in') ?? getMember(tokens, 'expires_in'),
+    token_type: getMember(tokens, 'token_type'),
   }
 }
