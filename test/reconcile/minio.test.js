@@ -8,7 +8,7 @@ import { startSidecar } from '../support/sidecar.js'
 
 const KEYS = { access_key: 'root', secret_key: 'a-secret' }
 
-/** Stands in for MinIO, which cannot be run here, with the limits and errors of its admin API. */
+/** Stands in for MinIO's admin API, with its limits and errors. test/interop has the real one. */
 async function startMinio(policies) {
   const refuse = (status, Code) => reply(status, { Code })
   const server = await startServer(async ({ method, url, headers, body }) => {
@@ -72,6 +72,18 @@ describe('storage policies', () => {
     await sidecar.publish('roles: []')
     await reconcile(sidecar)
     expect(policies).to.have.keys('readwrite', 'postern-by-hand')
+  })
+
+  it('keep the condition that confines a listing to the empty prefix', async () => {
+    const policies = {}
+    const sidecar = await startSidecar({
+      policy: 'roles: [{ name: r, permissions: [{ action: s3:ListBucket, resource: lake/ }] }]',
+      config: { reconcile: { minio: { url: (await startMinio(policies)).url, ...KEYS } } },
+    })
+    await reconcile(sidecar)
+    const [{ Statement }] = Object.values(policies)
+    expect(Statement.map(({ Condition }) => Condition)).to.deep.equal([{ StringLike: { 's3:prefix': [''] } }])
+    expect(await reconcile(sidecar)).to.deep.include({ state: 'in_sync', changes: [] })
   })
 
   it("report a service's refusal, and fail no upload", async () => {

@@ -113,6 +113,6 @@ function canonicalizeList(list: unknown[]): unknown[] {
 }
 
 function isEmpty(value: unknown): boolean {
-  // The second test catches a list that holds only an empty string.
-  return EMPTY_JSON_VALUES.includes(JSON.stringify(value)) || String(value) === ''
+  // A list that holds the empty text is not empty. Under `s3:prefix`, it confines a listing to the top of the bucket.
+  return EMPTY_JSON_VALUES.includes(JSON.stringify(value))
 }
