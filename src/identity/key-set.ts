@@ -115,7 +115,7 @@ export class KeySet {
     const current = new Set(keys.map((key) => JSON.stringify(key)))
     const isAnyWithdrawn = this.#keys.some((key) => !current.has(JSON.stringify(key)))
     // A selector caches the keys that it has imported, so it is replaced only when they change.
-    const hasChanged = isAnyWithdrawn || keys.length !== this.#keys.length
+    const hasChanged = JSON.stringify(keys) !== JSON.stringify(this.#keys)
     if (hasChanged) this.#selector = createLocalJWKSet({ keys })
     if (isAnyWithdrawn) this.generation++
 

@@ -20,6 +20,15 @@ describe('key sets', () => {
     expect(issuer.requests).to.deep.equal([])
   })
 
+  it('takes a new key that replaces a repeated one', async () => {
+    const provider = await startProvider([KEY, KEY])
+    const sidecar = await start({ jwks: provider.jwks })
+    expect(await sidecar.status('GET /me', KEY.token())).to.equal(200)
+    const next = makeKey()
+    provider.keys = [KEY, next]
+    expect(await sidecar.status('GET /me', next.token())).to.equal(200)
+  })
+
   it('follows a rotation at once with one fetch, and a flood of unknown keys does not flood the provider', async () => {
     const provider = await startProvider([KEY])
     const sidecar = await start({ jwks: provider.jwks })
