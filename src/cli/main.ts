@@ -2,6 +2,7 @@
 import { CommanderError } from 'commander'
 import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
+import { SETTINGS, spellSetting } from '../settings/table.js'
 import { createProgram } from './program.js'
 
 const EXIT_FAILURE = 1
@@ -10,11 +11,14 @@ const EXIT_WRONG_USAGE = 2
 /** Matches a switch that is given a value, such as `--watch=true`. */
 const SWITCH_WITH_VALUE = /^(--[\w-]+)=(true|false)$/
 
-/** Rewrites `--watch=true` as `--watch`, and drops `--watch=false`. Pod specs written for OPA have this Go syntax. */
+/** Rewrites `--watch=true` as `--watch`, and `--watch=false` as `--no-watch`. Pod specs written for OPA have this Go syntax. */
 function rewriteGoSwitch(argument: string): string[] {
   const [, flag, value] = SWITCH_WITH_VALUE.exec(argument) ?? []
   if (!flag) return [argument]
-  return value === 'true' ? [flag] : []
+  if (value === 'true') return [flag]
+  // A setting may be on by default, or by its variable. OPA's other switches are off unless they are given.
+  const isSetting = Object.keys(SETTINGS).some((name) => spellSetting(name).flag === flag)
+  return isSetting ? [flag.replace('--', '--no-')] : []
 }
 
 function printError(error: unknown): void {

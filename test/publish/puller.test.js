@@ -70,6 +70,12 @@ describe('pulling bundles', () => {
 })
 
 describe('`postern run --server`', () => {
+  it('lets `--flag=false` switch off what a variable has switched on', async () => {
+    const options = { command: 'run', env: { POSTERN_KAAPANA: 'true' } }
+    const opa = await servePostern(['--server', '--kaapana=false', '--bundle=false'], options)
+    expect((await opa.send('GET', '/auth-check')).status).to.equal(404)
+  })
+
   it("takes OPA's flags, files and config", async () => {
     const folder = tempFolder({
       'p.rego': 'package p\nmain := [data.users.n, data.more.m]',
