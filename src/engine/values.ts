@@ -1,4 +1,5 @@
 import { ExactNumber, isObject, stringifyJson } from '../lib/json.js'
+import { encodeByteText } from './byte-text.js'
 
 /** A Rego value outside the WASM. Unlike JSON it has sets, keys of any type, and exact numbers. */
 export type Value = null | boolean | number | ExactNumber | string | Value[] | ValueSet | ValueMap
@@ -64,7 +65,7 @@ function rankType(value: Value): number {
 /** Compares UTF-8 bytes, as Go does. JavaScript's `<` compares UTF-16 units, which sort differently. */
 function compareStrings(a: string, b: string): number {
   if (a === b) return 0
-  return Buffer.compare(Buffer.from(a), Buffer.from(b))
+  return Buffer.compare(encodeByteText(a), encodeByteText(b))
 }
 
 function compareNumbers(a: number | ExactNumber, b: number | ExactNumber): number {

@@ -28,6 +28,11 @@ describe('plain Rego in the engine', () => {
       .and.not.to.equal(a)
   })
 
+  it('tells apart two strings that differ only in bytes that are not UTF-8', async () => {
+    const isSubset = (hex) => `object.subset({"k": hex.decode("ff")}, {"k": hex.decode("${hex}")})`
+    expect(await resultOf(`[${isSubset('ff')}, ${isSubset('fe')}]`)).to.deep.equal([true, false])
+  })
+
   it('prints', async () => {
     const lines = []
     await resultOf('true if print("a", {1}, input.nothing)', { onPrint: (line) => lines.push(line) })
