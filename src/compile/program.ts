@@ -1,7 +1,7 @@
 import { getOrInsert } from '../lib/collections.js'
 import { sha256 } from '../lib/digest.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
-import { ADD_FACTS, generateFactsModule } from './facts-binding.js'
+import { ADD_FACTS, UNBOUND_ID_PREFIX, UNBOUND_RULES } from './facts-binding.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 import type { ModuleSummary } from './opa/rego-parser.js'
@@ -30,17 +30,17 @@ export function computeProgramKey(modules: Modules): string {
   return sha256(JSON.stringify(modules))
 }
 
-/**
- * Compiles modules with an entrypoint for every rule and every package, so that none has to be declared.
- * `documentRoots` are those of the documents among the modules, which `bindFacts` has rewritten.
- */
-export async function compileProgram(modules: Modules, documentRoots: string[], compiler: Compiler): Promise<Program> {
+/** Compiles modules with an entrypoint for every rule and every package, so that none has to be declared. */
+export async function compileProgram(modules: Modules, compiler: Compiler): Promise<Program> {
   const summaries = await compiler.parser.summarize(modules)
-  const entries = listEntries([...summaries.values()])
-  const allModules = { ...modules, ...generateFactsModule(documentRoots), [ENTRIES]: generateEntriesModule(entries) }
+  refuseReservedPackages(summaries)
+  const reachable = [...summaries.values()].filter((summary) => summary.package[0] !== UNBOUND_RULES)
+  const entries = listEntries(reachable)
+  const allModules = { ...modules, [ENTRIES]: generateEntriesModule(entries) }
   const entrypoints = entries.map(({ entrypoint }) => entrypoint)
   const v0 = [...summaries.keys()].filter((name) => summaries.get(name)?.isV0)
-  const builtins = documentRoots.length > 0 ? [ADD_FACTS] : []
+  const hasDocuments = reachable.length < summaries.size
+  const builtins = hasDocuments ? [ADD_FACTS] : []
 
   let wasm: Uint8Array
   try {
@@ -50,6 +50,16 @@ export async function compileProgram(modules: Modules, documentRoots: string[], 
   }
   await refuseMissingBuiltins(wasm, modules, builtins)
   return { key: computeProgramKey(modules), entries, wasm }
+}
+
+/** A module in one of Postern's own packages would add to rules that lie outside the roots of its bundle. */
+function refuseReservedPackages(summaries: Map<string, ModuleSummary>): void {
+  for (const [file, { package: path }] of summaries) {
+    const isReserved = path[0] === ENTRIES || (path[0] === UNBOUND_RULES && !file.startsWith(UNBOUND_ID_PREFIX))
+    if (!isReserved) continue
+    const message = `the package ${path[0]} is reserved for Postern`
+    throw new InvalidPolicyError([{ severity: 'error', code: 'rego_compile_error', file, line: 1, column: 1, message }])
+  }
 }
 
 /** Lists an entry for every package and every rule, and for each path above them. */

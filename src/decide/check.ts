@@ -86,7 +86,7 @@ function* checkByRoutes(query: RequestQuery, caller: Caller, facts: Facts): Step
 
   // The backend is told the subject's roles. They must not depend on which facts this route happened to need.
   const hasItsFacts = result.subject !== caller.subject
-  if (!caller.subject || hasItsFacts || !facts.looksUpUsers) return result
+  if (!query.needsIdentity || !caller.subject || hasItsFacts || !facts.looksUpUsers) return result
   try {
     return { ...result, subject: yield* facts.completeSubject(caller.subject) }
   } catch (error) {

@@ -105,7 +105,7 @@ async function buildPlainRego(
 ): Promise<Omit<PlainRego, 'sources'>> {
   const contents = [...members.values()].map(({ content }) => content)
   const modules = collectModules(members, apiWrites)
-  const program = await buildProgram(modules, members, earlierProgram, tools)
+  const program = await buildProgram(modules, earlierProgram, tools)
   const data = await mergeData(contents, apiWrites, program, tools)
 
   const wasmModules = contents.flatMap(findPrecompiledModule)
@@ -132,14 +132,12 @@ function collectModules(members: Bundles, apiWrites: ApiWrites): Modules {
 
 async function buildProgram(
   modules: Modules,
-  members: Bundles,
   earlier: Program | undefined,
   { compiler }: BuildTools,
 ): Promise<Program | undefined> {
   if (Object.keys(modules).length === 0) return undefined
   if (earlier?.key === computeProgramKey(modules)) return earlier
-  const documentRoots = [...members.values()].flatMap(({ policy }) => policy?.root ?? [])
-  return compileProgram(modules, documentRoots, compiler)
+  return compileProgram(modules, compiler)
 }
 
 async function mergeData(

@@ -51,6 +51,17 @@ describe('X-Auth-Roles', () => {
     expect(await sidecar.status('GET /', token, {}, REGO)).to.equal(503)
   })
 
+  it('costs no lookup where no header is sent, as in an AuthZEN evaluation of a route', async () => {
+    const sidecar = await startWithLookup(() => 500)
+    const body = {
+      subject: { type: 'identity', id: 'u1' },
+      action: { name: 'GET' },
+      resource: { type: 'route', id: '/me' },
+    }
+    expect((await sidecar.send('POST', '/access/v1/evaluation', { body })).json.decision).to.equal(true)
+    expect(sidecar.service.requests).to.be.empty
+  })
+
   it('is empty on an open route while the lookup fails, as for someone with no token', async () => {
     const sidecar = await startWithLookup(() => 500)
     const { status, headers } = await sidecar.ask('GET /open', tokenFor('analyst'))

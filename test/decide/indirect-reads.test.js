@@ -145,6 +145,134 @@ for (const hasRego of [false, true]) {
   })
 }
 
+const documentWith = (rego) =>
+  JSON.stringify({ roles: [{ name: 'user', permissions: [{ action: 'read', resourceSpec: [{ rego: 'ok' }] }] }], rego })
+
+describe("a document's own Rego, read through plain Rego", () => {
+  suiteScope()
+  let sidecar
+  before(async () => {
+    sidecar = await startSidecar({ policy: POLICY })
+    await sidecar.admin('PUT', '/v1/facts/user/u1', { roles: ['staff'] })
+    await sidecar.admin('PUT', '/v1/facts/note/locked', { attributes: { locked: true } })
+    await publishApp(sidecar)
+  })
+
+  const OWN_REGO = `
+import input.subject
+
+is_staff if "staff" in input.subject.roles
+
+is_locked if input.resource.attributes.locked
+
+is_other if subject.id == "other"
+
+ok if {
+  input.params.check == "replaced roles"
+  is_staff with input.subject.roles as []
+}
+
+ok if {
+  input.params.check == "replaced id"
+  not is_locked with input.resource.id as "other"
+}
+
+ok if {
+  input.params.check == "replaced import"
+  is_other with subject as {"id": "other"}
+}
+`
+
+  it('gets no facts for an input that it replaces itself', async () => {
+    await sidecar.publish(documentWith(OWN_REGO))
+    const expected = { 'replaced roles': false, 'replaced id': false, 'replaced import': true }
+    for (const [check, verdict] of Object.entries(expected)) {
+      const question = { ...readNote('locked'), params: { check } }
+      for (const path of ['authz/allow', 'app/passed_on']) {
+        expect(await sidecar.query(path, question), `${check} at ${path}`).to.equal(verdict)
+      }
+      expect((await sidecar.query('authz', question)).allow, check).to.equal(verdict)
+    }
+  })
+
+  it('cannot be added to by another bundle', async () => {
+    for (const name of ['__postern_unbound__', '__postern__']) {
+      const archive = await archiveOf({
+        '.manifest': { roots: [name] },
+        'more.rego': `package ${name}.authz\nallow := true`,
+      })
+      const { status, text } = await sidecar.upload(archive, 'more')
+      expect(status).to.equal(400)
+      expect(text).to.include(`the package ${name} is reserved for Postern`)
+    }
+  })
+
+  it('gives the answers that it gives directly when there is no input, or one that is no question', async () => {
+    for (const input of [undefined, false, 'text']) expect(await sidecar.query('app/passed_on', input)).to.equal(false)
+  })
+})
+
+describe('plain Rego that reads a document, with users that are looked up', () => {
+  suiteScope()
+  const policy = {
+    roles: [
+      {
+        name: 'user',
+        permissions: [
+          { action: 'read', resource: '*' },
+          { action: 'pay', resourceSpec: [{ rego: 'ok' }] },
+        ],
+      },
+      { name: 'staff', permissions: [{ action: 'read', resource: '*' }] },
+    ],
+    routes: [{ match: 'GET /open', allow: 'anyone' }],
+    rego: `ok if {
+  not "banned" in input.subject.groups
+  every item in input.params.items { item.amount < 10 }
+}`,
+  }
+  const app = `package app
+
+pay(amount) := verdict if verdict := data.authz.allow with input.params.items as {{"amount": amount}}
+
+payments := [pay(5), pay(5000)]
+
+with_groups(groups) := verdict if verdict := data.authz.allow with input.subject.groups as groups
+
+by_groups := [with_groups({"welcome"}), with_groups({"banned"})]
+
+opened := data.authz.route_decision.reason
+
+denial := data.authz.denial("closed")
+`
+  let sidecar
+  before(async () => {
+    const service = await startServer(() => ({ roles: ['staff'], groups: ['everyone'] }))
+    const config = { facts: { user: { url: `${service.url}/{id}`, cache: 0 } } }
+    sidecar = await startSidecar({ policy: JSON.stringify(policy), config })
+    await sidecar.publish(await archiveOf({ '.manifest': { roots: ['app'] }, 'app.rego': app }), 'app')
+  })
+
+  it('tells two questions apart that differ only inside a set', async () => {
+    expect(await sidecar.query('app/payments', { ...readNote('n'), action: 'pay' })).to.deep.equal([true, false])
+  })
+
+  it('keeps the members of a set that a fact adds to', async () => {
+    const question = { ...readNote('n'), action: 'pay', params: { items: [] } }
+    expect(await sidecar.query('app/by_groups', question)).to.deep.equal([true, false])
+  })
+
+  it('skips no lookup for a rule that is more than a verdict', async () => {
+    expect(await sidecar.query('authz/holders/roles', readNote('n'))).to.have.members(['staff', 'user'])
+    expect(await sidecar.query('authz/granted', readNote('n'))).to.have.lengthOf(2)
+  })
+
+  it("may name a route to the document's route rule, and call its functions", async () => {
+    expect(await sidecar.query('app/opened', { route: 'routes[0]' })).to.equal('open_route')
+    expect(await sidecar.query('app/denial')).to.deep.equal({ allow: false, reason: 'closed', granted_by: [] })
+  })
+})
+
 describe('a generated document', () => {
   it('gives plain Rego the decisions that it gives directly', async () => {
     const { document, questions } = generate(3, 200)

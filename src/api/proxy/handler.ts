@@ -125,7 +125,7 @@ function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyChec
     const regoCredentials = token && verifiesToken ? UNVERIFIED : credentials
     return { kind: 'rego_request', data: snapshot.data, rule, buildInput, request, credentials: regoCredentials }
   }
-  if (active?.policy) return { kind: 'request', policy: active.policy, request, credentials }
+  if (active?.policy) return { kind: 'request', policy: active.policy, request, credentials, needsIdentity: true }
   return { kind: 'refused', reason: 'no_bundle', request, rule: rego?.path }
 }
 

@@ -18,8 +18,8 @@ export interface DocumentEntry {
   rule: 'allow' | 'decision'
 }
 
-/** Gives a question with the facts that a document needs for it. */
-export type AddFacts = (question: AnyQuestion, policy: CompiledPolicy) => AnyQuestion
+/** Gives a question with the facts that one of a document's rules needs for it, or else that all of them need. */
+export type AddFacts = (question: AnyQuestion, policy: CompiledPolicy, rule?: string) => AnyQuestion
 
 /** The rules under `data.system` are queried with this, because their inputs are not questions. */
 export const ADD_NO_FACTS: AddFacts = (question) => question
@@ -54,13 +54,7 @@ export class DataDocument {
 
   /** Gives the value at a path, or nothing when it is undefined. Each question that reaches a document gets its facts. */
   query(path: readonly string[], input: unknown, addFacts: AddFacts): Value | undefined {
-    const inputText = input === undefined ? undefined : stringifyJson(input)
-    const builtins = createFactsBuiltin(this.#policiesByRoot, addFacts)
-    const evaluate = ({ evaluator, entrypoint, document }: LoadedEntry): Value | undefined => {
-      if (!document || !isObject(input)) return evaluator.evaluate(entrypoint, inputText, builtins)
-      const question = addFacts(input, document.policy)
-      return evaluator.evaluate(entrypoint, stringifyJson(question))
-    }
+    const evaluate = (entry: LoadedEntry): Value | undefined => this.#evaluate(entry, input, addFacts)
 
     const entry = this.#findEntry(path)
     if (entry) {
@@ -77,6 +71,18 @@ export class DataDocument {
     // As in OPA, `data.system` is shown only to those who ask for it.
     if (path.length === 0 && value instanceof Map) value.delete('system')
     return value
+  }
+
+  #evaluate({ evaluator, entrypoint, path }: LoadedEntry, input: unknown, addFacts: AddFacts): Value | undefined {
+    const [root = '', rule] = path
+    const document = this.#policiesByRoot.get(root)
+    const question = document && isObject(input) ? addFacts(input, document, rule) : input
+
+    // An entry of a document gets its facts here, for its inner packages too. They must not be added a second time.
+    const addOtherFacts: AddFacts = (asked, policy, askedRule) =>
+      policy === document ? asked : addFacts(asked, policy, askedRule)
+    const builtins = createFactsBuiltin(this.#policiesByRoot, addOtherFacts)
+    return evaluator.evaluate(entrypoint, question === undefined ? undefined : stringifyJson(question), builtins)
   }
 
   /** Finds the entry at the path itself, or else the nearest rule above it. */

@@ -13,6 +13,12 @@ const MAX_LOOKED_UP_QUESTIONS = 100
 /** A question may depend on the answer to an earlier one, and each such step takes another evaluation. */
 const MAX_EVALUATIONS = 10
 
+/** For these rules of a document, a question that is allowed without lookups needs none. */
+const VERDICT_RULES = ['allow', 'decision']
+
+/** These rules of a document are about the route that their input names. */
+const ROUTE_RULES = ['route', 'route_decision']
+
 const GRANTED: Decision = { allow: true, reason: 'granted', granted_by: [] }
 
 /** Reads a rule's value as a decision, if it is a boolean or an object with a boolean `allow`. */
@@ -30,14 +36,16 @@ export function* queryData(data: DataDocument, path: string[], input: unknown, f
   const lookedUp = new Map<string, AnyQuestion | 'pending'>()
   const lookups: Promise<unknown>[] = []
 
-  const addFacts: AddFacts = (asked, policy) => {
-    const key = `${policy.root} ${stringifyJson(asked)}`
+  const addFacts: AddFacts = (sent, policy, rule = '') => {
+    const asked = ROUTE_RULES.includes(rule) ? sent : stripRoute(sent)
+    const isVerdict = VERDICT_RULES.includes(rule)
+    const key = `${policy.root} ${isVerdict} ${stringifyJson(asked)}`
     const known = lookedUp.get(key)
     if (known === 'pending') return asked
     if (known) return known
 
-    const steps = facts.complete(stripRoute(asked), policy, (question) => policy.evaluate(question))
-    const completed = runSteps(steps)
+    const evaluate = isVerdict ? (question: AnyQuestion): Decision => policy.evaluate(question) : undefined
+    const completed = runSteps(facts.complete(asked, policy, evaluate))
     if (!(completed instanceof Promise)) return completed.question
     lookedUp.set(key, 'pending')
     lookups.push(completed.then(({ question }) => lookedUp.set(key, question)))
