@@ -1,11 +1,11 @@
 import { ConflictError } from '../lib/errors.js'
 import type { PlainSettings } from '../settings/table.js'
+import type { AnalysisParts } from './admin/analysis.js'
 import type { BundleParts } from './admin/bundles.js'
 import type { CandidateParts } from './admin/candidates.js'
 import type { ChangeParts } from './admin/changes.js'
 import type { ProjectParts } from './admin/projects.js'
 import type { ReconcileParts } from './admin/reconcile.js'
-import type { ReviewParts } from './admin/review.js'
 import type { RevocationParts } from './admin/revocations.js'
 import type { AuthzenParts } from './authzen/routes.js'
 import { type AuthCheckParts, createAuthCheckRoutes } from './compat/kaapana/auth-check.js'
@@ -36,7 +36,7 @@ type Parts = { settings: FollowerSettings } & ProxyParts &
   ChangeParts &
   ProjectParts &
   ReconcileParts &
-  ReviewParts &
+  AnalysisParts &
   RevocationParts &
   MinosParts &
   StelarParts
@@ -74,7 +74,7 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts): Promise<Rou
   const { createProjectRoutes } = await import('./admin/projects.js')
   const { createRevocationRoutes } = await import('./admin/revocations.js')
   const { createReconcileRoutes } = await import('./admin/reconcile.js')
-  const { createReviewRoutes } = await import('./admin/review.js')
+  const { createAnalysisRoutes } = await import('./admin/analysis.js')
   const { createDecisionRoutes } = await import('./admin/decisions.js')
   const { createChangeRoutes } = await import('./admin/changes.js')
   const { createConsoleRoutes } = await import('./admin/console.js')
@@ -102,7 +102,7 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts): Promise<Rou
     ...createProjectRoutes({ projects, directory, store, settings }),
     ...createRevocationRoutes({ tokens, revoke, settings, log }),
     ...createReconcileRoutes({ reconciler, tools }),
-    ...createReviewRoutes({ snapshotRef, checkContext, recent, tools }),
+    ...createAnalysisRoutes({ snapshotRef, checkContext, recent, tools }),
     ...createDecisionRoutes(recent),
     ...createChangeRoutes({ store, journal, activator, snapshotRef, closing }),
     ...createConsoleRoutes(),

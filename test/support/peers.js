@@ -113,5 +113,8 @@ export function peer(name) {
   return found
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url))
-  for (const name of process.argv.slice(2)) console.log(peer(name))
+// As a command, this installs the peers that it is given and prints their paths. `releases` stands for every earlier release.
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  const expand = (name) => (name === 'releases' ? RELEASES.map((commit) => `postern_${commit}`) : name)
+  for (const name of process.argv.slice(2).flatMap(expand)) console.log(peer(name))
+}

@@ -24,7 +24,7 @@ import { type AskedDocument, findAskedDocument } from '../server/asked-document.
 import type { Exchange, Route } from '../server/route.js'
 import { decisionSchema, describeResult, positionSchema } from '../server/schemas.js'
 
-export interface ReviewParts {
+export interface AnalysisParts {
   snapshotRef: SnapshotRef
   checkContext: CheckContext
   recent: RecentDecisions
@@ -57,7 +57,7 @@ const grantCountSchema = positionSchema.extend({ id: z.string(), count: z.int() 
 const explainers = new WeakMap<ActiveBundle, () => Promise<Explainer>>()
 
 /** Creates the routes that tell why a request is decided as it is, and who may do what. */
-export function createReviewRoutes(parts: ReviewParts): Route[] {
+export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
   const { snapshotRef, recent } = parts
   return [
     {
@@ -101,7 +101,7 @@ export function createReviewRoutes(parts: ReviewParts): Route[] {
 /** No one acts on the decision of an explanation, so it is not recorded. */
 async function handleExplain(
   { request, readJson }: Exchange,
-  { snapshotRef, checkContext, tools }: ReviewParts,
+  { snapshotRef, checkContext, tools }: AnalysisParts,
 ): Promise<object> {
   const asked = findAskedDocument(snapshotRef, request)
   const query = buildQuery(await readJson(), asked.policy)
