@@ -16,17 +16,19 @@ import type { Jobs } from './worker/jobs.js'
 /** This matches a value that starts with `/`, `./` or `../`. */
 const PATH_START = /^\.{0,2}\//
 
-/** Sets up the tools of a sidecar, which builds in a worker thread and reports to its log. */
-export function startBuildTools(
-  settings: Settings,
-  log: Logger,
-  lifetime: Lifetime,
-): { tools: BuildTools; jobs: Jobs } {
-  const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
+/** Gives jobs that run in a worker thread, so that no decision waits for them. */
+export function startWorker(settings: Settings, lifetime: Lifetime): Jobs {
   const worker = new JobWorker(settings)
-  lifetime.onClose(() => Promise.all([opa.close(), worker.close()]))
+  lifetime.onClose(() => worker.close())
+  return worker.jobs
+}
+
+/** Sets up the tools of a sidecar, which reports to its log. */
+export function startBuildTools(settings: Settings, jobs: Jobs, log: Logger, lifetime: Lifetime): BuildTools {
+  const opa = new OpaProcess({ ...settings, onProgress: (line) => log.info(line) })
+  lifetime.onClose(() => opa.close())
   const onPrint = (line: string): void => log.info(String(redact(line)))
-  return { tools: assembleTools(settings, opa, worker.jobs, onPrint), jobs: worker.jobs }
+  return assembleTools(settings, opa, jobs, onPrint)
 }
 
 /** Sets up the tools of a command, which builds on its own thread and reports to a terminal. */

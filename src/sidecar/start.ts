@@ -23,13 +23,14 @@ import type { Settings } from '../settings/resolve.js'
 import { findStateFolder, IN_MEMORY } from '../store/location.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
-import { startBuildTools } from './build-tools.js'
+import { startBuildTools, startWorker } from './build-tools.js'
 import { readSuppliedSigningKeys, startTokens } from './identity.js'
 import { Lifetime } from './lifetime.js'
 import { startObservers } from './observers.js'
 import { type Sources, startSources } from './sources.js'
 import { loadState } from './state.js'
 import { startSync } from './sync.js'
+import type { Jobs } from './worker/jobs.js'
 
 export interface Sidecar {
   /** The main listeners' addresses come first. */
@@ -40,14 +41,23 @@ export interface Sidecar {
 
 const READY_POLL_MS = 20
 
-/** Wires the parts together, loads the policy and listens. If a step fails, the earlier ones are undone. */
-export async function startSidecar(sources: Sources, settings: Settings, log: Logger): Promise<Sidecar> {
+/**
+ * Wires the parts together, loads the policy and listens. If a step fails, the earlier ones are undone. Several sidecars
+ * in one process may be given one worker's jobs. Otherwise each starts a worker of its own.
+ */
+export async function startSidecar(
+  sources: Sources,
+  settings: Settings,
+  log: Logger,
+  sharedJobs?: Jobs,
+): Promise<Sidecar> {
   refuseConflictingSettings(sources, settings)
   for (const warning of settings.warnings) log.warn(warning)
   const dev = settings.dev ? await openDevIdentity(findStateFolder(settings.state)) : undefined
   const lifetime = new Lifetime()
   try {
-    const urls = await startParts(sources, { settings, dev, log, lifetime })
+    const jobs = sharedJobs ?? startWorker(settings, lifetime)
+    const urls = await startParts(sources, { settings, dev, log, lifetime, jobs })
     return { urls, dev, close: () => lifetime.close() }
   } catch (error) {
     await lifetime.close()
@@ -60,9 +70,10 @@ interface Environment {
   dev?: DevIdentity
   log: Logger
   lifetime: Lifetime
+  jobs: Jobs
 }
 
-async function startParts(sources: Sources, { settings, dev, log, lifetime }: Environment): Promise<string[]> {
+async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs }: Environment): Promise<string[]> {
   const { closing } = lifetime
   const metrics = new Metrics()
   const labels = { ...settings.sections.labels, id: randomUUID(), version: VERSION }
@@ -71,7 +82,7 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime }: En
   const store = await Store.open(settings.follow ? IN_MEMORY : settings.state)
   lifetime.onClose(() => store.close())
   const { journal, snapshotRef, facts, directory, revocations } = await loadState(store, settings)
-  const { tools, jobs } = startBuildTools(settings, log, lifetime)
+  const tools = startBuildTools(settings, jobs, log, lifetime)
   const activator = new Activator({
     store,
     journal,

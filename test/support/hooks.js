@@ -1,4 +1,5 @@
 import { cleanUp, mark } from './cleanup.js'
+import { sharedWorker } from './worker.js'
 
 let beforeTest = 0
 
@@ -8,5 +9,8 @@ export const mochaHooks = {
     beforeTest = mark()
   },
   afterEach: () => cleanUp(beforeTest),
-  afterAll: () => cleanUp(0),
+  async afterAll() {
+    await cleanUp(0)
+    await sharedWorker.close()
+  },
 }

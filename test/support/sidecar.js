@@ -5,6 +5,7 @@ import { startSidecar as start } from '#dist/sidecar/start'
 import { defer, tempFile, tempFolder } from './cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './client.js'
 import { ISSUER, KEY } from './provider.js'
+import { sharedWorker } from './worker.js'
 
 export const REPORTS = `
 roles:
@@ -28,7 +29,9 @@ export async function startSidecar({ policy, paths = [], env = {}, config, ...fl
   const settings = await resolveSettings(given, { POSTERN_ADMIN_TOKEN: ADMIN_TOKEN, ...env })
   const logs = []
   const log = createLogger(settings.logLevel, { write: (line) => logs.push(JSON.parse(line)) })
-  const sidecar = await start(toSources(policy ? [tempFile('policy.yaml', policy)] : paths), settings, log)
+  const sources = toSources(policy ? [tempFile('policy.yaml', policy)] : paths)
+  const hasOwnLimits = 'compileTimeout' in flags || 'maxCompileBytes' in flags
+  const sidecar = await start(sources, settings, log, hasOwnLimits ? undefined : sharedWorker.jobs)
   defer(sidecar.close)
   return { ...clientOf(sidecar.urls[0]), urls: sidecar.urls, state: settings.state, close: sidecar.close, logs }
 }
