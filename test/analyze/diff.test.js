@@ -10,6 +10,7 @@ import { JOBS } from '#dist/sidecar/worker/jobs'
 import { generate } from '../differential/generate.js'
 import { tempFolder } from '../support/cleanup.js'
 import { postern } from '../support/processes.js'
+import { ROUNDS } from '../support/rounds.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
 const tools = { compiler: new Compiler(new OpaProcess({})), jobs: JOBS, limits }
@@ -46,7 +47,7 @@ describe('the access diff', () => {
   it('reports a change in each direction in which generated documents differ, and only real examples', async function () {
     this.timeout(180_000)
     const seen = { differences: 0, examples: 0 }
-    for (const [seed, edit] of [...EDITS, ...EDITS].entries()) {
+    for (const [seed, edit] of Array(ROUNDS).fill(EDITS).flat().entries()) {
       const { document, questions, subjects, permission } = generate(100 + seed, 300)
       const edited = structuredClone(document)
       edit(edited, fc.sample(fc.nat(20), { seed, numRuns: 1 })[0], permission)
@@ -77,7 +78,7 @@ describe('the access diff', () => {
         seen.examples++
       }
     }
-    expect(Math.min(seen.differences, seen.examples)).to.be.above(30)
+    expect(Math.min(seen.differences, seen.examples)).to.be.above(15 * ROUNDS)
   })
 
   it('finds no change in another order, a renamed alias or a covered permission', async () => {

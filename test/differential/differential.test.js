@@ -2,10 +2,11 @@ import { expect } from 'chai'
 import { CHECKS } from '#dist/compile/translate/checks'
 import { compile } from '#dist/index'
 import { defer } from '../support/cleanup.js'
+import { ROUNDS } from '../support/rounds.js'
 import { compare } from './compare.js'
 import { generate } from './generate.js'
 
-const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8]
+const SEEDS = Array.from({ length: 3 * ROUNDS }, (_, index) => index + 1)
 
 describe('generated documents and questions', function () {
   this.timeout(120_000)
@@ -34,13 +35,13 @@ describe('generated documents and questions', function () {
       CHECKS[kind] = broken
       defer(() => Object.assign(CHECKS, { [kind]: right }))
       let found = 0
-      for (const seed of SEEDS) found ||= (await compare(seed, 400, false)).disagreements.length
+      for (let seed = 1; seed <= 8; seed++) found ||= (await compare(seed, 400, false)).disagreements.length
       expect(found).to.be.above(0)
     })
   }
 
   it('never lose access when a role gains a permission', async () => {
-    for (const seed of SEEDS.slice(0, 4)) {
+    for (const seed of SEEDS) {
       const { document, questions, permission } = generate(seed, 400)
       const before = await verdicts(document, questions)
       document.roles[0].permissions.unshift(permission)
@@ -50,7 +51,7 @@ describe('generated documents and questions', function () {
   })
 
   it('keep every verdict when every list is in the other order', async () => {
-    for (const seed of SEEDS.slice(0, 4)) {
+    for (const seed of SEEDS) {
       const { document, questions } = generate(seed, 400)
       const reversed = JSON.parse(JSON.stringify(document), (_, value) =>
         Array.isArray(value) ? value.reverse() : value,
