@@ -9,7 +9,7 @@ groups:
         annotations:
           summary: A sidecar cannot be scraped. Its proxy refuses every request while it is away.
       - alert: PosternCannotDecide
-        expr: sum by (reason) (rate(postern_decisions_total{reason=~"no_bundle|no_keys|no_facts|evaluation_error"}[5m])) > 0
+        expr: sum by (reason) (rate(postern_decisions_total{reason=~"no_bundle|no_keys|no_facts|stale_state|evaluation_error"}[5m])) > 0
         for: 5m
         labels:
           severity: critical

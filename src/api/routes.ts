@@ -43,9 +43,9 @@ type Parts = { settings: FollowerSettings } & ProxyParts &
 
 /** Creates the route table. Every route of every listener is in it, and each group's rows stand beside their handlers. */
 export function createRouteTables(parts: Parts): Record<'main' | 'diagnostic' | 'aii', RouteTable> {
-  const { settings, snapshotRef, directory, recorder, tokens, logsDecisions, pullers, metrics } = parts
+  const { settings, snapshotRef, directory, recorder, tokens, logsDecisions, pullers, metrics, freshness } = parts
   const proxy = new ProxyHandler({ snapshotRef, recorder, directory, tokens, settings })
-  const health = createHealthRoutes({ snapshotRef, pullers, metrics })
+  const health = createHealthRoutes({ snapshotRef, pullers, metrics, freshness })
   const direct = [
     ...createProxyRoutes(proxy, settings),
     ...createDataApiRoutes({ snapshotRef, recorder, logsDecisions, settings }),
@@ -106,13 +106,13 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts): Promise<Rou
     ...createDecisionRoutes(recent),
     ...createChangeRoutes({ store, journal, activator, snapshotRef, closing }),
     ...createConsoleRoutes(),
-    ...createAuthzenRoutes({ snapshotRef, recorder, checkContext }),
+    ...createAuthzenRoutes({ snapshotRef, recorder, checkContext, settings }),
     ...createDownloadRoutes({ store, tools, snapshotRef, journal, closing }),
     ...createDataWriteRoutes(dataWriter),
     ...createPolicyRoutes({ snapshotRef, dataWriter, tools }),
     ...createStatusRoutes({ snapshotRef, pullers, labels, logsDecisions, settings }),
     ...createAiiRoutes(directory, 'client'),
-    ...createMinosRoutes({ snapshotRef, recorder, signer, access, tools }),
+    ...createMinosRoutes({ snapshotRef, recorder, signer, access, tools, settings }),
     ...createStelarRoutes({ store, publisher, settings, log }),
   ]
   const described = [...routes, createOpenApiRoute([...direct, ...routes])]

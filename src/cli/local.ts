@@ -5,6 +5,7 @@ import { readModel } from '../compile/read-model.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
 import { loadBundle, loadPolicy } from '../decide/load-policy.js'
 import { EMPTY_SNAPSHOT } from '../decide/snapshot.js'
+import type { Diagnostic } from '../policy/diagnostics.js'
 import type { Policy } from '../policy/model.js'
 import { unpackModel } from '../policy/packed-model.js'
 import { assemble } from '../publish/assemble.js'
@@ -28,10 +29,15 @@ export async function compileFiles(paths: string[], bundle: string, tools: Build
   return { content, policy, readModel: async () => unpackModel(await readModel(source, tools)) }
 }
 
-/** Throws the error with which a sidecar would refuse this bundle, if it served no other. */
-export async function requireLoadable(bundle: string, compiled: CompiledUpload, tools: BuildTools): Promise<void> {
+/** Throws the error with which a sidecar would refuse this bundle, if it served no other. Gives its warnings. */
+export async function requireLoadable(
+  bundle: string,
+  compiled: CompiledUpload,
+  tools: BuildTools,
+): Promise<Diagnostic[]> {
   const loaded = await loadBundle(compiled.content, tools)
-  requirePassingTests(loaded, compiled)
+  const { warnings } = requirePassingTests(loaded, compiled)
   const bundles = new Map([[bundle, loaded]])
   await assemble(bundles, EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
+  return warnings
 }

@@ -1,8 +1,10 @@
 #!/usr/bin/env node
+import { inspect } from 'node:util'
 import { CommanderError } from 'commander'
 import { describeError, PosternError, UsageError } from '../lib/errors.js'
 import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
 import { SETTINGS, spellSetting } from '../settings/table.js'
+import { printNote } from './output.js'
 import { createProgram } from './program.js'
 
 const EXIT_FAILURE = 1
@@ -24,12 +26,12 @@ function rewriteGoSwitch(argument: string): string[] {
 function printError(error: unknown): void {
   // Commander has already printed its own message.
   if (error instanceof CommanderError) return
-  if (error instanceof InvalidPolicyError) console.error(error.diagnostics.map(formatDiagnostic).join('\n'))
+  if (error instanceof InvalidPolicyError) printNote(error.diagnostics.map(formatDiagnostic).join('\n'))
 
   // Any other error is a bug, and is printed with its stack.
   const isSystemError = error instanceof Error && 'syscall' in error
   const isExpected = error instanceof PosternError || isSystemError
-  console.error(isExpected ? `postern: ${describeError(error)}` : error)
+  printNote(isExpected ? `postern: ${describeError(error)}` : inspect(error))
 }
 
 function toExitCode(error: unknown): number {

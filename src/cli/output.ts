@@ -1,14 +1,31 @@
+import { escapeAsUnicode } from '../lib/json.js'
+import { escapeForTerminal } from '../lib/output.js'
 import { type Diagnostic, formatDiagnostic } from '../policy/diagnostics.js'
 
 const CONTROL_CHARACTERS = /\p{Cc}/gu
 
+/** Every command prints through this and `printNote`, so that no text of a user's can steer the terminal. */
+export function print(text: string): void {
+  console.log(escapeForTerminal(text))
+}
+
+/** Prints to standard error. */
+export function printNote(text: string): void {
+  console.error(escapeForTerminal(text))
+}
+
+/** Keeps a user's text from starting a line of its own. */
+export function toOneLine(text: string): string {
+  return escapeAsUnicode(text, CONTROL_CHARACTERS)
+}
+
 export function printWarnings(warnings: Diagnostic[]): void {
-  for (const warning of warnings) console.error(formatDiagnostic(warning))
+  for (const warning of warnings) printNote(formatDiagnostic(warning))
 }
 
 /** Prints `value` as JSON if the command has `--json`, and otherwise prints `text`. */
 export function printResult(flags: { json?: boolean }, value: unknown, text: string): void {
-  console.log(flags.json ? JSON.stringify(value ?? {}, null, 2) : text)
+  print(flags.json ? JSON.stringify(value ?? {}, null, 2) : text)
 }
 
 /** Aligns rows in columns. It replaces control characters, so that a name that a user chose cannot move the cursor. */

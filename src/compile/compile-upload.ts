@@ -31,9 +31,13 @@ export async function openUpload(bundle: string, source: SourceFile, tools: Buil
 /** Turns uploaded bytes into a bundle. A document is read, translated to Rego and tables, and compiled to WASM. */
 export async function compileUpload(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
   const opened = await openUpload(bundle, source, tools)
-  if (!opened.bundle) return compileDocuments(bundle, opened.documents, tools)
+  const { warnings = [] } = opened
+  if (!opened.bundle) {
+    const compiled = await compileDocuments(bundle, opened.documents, tools)
+    return { ...compiled, warnings: [...warnings, ...compiled.warnings] }
+  }
   const content = await checkBundle(opened.bundle, opened.inferRoots, tools.compiler)
-  return { content, warnings: [] }
+  return { content, warnings }
 }
 
 /** Compiles the files of one policy document into a bundle. */

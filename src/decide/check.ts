@@ -5,6 +5,7 @@ import { type AnyQuestion, createDenial, type Decision } from '../policy/questio
 import { answerAuthorization, answerQuestion, answerRouteQuestions } from './answer.js'
 import type { Authenticator, Caller } from './caller.js'
 import type { Facts } from './facts/facts.js'
+import { explainDeniedReading, listReadings, toQueryOfReading } from './other-readings.js'
 import type { Credentials, DataQuery, Query, RegoRequestQuery, RequestQuery } from './query.js'
 import { queryData, toDecision } from './rego/query-data.js'
 import { type CheckResult, fail, refuse } from './result.js'
@@ -18,6 +19,10 @@ export interface CheckContext {
   authenticator?: Authenticator
   /** Whether a CORS preflight passes without being decided. Default: false. */
   allowPreflight?: boolean
+  /** The headers and parameters that no backend reads as a second method or path. Default: none. */
+  ignoredOverrides?: string[]
+  /** Throws `StaleStateError` when what is in memory may be too old to decide by. */
+  requireFreshState?(): void
 }
 
 const PREFLIGHT: Decision = { allow: true, reason: 'preflight', granted_by: [] }
@@ -37,6 +42,7 @@ export function checkSync(query: Query, context: CheckContext): CheckResult {
 
 function* checkQuery(query: Query, context: CheckContext): Steps<CheckResult> {
   try {
+    context.requireFreshState?.()
     switch (query.kind) {
       case 'request':
       case 'rego_request':
@@ -57,16 +63,24 @@ function* checkQuery(query: Query, context: CheckContext): Steps<CheckResult> {
 
 function* checkRequest(query: RequestQuery | RegoRequestQuery, context: CheckContext): Steps<CheckResult> {
   const caller = yield* wait(authenticate(query.credentials, context))
-  if (context.allowPreflight && caller.problem === 'no_token' && isPreflight(query.request)) {
-    return { decision: PREFLIGHT, caller }
-  }
+  const otherReadings = listReadings(query, context.ignoredOverrides)
+  const mayBePreflight = context.allowPreflight && caller.problem === 'no_token' && otherReadings?.length === 0
+  if (mayBePreflight && isPreflight(query.request)) return { decision: PREFLIGHT, caller }
 
-  const result =
-    query.kind === 'request'
-      ? yield* checkByRoutes(query, caller, context.facts)
-      : yield* checkByRego(query, caller, context.facts)
+  const result = yield* checkReading(query, caller, context.facts)
   result.caller = caller
+  if (!result.decision.allow) return result
+  if (!otherReadings) return { ...result, ...refuse('override_denied', 'it names too many methods and paths') }
+
+  for (const request of otherReadings) {
+    const other = yield* checkReading(toQueryOfReading(query, request), caller, context.facts)
+    if (!other.decision.allow) return { ...result, ...explainDeniedReading(other, request, caller) }
+  }
   return result
+}
+
+function checkReading(query: RequestQuery | RegoRequestQuery, caller: Caller, facts: Facts): Steps<CheckResult> {
+  return query.kind === 'request' ? checkByRoutes(query, caller, facts) : checkByRego(query, caller, facts)
 }
 
 function authenticate(credentials: Credentials, { authenticator }: CheckContext): Caller | Promise<Caller> {

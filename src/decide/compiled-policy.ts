@@ -8,6 +8,7 @@ import { toGroupName } from '../policy/names.js'
 import { type AnyQuestion, createDenial, type Decision, type Subject } from '../policy/question.js'
 import { memoizeByToken } from './caller.js'
 import { Router } from './routing/router.js'
+import { dropStoragePrefix } from './storage-prefix.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
 export interface HeldPolicy {
@@ -38,7 +39,10 @@ export class CompiledPolicy {
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#trimSubject(subject)))
 
-  constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator) {
+  readonly #keepsStoragePrefix: boolean
+
+  constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator, { keepsStoragePrefix = false } = {}) {
+    this.#keepsStoragePrefix = keepsStoragePrefix
     const { routes, reads } = metadata
     this.root = root
     this.metadata = metadata
@@ -52,6 +56,11 @@ export class CompiledPolicy {
       held_policies: `${root}/held_policies`,
       needs: `${root}/needs`,
     }
+  }
+
+  /** Gives a question about `s3://bucket/key` as one about `bucket/key`, unless the document tells the two apart. */
+  dropStoragePrefix(question: AnyQuestion): AnyQuestion {
+    return this.#keepsStoragePrefix ? question : dropStoragePrefix(question)
   }
 
   /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */

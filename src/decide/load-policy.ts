@@ -6,6 +6,7 @@ import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
 import { CompiledPolicy } from './compiled-policy.js'
 import type { LoadedBundle } from './snapshot.js'
+import { spellsStoragePrefix } from './storage-prefix.js'
 
 interface Loader {
   jobs: { createDataImage(compiled: CompiledModule, json: Uint8Array): DataImage | Promise<DataImage> }
@@ -28,14 +29,15 @@ export async function loadEvaluator(
 }
 
 /** Makes the bundle of a document ready to decide. */
-export async function loadPolicy({ manifest, data, wasm }: Bundle, loader: Loader): Promise<CompiledPolicy> {
+export async function loadPolicy(content: Bundle, loader: Loader): Promise<CompiledPolicy> {
+  const { manifest, data, wasm } = content
   const metadata = manifest.metadata?.postern
   const [root] = manifest.roots
   if (!metadata || !wasm || !root) throw new InvalidParameterError('the bundle was not made from a policy document')
   // Only Rego that a user wrote can run for long, and only a document with such Rego lists no reads.
   const hasOwnRego = metadata.reads === undefined
   const evaluator = await loadEvaluator(wasm, data, loader, { metered: hasOwnRego })
-  return new CompiledPolicy(root, metadata, evaluator)
+  return new CompiledPolicy(root, metadata, evaluator, { keepsStoragePrefix: spellsStoragePrefix(content) })
 }
 
 /** Makes any bundle ready to be part of a snapshot. */

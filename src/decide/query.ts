@@ -19,6 +19,8 @@ export interface RequestQuery {
   policy: CompiledPolicy
   request: HttpRequest
   credentials: Credentials
+  /** The URI before a proxy stripped its prefix. If a route matches this too, that route must allow it as well. */
+  fullUri?: string
   /** Whether an allow must come with all that is known of the subject, for a proxy to pass on. */
   needsIdentity?: boolean
   /** A request from a log has lost its query and its headers. This is what the s3 preset made of them at the time. */

@@ -33,9 +33,21 @@ export function refuse(reason: HostReason, detail?: string): CheckResult {
   return { decision: createDenial(reason), detail }
 }
 
-/** Turns whatever a step has thrown into a denial. Only a lookup of facts throws `UnavailableError`. */
+/** The state in memory is older than `max-staleness`. */
+export class StaleStateError extends UnavailableError {
+  constructor(message: string) {
+    super('stale_state', message)
+  }
+}
+
+function findReason(error: unknown): HostReason {
+  if (error instanceof StaleStateError) return 'stale_state'
+  return error instanceof UnavailableError ? 'no_facts' : 'evaluation_error'
+}
+
+/** Turns whatever a step has thrown into a denial. */
 export function fail(error: unknown): CheckResult {
-  const reason = error instanceof UnavailableError ? 'no_facts' : 'evaluation_error'
+  const reason = findReason(error)
   return { decision: createDenial(reason), detail: describeError(error), error }
 }
 

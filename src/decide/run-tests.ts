@@ -1,4 +1,5 @@
 import { toList } from '../lib/collections.js'
+import { parseJson } from '../lib/json.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
 import type { AnyQuestion, QuestionProject } from '../policy/question.js'
@@ -15,14 +16,34 @@ export interface TestResult {
   result: CheckResult
   /** This is absent when the test passed. */
   failure?: string
+  /** Whether the test passed only once its values were read as text. */
+  needsText?: boolean
 }
 
 /** Runs a document's own tests against its WASM. They see no stored facts, so they give the same result everywhere. */
 export function runTests(policy: CompiledPolicy, tests: TestCase[]): TestResult[] {
   return tests.map((test) => {
-    const result = checkTest(test, policy)
-    return { test, result, failure: describeFailure(test, result) }
+    const typed = test.typedJson === undefined ? test.given : (parseJson(test.typedJson) as TestCase['given'])
+    const result = checkTest(test, typed, policy)
+    const failure = describeFailure(test, result)
+    if (!failure || !test.expectsAllow || typed === test.given) return { test, result, failure }
+
+    // A document whose tests were written when every value was text must still load.
+    const asText = checkTest(test, test.given, policy)
+    return describeFailure(test, asText) ? { test, result, failure } : { test, result: asText, needsText: true }
   })
+}
+
+export function listWarnings(results: TestResult[]): Diagnostic[] {
+  return results
+    .filter(({ needsText }) => needsText)
+    .map(({ test }) => ({
+      severity: 'warning',
+      code: 'test_needs_text',
+      message: `the test ${quote(test.name)} passes only if its numbers and booleans are read as text`,
+      help: 'put them in quotes if they are text in real questions; otherwise such a question is denied',
+      ...test.at,
+    }))
 }
 
 export function listFailures(results: TestResult[]): Diagnostic[] {
@@ -32,8 +53,8 @@ export function listFailures(results: TestResult[]): Diagnostic[] {
   })
 }
 
-function checkTest(test: TestCase, policy: CompiledPolicy): CheckResult {
-  const given = test.given as AnyQuestion
+function checkTest(test: TestCase, values: TestCase['given'], policy: CompiledPolicy): CheckResult {
+  const given = values as AnyQuestion
   const { resource, params } = given
   const subject = given.subject && {
     ...given.subject,

@@ -23,7 +23,6 @@ export interface Abi {
   ): number
   opa_heap_ptr_get(): number
   opa_heap_ptr_set(address: number): void
-  opa_heap_top_set(address: number): void
   opa_malloc(size: number): number
   opa_json_dump(value: number): number
   opa_value_dump(value: number): number
@@ -150,10 +149,10 @@ export class Instance {
   /** Writes the input, growing the memory if it might not fit, and returns its length in bytes. */
   #writeInput(input: string, address: number): number {
     const neededBytes = input.length * MAX_UTF8_BYTES_PER_UTF16_UNIT + PAGE_BYTES
-    const missingBytes = neededBytes - this.scratchSize
-    if (missingBytes > 0) {
-      this.#memory.grow(Math.ceil(missingBytes / PAGE_BYTES))
-      this.abi.opa_heap_top_set(this.#memory.buffer.byteLength)
+    if (neededBytes > this.scratchSize) {
+      // The module's allocator does the growing, since it keeps its own note of where the memory ends.
+      this.abi.opa_heap_ptr_set(address)
+      this.abi.opa_malloc(Buffer.byteLength(input) + PAGE_BYTES)
     }
     return this.memory.write(input, address)
   }

@@ -28,12 +28,13 @@ const DROPPED_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'priv', 'key_ops']
 export class KeySet {
   /** This number changes whenever a key is withdrawn. Whatever was verified before must then be verified again. */
   generation = 0
-  /** After this moment, in milliseconds since the epoch, the keys are too old to trust. */
-  usableUntil = 0
+  /** All moments here are by `performance.now()`, which setting the system's clock does not move. */
   fetchedAt?: number
   failures = 0
   readonly #source: KeySource
   readonly #options: KeySetOptions
+  /** After this moment, the keys are too old to trust. */
+  #usableUntil = 0
   #keys: JWK[] = []
   #selector = createLocalJWKSet({ keys: [] })
   #fetching?: Promise<void>
@@ -45,6 +46,10 @@ export class KeySet {
   constructor(source: KeySource, options: KeySetOptions) {
     this.#source = source
     this.#options = options
+  }
+
+  get isUsable(): boolean {
+    return performance.now() < this.#usableUntil
   }
 
   /** Why the latest fetch failed, if it did. */
@@ -64,8 +69,8 @@ export class KeySet {
 
   /** Gives jose's selector over the current keys. Throws `UnavailableError` when there are none to trust. */
   async getSelector(): Promise<KeySelector> {
-    if (!this.#isUsable() && !this.#hasJustFailed()) await this.refresh()
-    if (!this.#isUsable()) throw new UnavailableError('keys_unavailable', `no usable keys: ${this.problem}`)
+    if (!this.isUsable && !this.#hasJustFailed()) await this.refresh()
+    if (!this.isUsable) throw new UnavailableError('keys_unavailable', `no usable keys: ${this.problem}`)
     return this.#selector
   }
 
@@ -73,7 +78,7 @@ export class KeySet {
   async refreshForUnknownKey(): Promise<boolean> {
     // Joining a fetch that is under way does not count against the limit.
     if (!this.#fetching) {
-      const now = Date.now()
+      const now = performance.now()
       const restoredAt = Math.max(this.#burstRestoredAt, now) + UNKNOWN_KEY_INTERVAL_MS
       const isOverLimit = restoredAt > now + UNKNOWN_KEY_BURST * UNKNOWN_KEY_INTERVAL_MS
       if (isOverLimit) return false
@@ -91,12 +96,8 @@ export class KeySet {
     return this.#fetching
   }
 
-  #isUsable(): boolean {
-    return Date.now() < this.usableUntil
-  }
-
   #hasJustFailed(): boolean {
-    return Date.now() - (this.#lastFailure?.at ?? 0) < RETRY_MS
+    return this.#lastFailure !== undefined && performance.now() - this.#lastFailure.at < RETRY_MS
   }
 
   async #fetch(): Promise<void> {
@@ -106,7 +107,7 @@ export class KeySet {
     } catch (error) {
       const message = describeError(error)
       this.failures++
-      this.#lastFailure = { at: Date.now(), message }
+      this.#lastFailure = { at: performance.now(), message }
       this.#options.onFailure?.(message)
     }
   }
@@ -122,8 +123,8 @@ export class KeySet {
     const { jwksMaxAge, jwksRefresh } = this.#options
     this.#keys = keys
     this.#lastFailure = undefined
-    this.fetchedAt = Date.now()
-    this.usableUntil = this.fetchedAt + Math.max(jwksMaxAge, jwksRefresh) * 1000
+    this.fetchedAt = performance.now()
+    this.#usableUntil = this.fetchedAt + Math.max(jwksMaxAge, jwksRefresh) * 1000
   }
 }
 

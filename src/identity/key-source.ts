@@ -1,12 +1,13 @@
 import { readFile } from 'node:fs/promises'
+import { describeError } from '../lib/errors.js'
 import { call, isHttpUrl, readJsonAnswer } from '../lib/http-client/call.js'
 import { getMember } from '../lib/json.js'
+import { parseJsonFile } from '../policy/source/json-file.js'
 
 /** Gives a JSON Web Key Set, as it was published. */
 export type KeySource = () => Promise<unknown>
 
 const TRAILING_SLASH = /\/$/
-const BYTE_ORDER_MARK = /^\ufeff/
 
 /** Creates a source that reads `jwks`, which is a URL or a file. Without it, the issuer's discovery says where to read. */
 export function createKeySource({ issuer = '', jwks }: { issuer?: string; jwks?: string }, timeout: number): KeySource {
@@ -37,11 +38,11 @@ async function fetchJson(url: string, timeout: number): Promise<unknown> {
 }
 
 async function readKeyFile(path: string): Promise<unknown> {
-  const text = await readFile(path, 'utf8')
+  const bytes = await readFile(path)
+  if (bytes.includes('-----BEGIN')) throw new Error(`${path} is PEM, and not a JSON Web Key Set`)
   try {
-    return JSON.parse(text.replace(BYTE_ORDER_MARK, ''))
-  } catch {
-    // The parser's own message would quote the file, which may hold a private key.
-    throw new Error(`${path} is not JSON`)
+    return parseJsonFile(bytes)
+  } catch (error) {
+    throw new Error(`${path}: ${describeError(error)}`)
   }
 }

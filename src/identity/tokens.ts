@@ -6,14 +6,14 @@ import { type JsonObject, lookup, toText } from '../lib/json.js'
 import type { Subject } from '../policy/question.js'
 import type { KeySet } from './key-set.js'
 import type { RevocationList } from './revocations.js'
-import { type Issuer, verifyAccessToken } from './verify-token.js'
+import { type AccessTokenRules, type Issuer, verifyAccessToken } from './verify-token.js'
 
-export interface TokenOptions {
-  /** The slack for `exp` and `nbf`, in seconds. */
-  clockTolerance: number
+export interface TokenOptions extends AccessTokenRules {
   /** How many verified tokens are kept. 0 keeps none. */
   tokenCacheSize: number
 }
+
+type Revocations = Pick<RevocationList, 'covers' | 'noteToken'>
 
 interface Verified {
   token: string
@@ -39,18 +39,18 @@ export class Tokens implements Authenticator {
   readonly issuers: Issuer[]
   hits = 0
   misses = 0
-  readonly #revocations: Pick<RevocationList, 'covers'>
-  readonly #clockTolerance: number
+  readonly #revocations: Revocations
+  readonly #rules: AccessTokenRules
   readonly #cache?: LRUCache<string, Verified>
 
   constructor(
     issuers: Issuer[],
-    revocations: Pick<RevocationList, 'covers'>,
-    { clockTolerance, tokenCacheSize }: TokenOptions,
+    revocations: Revocations,
+    { clockTolerance, proxyChecksBinding, tokenCacheSize }: TokenOptions,
   ) {
     this.issuers = issuers
     this.#revocations = revocations
-    this.#clockTolerance = clockTolerance
+    this.#rules = { clockTolerance, proxyChecksBinding }
     if (tokenCacheSize === 0) return
     this.#cache = new LRUCache({
       max: tokenCacheSize,
@@ -74,13 +74,14 @@ export class Tokens implements Authenticator {
     // The generations are read first, because a key may be withdrawn while the signature is being checked.
     const generations = this.issuers.map(({ keys }) => keys.generation)
     try {
-      const { issuer, claims } = await verifyAccessToken(token, this.issuers, this.#clockTolerance)
+      const { issuer, claims } = await verifyAccessToken(token, this.issuers, this.#rules)
+      this.#revocations.noteToken(claims)
       // The claim may be an `ExactNumber`, which converts to a number only by way of its text.
       const exp = Number(String(claims.exp))
       const verified: Verified = {
         token,
         caller: { subject: toSubject(claims, issuer) },
-        expires: (exp + this.#clockTolerance) * 1000,
+        expires: (exp + this.#rules.clockTolerance) * 1000,
         keys: issuer.keys,
         generation: generations[this.issuers.indexOf(issuer)] ?? -1,
       }
@@ -98,8 +99,7 @@ export class Tokens implements Authenticator {
 }
 
 function isCurrent({ expires, keys, generation }: Verified): boolean {
-  const now = Date.now()
-  return now < expires && now < keys.usableUntil && generation === keys.generation
+  return Date.now() < expires && keys.isUsable && generation === keys.generation
 }
 
 function toSubject(claims: JsonObject, { rolesClaim, groupsClaim }: Issuer): Subject {

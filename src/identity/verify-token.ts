@@ -5,6 +5,7 @@ import * as errors from 'jose/errors'
 import { describeError, PosternError, UnavailableError } from '../lib/errors.js'
 import { isObject, type JsonObject, parseJson } from '../lib/json.js'
 import { ASYMMETRIC_ALGORITHMS, isSignedBy } from '../lib/jws.js'
+import { DPOP_BINDING, listBindings } from './binding.js'
 import { type ClaimRules, checkClaims, describeMismatch } from './check-claims.js'
 import type { KeySet } from './key-set.js'
 import { isWeakKey } from './signing-key.js'
@@ -34,14 +35,29 @@ const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, 'Ed25519']
 const MAX_MESSAGE_LENGTH = 200
 /** This matches `header.payload.signature`, and captures the signed part, the payload and the signature. */
 const COMPACT_JWS = /^([\w-]+\.([\w-]+))\.([\w-]+)$/
-/** A header's `typ` that matches this marks a token that is not an access token. */
-const OTHER_HEADER_TYPES =
-  /^(?:application\/)?(?:(?:logout|secevent|dpop|id_token|rt|postern-authorization)\+jwt|id|refresh)$/i
-/**
- * Some providers give the type in a claim: Keycloak in `typ`, Cognito in `token_use`, and others in `token_type`.
- * A DPoP token is refused too, because it is worthless without its proof.
- */
-const OTHER_CLAIMED_TYPES = /^(?:id|refresh|offline|logout|dpop|serialized-id)(?:_token)?$/i
+/** A header's `typ` that is one of these marks a token that an issuer's key may sign, and that is no access token. */
+const OTHER_HEADER_TYPES = new Set([
+  'id',
+  'refresh',
+  'id_token+jwt',
+  'rt+jwt',
+  'logout+jwt',
+  'secevent+jwt',
+  'dpop+jwt',
+  'kb+jwt',
+  'client-authentication+jwt',
+  'oauth-authz-req+jwt',
+  'oauth-id-jag+jwt',
+  'token-introspection+jwt',
+  'entity-statement+jwt',
+  'jwk-set+jwt',
+  'statuslist+jwt',
+  AUTHORIZATION_TYPE,
+])
+const MEDIA_TYPE_PREFIX = /^application\//
+/** Some providers give the type in a claim: Keycloak in `typ`, Cognito in `token_use`, and others in `token_type`. */
+const OTHER_CLAIMED_TYPES = /^(?:id|refresh|offline|logout|serialized-id)(?:_token)?$/i
+const CLAIMED_DPOP_TYPE = /^dpop(?:_token)?$/i
 
 /** Checks a JWT's signature, issuer, audience and times. It may be a token of any kind. */
 export async function verifySigned(
@@ -68,24 +84,39 @@ export async function verifySigned(
   }
 }
 
-/** Verifies a JWT, and refuses it if it is an ID token, a refresh token or any other kind but an access token. */
+export interface AccessTokenRules {
+  /** The slack for `exp` and `nbf`, in seconds. */
+  clockTolerance: number
+  /** The members of `cnf` whose proof the proxy has checked. Default: none. */
+  proxyChecksBinding?: string[]
+}
+
+/** Verifies a JWT. Refuses an ID token, a refresh token or any other kind, and one that needs a proof that no one checks. */
 export async function verifyAccessToken(
   token: string,
   issuers: Issuer[],
-  clockTolerance: number,
+  { clockTolerance, proxyChecksBinding = [] }: AccessTokenRules,
 ): Promise<{ issuer: Issuer; claims: JsonObject }> {
   const { issuer, header, claims } = await verifySigned(token, issuers, {
     clockTolerance,
     requiredClaims: ['iss', 'exp'],
   })
   if (isOtherKindOfToken(header, claims)) throw new TokenRejectedError('it is not an access token')
+  if (listBindings(claims).some((binding) => !proxyChecksBinding.includes(binding))) {
+    throw new TokenRejectedError('it is bound to a key by a `cnf` that `proxy-checks-binding` does not list')
+  }
   return { issuer, claims }
 }
 
 function isOtherKindOfToken(header: JsonObject, claims: JsonObject): boolean {
+  const headerType = String(header.typ).toLowerCase().replace(MEDIA_TYPE_PREFIX, '')
+  if (OTHER_HEADER_TYPES.has(headerType)) return true
+
   const claimedTypes = [claims.typ, claims.token_use, claims.token_type].map(String)
-  if (OTHER_HEADER_TYPES.test(String(header.typ))) return true
   if (claimedTypes.some((type) => OTHER_CLAIMED_TYPES.test(type))) return true
+  // No proxy can have checked the proof of a DPoP token that names no key.
+  const isDpop = claimedTypes.some((type) => CLAIMED_DPOP_TYPE.test(type))
+  if (isDpop && !listBindings(claims).includes(DPOP_BINDING)) return true
   // Only ID tokens have these hashes.
   if ('at_hash' in claims || 'c_hash' in claims) return true
   // Only logout tokens and other security events have `events`.

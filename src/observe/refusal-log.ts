@@ -8,7 +8,7 @@ const LINES_PER_SECOND = 20
 const MAX_PATH_LENGTH = 1024
 
 /** With these reasons, the fault is Postern's or a dependency's, and not the caller's. */
-const FAILURES: Reason[] = ['evaluation_error', 'no_keys', 'no_facts']
+const FAILURES: Reason[] = ['evaluation_error', 'no_keys', 'no_facts', 'stale_state']
 
 /** Logs why a request was refused, which its sender is not told, and why any check failed. */
 export class RefusalLog implements DecisionSink {

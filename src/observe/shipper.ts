@@ -18,6 +18,8 @@ export interface ShipperOptions {
   maxDelay: number
 }
 
+const LAST_ROUND_SECONDS = 5
+
 /** A bounded buffer in front of something slow. When it is full the oldest lines go, and no caller ever waits. */
 export class Shipper {
   dropped = 0
@@ -47,11 +49,11 @@ export class Shipper {
     if (isHalfFull) this.#wake?.abort()
   }
 
-  /** Tries once more to send what is left. */
+  /** Tries once more to send what is left, and gives up on a destination that does not take it. */
   close(): Promise<void> {
     this.#stop.abort()
     this.#wake?.abort()
-    return this.#running
+    return Promise.race([this.#running, pause(LAST_ROUND_SECONDS)])
   }
 
   async #run(log: Logger): Promise<void> {

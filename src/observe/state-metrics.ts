@@ -38,5 +38,5 @@ function listIssuerSamples({ issuers }: Tokens, read: (issuer: Issuer) => number
 
 /** Gives the seconds since an issuer's keys were fetched, or nothing if they never were. */
 function measureKeyAge({ keys }: Issuer): number | undefined {
-  return keys.fetchedAt && (Date.now() - keys.fetchedAt) / 1000
+  return keys.fetchedAt && (performance.now() - keys.fetchedAt) / 1000
 }

@@ -59,5 +59,6 @@ function spellHost({ name, wildcard, port }: HostPattern): string {
 
 function spellSegment(segment: Segment): string {
   if (segment.kind === 'literal') return segment.text
+  if (segment.kind === 'affixed') return `${segment.prefix}{${segment.name}}${segment.suffix}`
   return segment.kind === 'rest' ? `{${segment.name}...}` : `{${segment.name}}`
 }

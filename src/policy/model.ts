@@ -102,7 +102,15 @@ export type PatternPart = string | Variable | Wildcard
 export type Pattern = PatternPart[]
 
 /** In a route's path, `{name}` is a `parameter`, and `{name...}` is the `rest` of the path. */
-export type Segment = { kind: 'literal'; text: string } | { kind: 'parameter' | 'rest'; name: string }
+export type Segment = { kind: 'literal'; text: string } | { kind: 'parameter' | 'rest'; name: string } | AffixedSegment
+
+/** A parameter with literal text before it, after it or both, such as `{id}:cancel`. */
+export interface AffixedSegment {
+  kind: 'affixed'
+  name: string
+  prefix: string
+  suffix: string
+}
 
 export interface HostPattern {
   /** The name is in lower case, and leaves out the `*.` of a wildcard. */
@@ -141,6 +149,11 @@ export interface TestCase {
   action?: string
   /** This holds the test's `subject`, `resource`, `project`, `params` and `headers`, with every scalar as text. */
   given: Record<string, Record<string, unknown> | undefined>
+  /**
+   * This is `given` as JSON text, with the types of its claims, attributes and params. It is absent if they are all text.
+   * An exact number would not survive the way between threads in any other form.
+   */
+  typedJson?: string
   expectsAllow: boolean
   at: Position
 }

@@ -66,6 +66,7 @@ export type HostReason =
   | 'bad_request'
   | 'forged_header'
   | 'ambiguous_path'
+  | 'override_denied'
   | 'no_route'
   | 'unsupported_request'
   | 'missing_value'
@@ -73,6 +74,7 @@ export type HostReason =
   | 'bad_token'
   | 'no_keys'
   | 'no_facts'
+  | 'stale_state'
   | 'evaluation_error'
   | 'preflight'
 

@@ -13,10 +13,10 @@ const OTHER_METHODS =
 const METHOD_SEPARATOR = /[\s,]+/
 const ENDS_WITHOUT_SPACE = /\S$/
 
-/** Matches `{name}` and `{name...}`. Captures the name and the dots. */
-const PARAMETER = /^\{([A-Za-z_][\w-]*)(\.\.\.)?\}$/
+/** Matches a segment with one `{name}` or `{name...}`. Captures the text before, the name, the dots and the text after. */
+const PARAMETER = /^([^{}]*)\{([A-Za-z_][\w-]*)(\.\.\.)?\}([^{}]*)$/
 const QUERY_OR_FRAGMENT = /[?#]/
-/** Matches what other routers would take for a parameter or a wildcard, such as `:id`, `*` and `v{n}`. */
+/** Matches what other routers would take for a parameter or a wildcard, such as `:id`, `*` and `{a}.{b}`. */
 const LOOKS_LIKE_PARAMETER = /[{}*]|^:/
 
 /** Captures a leading `*.`, a name or a bracketed IPv6 address, and a port. A dot after the name is ignored. */
@@ -70,30 +70,43 @@ function parsePath(path: string): Segment[] {
 
   const parameterNames = new Set<string>()
   return pieces.map((piece, index): Segment => {
-    const [, name, dots] = PARAMETER.exec(piece) ?? []
+    const [, prefix, name, dots, suffix] = PARAMETER.exec(piece) ?? []
     if (name === undefined) return { kind: 'literal', text: parseLiteral(piece) }
     if (parameterNames.has(name)) throw createRouteError(`the parameter ${quote(name)} appears twice`)
     parameterNames.add(name)
+    if (prefix || suffix) return parseAffixed(piece, name)
     if (!dots) return { kind: 'parameter', name }
     if (index < pieces.length - 1) throw createRouteError(`${quote(piece)} must be the last segment`)
     return { kind: 'rest', name }
   })
 }
 
-function parseLiteral(piece: string): string {
-  if (QUERY_OR_FRAGMENT.test(piece)) {
+function parseAffixed(piece: string, name: string): Segment {
+  const [rawPrefix = '', rawSuffix] = piece.split(`{${name}}`)
+  if (rawSuffix === undefined) throw createRouteError(`${quote(piece)} cannot have text beside the rest of the path`)
+  if (rawPrefix.endsWith('$'))
+    throw createRouteError(`${quote(piece)} has a \`$\``, `in \`match\`, write \`{${name}}\``)
+  // A letter stands in for the parameter, so that each side is checked as part of a whole segment.
+  const prefix = parseLiteral(`${rawPrefix}x`, piece).slice(0, -1)
+  const suffix = parseLiteral(`x${rawSuffix}`, piece).slice(1)
+  return { kind: 'affixed', name, prefix, suffix }
+}
+
+/** `piece` is the whole segment, for messages. */
+function parseLiteral(raw: string, piece = raw): string {
+  if (QUERY_OR_FRAGMENT.test(raw)) {
     throw createRouteError('a route cannot match a query or a fragment', 'leave out `?` and what follows')
   }
-  if (LOOKS_LIKE_PARAMETER.test(piece)) {
+  if (LOOKS_LIKE_PARAMETER.test(raw)) {
     throw createRouteError(
-      `${quote(piece)} is neither literal text nor a whole parameter`,
+      `${quote(piece)} is neither literal text nor text with one parameter`,
       'write `{name}` for one segment and `{name...}` for the rest; percent-encode a character to mean it literally',
     )
   }
-  if (/\s/.test(piece)) {
+  if (/\s/.test(raw)) {
     throw createRouteError(`${quote(piece)} holds a space`, 'a route has one path; write `%20` for a space')
   }
-  const text = decodeSegment(piece)
+  const text = decodeSegment(raw)
   if (text === undefined || text.includes('/')) {
     const message = `no request can match the segment ${quote(piece)}, because such paths are refused as ambiguous`
     throw createRouteError(message)

@@ -1,7 +1,7 @@
 import type { CompiledProjectRole, CompiledRight } from '../compile/translate/metadata.js'
 import type { ProjectFacts } from '../decide/facts/facts.js'
 import { DEFAULT_BUNDLE, type LoadedBundle, type Snapshot, type SnapshotRef } from '../decide/snapshot.js'
-import { getOrInsert, unique } from '../lib/collections.js'
+import { getOrInsert } from '../lib/collections.js'
 import { getMember, toText } from '../lib/json.js'
 import type { AnyQuestion } from '../policy/question.js'
 import { BUCKET_PREFIX, nameBucket, nameSystemUser, type Project } from './project.js'
@@ -64,9 +64,34 @@ export class ProjectDirectory implements ProjectFacts {
     return getOrInsert(this.#rolesBySnapshot, snapshot, () => collectDeclaredRoles(snapshot.bundles))
   }
 
+  /** The rights that the documents being served declare. */
+  get rights(): CompiledRight[] {
+    const bundles = [...this.#snapshotRef.current.bundles.values()]
+    return bundles.flatMap(({ policy }) => policy?.metadata.rights ?? [])
+  }
+
   /** The number of projects, including the deleted ones. */
   get count(): number {
     return this.#byId.size
+  }
+
+  /** The stored roles, by project and then by user. */
+  get storedMembers(): ReadonlyMap<string, ReadonlyMap<string, string>> {
+    return this.#rolesByProject
+  }
+
+  /** The role of a system user that has no stored one: the configured role, or else the first one that is declared. */
+  get defaultSystemUserRole(): string | undefined {
+    return this.chooseSystemUserRole(this.roles)
+  }
+
+  chooseSystemUserRole(declared: ReadonlyMap<string, DeclaredRole>): string | undefined {
+    return this.#systemUserRole ?? declared.keys().next().value
+  }
+
+  /** Lists the ids of all projects, including the deleted ones. */
+  listIds(): Iterable<string> {
+    return this.#byId.keys()
   }
 
   /** Lists the projects that are not deleted. */
@@ -95,7 +120,7 @@ export class ProjectDirectory implements ProjectFacts {
     if (!ownProject) return storedRoles?.get(user)
     // A system user is a member of its own project alone.
     if (ownProject.id !== project.id) return undefined
-    return storedRoles?.get(nameSystemUser(project)) ?? this.#getDefaultSystemUserRole()
+    return storedRoles?.get(nameSystemUser(project)) ?? this.defaultSystemUserRole
   }
 
   listRights(project: Project, user: string): CompiledRight[] {
@@ -109,7 +134,9 @@ export class ProjectDirectory implements ProjectFacts {
   }
 
   listMembers(project: Project): string[] {
-    return unique([...this.getStoredMembers(project).keys(), nameSystemUser(project)])
+    const members = this.getStoredMembers(project)
+    const systemUser = nameSystemUser(project)
+    return members.has(systemUser) ? [...members.keys()] : [...members.keys(), systemUser]
   }
 
   listMemberships(user: string): Membership[] {
@@ -153,22 +180,19 @@ export class ProjectDirectory implements ProjectFacts {
     return { ...question, project: { id, stored: true, role, software, bucket: nameBucket(project) } }
   }
 
-  setProject(project: Project): void {
-    const earlier = this.#byId.get(project.id)
+  /** Without a project, it forgets the id altogether. */
+  setProject(id: string, project: Project | undefined): void {
+    const earlier = this.#byId.get(id)
     if (earlier) this.#removeFromIndexes(earlier)
-    this.#byId.set(project.id, project)
-    if (!project.deleted) this.#addToIndexes(project)
+    if (project) this.#byId.set(id, project)
+    else this.#byId.delete(id)
+    if (project && !project.deleted) this.#addToIndexes(project)
   }
 
   /** Sets a member's role. Without a role, it removes the member. */
   setMember(projectId: string, user: string, role: string | undefined): void {
     setRole(this.#rolesByProject, projectId, user, role)
     setRole(this.#rolesByUser, user, projectId, role)
-  }
-
-  /** Gives the configured role, or else the first one that is declared. */
-  #getDefaultSystemUserRole(): string | undefined {
-    return this.#systemUserRole ?? this.roles.keys().next().value
   }
 
   #listProjects(user: string): Project[] {

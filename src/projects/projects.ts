@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { unique } from '../lib/collections.js'
 import { ConflictError, InvalidParameterError, NotFoundError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
+import { mapInTurns } from '../lib/turns.js'
 import { quote } from '../policy/diagnostics.js'
 import { suggestOrList } from '../policy/suggest.js'
 import type { Activator } from '../publish/activator.js'
@@ -68,10 +69,10 @@ export class Projects {
   }
 
   async remove(reference: string, by: string): Promise<void> {
-    await this.#edit(by, () => {
+    await this.#edit(by, async () => {
       const project = this.get(reference)
-      const users = [...this.#directory.getStoredMembers(project).keys()]
-      const removals = users.map((user) => toMemberRecord(project, user))
+      const users = this.#directory.getStoredMembers(project).keys()
+      const removals = await mapInTurns(users, (user) => toMemberRecord(project, user))
       return {
         project,
         records: [...removals, toProjectRecord({ ...project, deleted: true })],
@@ -139,9 +140,9 @@ export class Projects {
   }
 
   /** Builds the edit inside the transaction, so that its checks see the latest state. */
-  async #edit(by: string, buildEdit: () => Edit): Promise<Project> {
+  async #edit(by: string, buildEdit: () => Edit | Promise<Edit>): Promise<Project> {
     const { project } = await this.#journal.transact(async (db) => {
-      const edit = buildEdit()
+      const edit = await buildEdit()
       await addProjectChange(db, edit.project.id, by, edit.detail)
       return edit
     })
@@ -154,6 +155,6 @@ function toProjectRecord(project: Project): StoredRecord {
 }
 
 /** Without a role, the record removes the member. */
-function toMemberRecord({ id }: Project, user: string, role?: string): StoredRecord {
+export function toMemberRecord({ id }: Project, user: string, role?: string): StoredRecord {
   return { kind: 'member', key: [id, user], value: role }
 }

@@ -34,7 +34,7 @@ export function findVouchedProject(
   return isVouched ? describeProject(project) : undefined
 }
 
-function hasClaimedRight(claims: unknown, right: CompiledRight, projectId: string): boolean {
+export function hasClaimedRight(claims: unknown, right: CompiledRight, projectId: string): boolean {
   const claim = getMember(claims, right.claimKey)
   const entry = formatClaimEntry(right, projectId)
   return Array.isArray(claim) ? claim.includes(entry) : claim === entry

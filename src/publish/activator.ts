@@ -6,6 +6,7 @@ import { ConflictError } from '../lib/errors.js'
 import { Mutex } from '../lib/mutex.js'
 import { type ApiWrites, saveApiWrites, saveProgram } from '../store/api-writes.js'
 import { type Journal, toMarkerRecord } from '../store/journal.js'
+import type { StoredRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Database } from '../store/tables.js'
 import { assemble } from './assemble.js'
@@ -18,8 +19,8 @@ export interface ActivatorParts {
   journal: Journal
   snapshotRef: SnapshotRef
   tools: BuildTools
-  /** Sees the bundles of each draft that changes them, and throws to refuse it. */
-  guard(bundles: Bundles): void
+  /** Sees the bundles of each draft that changes them. It throws to refuse it, or gives records to store with it. */
+  guard?(bundles: Bundles): Promise<StoredRecord[]>
 }
 
 /** What is to be served next. What is left out stays as it is. */
@@ -85,7 +86,7 @@ export class Activator {
     const { snapshotRef, tools, guard } = this.#parts
     const { current } = snapshotRef
     const { bundles = current.bundles, apiWrites = current.apiWrites } = changes
-    if (changes.bundles) guard(changes.bundles)
+    if (changes.bundles) await guard?.(changes.bundles)
     const assembled = await assemble(bundles, apiWrites, current.plainRego, tools)
     return { ...assembled, apiWrites, changes, version: randomUUID() }
   }
@@ -99,10 +100,11 @@ export class Activator {
     const { saved } = await journal.transact(async (db) => {
       if (this.isBehind) throw new OvertakenError('other replicas kept changing the policy; try again')
       // What the guard looks at, such as a project's members, may have changed since the draft was built.
-      if (draft.changes.bundles) guard(draft.changes.bundles)
+      const { bundles } = draft.changes
+      const guarding = bundles && guard ? await guard(bundles) : []
       if (program && program !== snapshotRef.current.plainRego.program) await saveProgram(db, program)
       await saveApiWrites(db, snapshotRef.current.apiWrites, draft.apiWrites)
-      return { saved: await saveRevisions?.(db), records: [toMarkerRecord('served', draft.version)] }
+      return { saved: await saveRevisions?.(db), records: [...guarding, toMarkerRecord('served', draft.version)] }
     })
     return saved
   }

@@ -1,5 +1,5 @@
 import type { CompiledUpload } from '../compile/compile-upload.js'
-import { listFailures, runTests } from '../decide/run-tests.js'
+import { listFailures, listWarnings, runTests } from '../decide/run-tests.js'
 import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { InvalidParameterError, PosternError } from '../lib/errors.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
@@ -24,8 +24,12 @@ export function requireExpectedRevision(
   throw new PosternError('precondition_failed', 412, `If-Match does not hold: ${found}`)
 }
 
-export function requirePassingTests({ policy }: LoadedBundle, { tests = [], warnings }: CompiledUpload): void {
-  if (!policy) return
-  const failures = listFailures(runTests(policy, tests))
+/** Gives the upload with the warnings of its tests added. */
+export function requirePassingTests({ policy }: LoadedBundle, compiled: CompiledUpload): CompiledUpload {
+  if (!policy) return compiled
+  const results = runTests(policy, compiled.tests ?? [])
+  const failures = listFailures(results)
+  const warnings = [...compiled.warnings, ...listWarnings(results)]
   if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])
+  return { ...compiled, warnings }
 }

@@ -5,7 +5,7 @@ import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { sha256 } from '../lib/digest.js'
 import { describeError, NotFoundError, PosternError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
-import { type Diagnostic, quote } from '../policy/diagnostics.js'
+import { type Diagnostic, formatDiagnostic, quote } from '../policy/diagnostics.js'
 import {
   addRevision,
   deactivate,
@@ -66,9 +66,9 @@ export class Publisher {
 
       const compiled = await this.#compile(upload)
       const loaded = await loadBundle(compiled.content, tools)
-      requirePassingTests(loaded, compiled)
+      const tested = requirePassingTests(loaded, compiled)
       const draft = await this.#build(current, upload.bundle, loaded)
-      const revision = await activator.store(draft, (db) => saveRevision(db, upload, compiled))
+      const revision = await activator.store(draft, (db) => saveRevision(db, upload, tested))
       this.#swap(current, draft, loaded, revision)
       return { revision, created: true }
     })
@@ -82,9 +82,9 @@ export class Publisher {
         requireExpectedRevision(current, upload)
         const compiled = await this.#compile(upload)
         const loaded = await loadBundle(compiled.content, tools)
-        requirePassingTests(loaded, compiled)
+        const { warnings } = requirePassingTests(loaded, compiled)
         await this.#build(current, upload.bundle, loaded)
-        return { ...loaded, warnings: compiled.warnings }
+        return { ...loaded, warnings }
       })
     } catch (error) {
       throw stripBundlePrefix(error, upload.bundle)
@@ -160,6 +160,7 @@ export class Publisher {
     activator.swap(draft, bundles)
     metrics.countActivation('activated')
     log.info({ bundle, revision: id, creator, warnings: warnings.length }, 'revision activated')
+    for (const warning of warnings) log.warn({ bundle }, formatDiagnostic(warning))
   }
 }
 

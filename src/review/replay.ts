@@ -59,8 +59,8 @@ function rebuildQuery(entry: JsonObject, question: AnyQuestion, policy: Compiled
     return isPlainQuestion ? { kind: 'question', policy, question } : undefined
   }
 
-  // The s3 preset refused this for its query or its headers, and the log has neither.
-  if (reason === 'unsupported_request') return undefined
+  // This was refused for its query or its headers, and the log has neither.
+  if (reason === 'unsupported_request' || reason === 'override_denied') return undefined
   const request = { method, uri, host: readPart('host'), proto: readPart('proto'), rawHeaders: [] }
   const credentials: Caller = reason === 'bad_token' ? { problem: 'bad_token' } : toCaller(question.subject)
   return { kind: 'request', policy, request, credentials, s3Requirements: recallS3Requirements(question) }

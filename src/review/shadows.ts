@@ -1,9 +1,8 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
-import { check } from '../decide/check.js'
+import { type CheckContext, check } from '../decide/check.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
-import type { Facts } from '../decide/facts/facts.js'
 import type { Query } from '../decide/query.js'
 import { NotFoundError } from '../lib/errors.js'
+import { Turns } from '../lib/turns.js'
 import type { DecisionEvent, DecisionSink } from '../observe/event.js'
 import { type RecentDecision, summarize } from '../observe/recent.js'
 import { quote } from '../policy/diagnostics.js'
@@ -39,16 +38,16 @@ interface Comparison {
 
 const MAX_WAITING = 1000
 const MAX_SAMPLES = 50
-const COMPARISONS_PER_TURN = 50
+const CONCURRENT_COMPARISONS = 50
 
 /** Candidates that are asked what the active revision was, after its answer is sent. They live in this process's memory. */
 export class Shadows implements DecisionSink {
-  readonly #facts: Facts
+  readonly #context: CheckContext
   readonly #shadows = new Map<string, Shadow>()
   #waiting: Comparison[] = []
 
-  constructor(facts: Facts) {
-    this.#facts = facts
+  constructor({ facts, ignoredOverrides }: CheckContext) {
+    this.#context = { facts, ignoredOverrides }
   }
 
   all(): [bundle: string, report: ShadowReport][] {
@@ -89,16 +88,22 @@ export class Shadows implements DecisionSink {
   }
 
   async #drain(): Promise<void> {
+    const turns = new Turns()
+    await turns.giveWay()
     while (this.#waiting.length > 0) {
-      await nextTurn()
-      const batch = this.#waiting.slice(0, COMPARISONS_PER_TURN)
-      await Promise.all(batch.map((comparison) => this.#compare(comparison)))
+      const batch = this.#waiting.slice(0, CONCURRENT_COMPARISONS)
+      const comparing: Promise<void>[] = []
+      for (const comparison of batch) {
+        comparing.push(this.#compare(comparison))
+        if (turns.isOver) await turns.giveWay()
+      }
+      await Promise.all(comparing)
       this.#waiting = this.#waiting.slice(batch.length)
     }
   }
 
   async #compare({ report, event, query }: Comparison): Promise<void> {
-    const { decision: candidate } = await check(query, { facts: this.#facts })
+    const { decision: candidate } = await check(query, this.#context)
     report.compared++
     if (candidate.allow === event.result.decision.allow) return
     if (candidate.allow) report.gained++

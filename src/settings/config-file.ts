@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs'
-import { LineCounter, parseDocument, visit } from 'yaml'
 import { nestUnder } from '../compile/bundle/data-tree.js'
 import { describeError, UsageError } from '../lib/errors.js'
 import { getMember, isObject, type JsonObject } from '../lib/json.js'
+import { DEFAULT_LIMITS } from '../lib/limits.js'
 import { validate } from '../lib/validate.js'
-import { Problems, quote } from '../policy/diagnostics.js'
+import { type Diagnostic, Problems, quote } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
+import type { Node } from '../policy/source/tree.js'
+import { parseYaml } from '../policy/source/yaml.js'
 import { suggest } from '../policy/suggest.js'
 import { IGNORED_OPA_KEYS } from './opa-sections.js'
 import { type Sections, sectionsSchema } from './sections.js'
@@ -93,42 +95,41 @@ function applyOverride(content: JsonObject, { keys, value }: Override): void {
 }
 
 function parseFile(path: string, env: Environment, warnings: string[]): JsonObject {
-  const lineCounter = new LineCounter()
-  // Without `prettyErrors`, a message quotes no line of the file, which may hold a secret.
-  const document = parseDocument(readText(path), {
-    schema: 'failsafe',
-    customTags: ['null'],
-    lineCounter,
-    prettyErrors: false,
-  })
-  const [error] = document.errors
-  if (error) {
-    const { line } = lineCounter.linePos(error.pos[0])
-    throw new UsageError(`${path}:${line}: ${error.message}`)
-  }
-  visit(document, {
-    Scalar(_, node) {
-      if (typeof node.value !== 'string') return
-      node.value = node.value.replace(VARIABLE_REFERENCE, (_reference, name: string) => {
-        if (env[name] === undefined) warnings.push(`${path} uses \${${name}}, which is not set`)
-        return env[name] ?? ''
-      })
-    },
-  })
-  const content: unknown = document.toJS() ?? {}
+  const replaceVariables = (text: string): string =>
+    text.replace(VARIABLE_REFERENCE, (_reference, name: string) => {
+      if (env[name] === undefined) warnings.push(`${path} uses \${${name}}, which is not set`)
+      return env[name] ?? ''
+    })
+  const content = toValues(readTree(path), replaceVariables) ?? {}
   if (!isObject(content)) throw new UsageError(`${path} must hold a map of settings`)
   return content
 }
 
-function readText(path: string): string {
-  const problems = new Problems()
-  let text: string | undefined
+function readTree(path: string): Node {
+  let bytes: Uint8Array
   try {
-    text = decode(path, readFileSync(path), problems)?.text
+    bytes = readFileSync(path)
   } catch (cause) {
     throw new UsageError(`the config file cannot be read: ${describeError(cause)}`, { cause })
   }
-  if (text !== undefined) return text
-  const [problem] = problems.list()
-  throw new UsageError(`${path}:${problem?.line}: ${problem?.message}`)
+  const problems = new Problems()
+  const source = decode(path, bytes, problems)
+  const tree = source && parseYaml(source, DEFAULT_LIMITS, problems)
+  if (tree && !problems.hasErrors) return tree
+  throw new UsageError(problems.list().map(describeProblem).join('\n'))
+}
+
+/** A value may be a secret, so no message quotes one. */
+function describeProblem({ file, line, code, message, help }: Diagnostic): string {
+  const quotesValue = code === 'invisible_character' || message.includes('no anchor has that name')
+  const text = quotesValue ? message.replace(/`.*`/, 'this value') : message
+  return `${file}:${line}: ${text}${help ? `; ${help}` : ''}`
+}
+
+function toValues({ content }: Node, replaceVariables: (text: string) => string): unknown {
+  if (content === null) return null
+  if (typeof content === 'string') return replaceVariables(content)
+  if (Array.isArray(content)) return content.map((item) => toValues(item, replaceVariables))
+  const entries = [...content].map(([key, { value }]) => [replaceVariables(key), toValues(value, replaceVariables)])
+  return Object.fromEntries(entries)
 }

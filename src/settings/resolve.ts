@@ -1,7 +1,8 @@
-import { readFileSync } from 'node:fs'
 import { describeError, UsageError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
+import { readTextFile } from '../lib/text.js'
 import type { ConfigFile, Environment, Override } from './config-file.js'
+import { refusePlaceholder } from './secrets.js'
 import type { Sections } from './sections.js'
 import { type PlainSettings, SETTINGS, type Setting, spellSetting } from './table.js'
 
@@ -52,7 +53,9 @@ async function loadConfigFile(path: string | undefined, env: Environment, overri
 function resolveSetting(name: string, setting: Setting<unknown>, inputs: Inputs): unknown {
   const given = listCandidates(name, setting, inputs).find(({ value }) => value !== undefined)
   if (!given) return setting.fallback
-  const value = given.isFile ? readValueFile(given.place, String(given.value)) : given.value
+  // An editor ends a file with a newline, which is not part of the value.
+  const value = given.isFile ? readValueFile(given.place, String(given.value)).trim() : given.value
+  if (setting.secret && !given.isFile) refusePlaceholder(given.place, String(value).trim())
   return parseValue(setting, given.place, value)
 }
 
@@ -108,7 +111,7 @@ function parseValue({ kind, secret }: Setting<unknown>, place: string, value: un
 
 function readValueFile(place: string, path: string): string {
   try {
-    return readFileSync(path, 'utf8')
+    return readTextFile(path)
   } catch (cause) {
     throw new UsageError(`${place} cannot be read: ${describeError(cause)}`, { cause })
   }

@@ -32,6 +32,10 @@ const server = {
     'Where revisions, facts and keys are kept: a folder, or a postgres:// URL that replicas share',
   ),
   statePoll: setting(positiveDuration, 2, 'How often a replica looks for a change that it was not told of'),
+  maxStaleness: optional(
+    positiveDuration,
+    'A replica or a follower that has not been in sync for this long is not ready, and decides nothing',
+  ),
   follow: optional(text('url'), 'Mirror the Postern at this address, with no state and no compiler'),
   watch: setting(onOff, false, 'Reload the PATHs when they change'),
   dev: setting(onOff, false, 'Make a signing key and an admin token, print them, and bind to loopback only'),
@@ -61,6 +65,16 @@ const tokens = {
   rolesClaim: setting(list('claim'), ['realm_access.roles', 'roles'], "The claims that name a subject's roles"),
   groupsClaim: setting(list('claim'), ['groups'], "The claims that name a subject's groups"),
   clockTolerance: setting(duration, 30, 'Slack for `exp` and `nbf`'),
+  proxyChecksBinding: setting(
+    list('method'),
+    [],
+    'The kinds of `cnf`, such as `jkt` and `x5t#S256`, whose proof the proxy checks. Other key-bound tokens get 401',
+  ),
+  ignoredOverrides: setting(
+    list('name'),
+    [],
+    'Headers and parameters, such as `X-Original-URL`, that no backend of yours reads as a second method or path',
+  ),
   allowPreflight: setting(onOff, false, 'Let CORS preflights through'),
   jwksRefresh: setting(positiveDuration, 300, 'How often keys are fetched again'),
   jwksMaxAge: setting(positiveDuration, 3600, 'How long the last good keys serve while the provider is away'),
@@ -164,6 +178,8 @@ const observation = {
 const limits = {
   maxHeaderBytes: setting(size, 64 * KIB, "The largest request's headers"),
   maxBodyBytes: setting(size, MIB, 'The largest body of a decision request'),
+  maxBatchItems: setting(count, 10_000, 'The most evaluations or permissions in one request'),
+  batchTimeout: setting(positiveDuration, 5, 'How long the decisions of one batch or search may compute in all'),
   maxCompileBytes: optional(
     size,
     "The most heap that reading one upload may take. Default: 2GiB, or half of a container's memory",

@@ -1,4 +1,3 @@
-import { existsSync, readFileSync } from 'node:fs'
 import type { BuildTools } from '../compile/build-tools.js'
 import type { Verification } from '../compile/bundle/signatures.js'
 import { COMPILE_JOBS, type CompileJobs } from '../compile/jobs.js'
@@ -7,14 +6,13 @@ import { OpaProcess } from '../compile/opa/process.js'
 import { UsageError } from '../lib/errors.js'
 import { resolveLimits } from '../lib/limits.js'
 import type { Logger } from '../lib/logger.js'
+import { escapeForTerminal } from '../lib/output.js'
 import { redact } from '../observe/mask.js'
 import type { Settings } from '../settings/resolve.js'
+import { readKeyText, refuseFileNameAsKey } from '../settings/secrets.js'
 import type { Lifetime } from './lifetime.js'
 import { JobWorker } from './worker/job-worker.js'
 import type { Jobs } from './worker/jobs.js'
-
-/** This matches a value that starts with `/`, `./` or `../`. */
-const PATH_START = /^\.{0,2}\//
 
 /** Gives jobs that run in a worker thread, so that no decision waits for them. */
 export function startWorker(settings: Settings, lifetime: Lifetime): Jobs {
@@ -33,8 +31,9 @@ export function startBuildTools(settings: Settings, jobs: Jobs, log: Logger, lif
 
 /** Sets up the tools of a command, which builds on its own thread and reports to a terminal. */
 export function createBuildTools(settings: Settings): BuildTools {
-  const opa = new OpaProcess({ ...settings, onProgress: console.error })
-  return assembleTools(settings, opa, COMPILE_JOBS, console.error)
+  const report = (line: string): void => console.error(escapeForTerminal(line))
+  const opa = new OpaProcess({ ...settings, onProgress: report })
+  return assembleTools(settings, opa, COMPILE_JOBS, report)
 }
 
 function assembleTools(
@@ -50,18 +49,6 @@ function assembleTools(
     engine: { evalTimeout: settings.evalTimeout, onPrint },
     verification: configureVerification(settings),
   }
-}
-
-/** Reads the key that a flag gives. As in OPA, it is a file, a key in PEM, or for an HS algorithm the secret itself. */
-export function readKeyText(value: string, algorithm: string): string {
-  if (existsSync(value)) return readFileSync(value, 'utf8')
-  const isSymmetric = algorithm.startsWith('HS')
-  // If a path were taken for the secret, a failed mount would let anyone sign.
-  if (isSymmetric && PATH_START.test(value)) {
-    throw new UsageError('the key looks like a path, and there is no such file')
-  }
-  if (isSymmetric || value.includes('-----BEGIN')) return value
-  throw new UsageError(`the key file ${value} does not exist`)
 }
 
 /** A bundle is verified as its `signing` section says. Without that section, the plain settings apply. */
@@ -86,6 +73,7 @@ function configureVerification(settings: Settings): BuildTools['verification'] {
 
 function collectVerificationKeys(settings: Settings): Verification['keys'] {
   const { verificationKey, verificationKeyId, signingAlg: algorithm, sections } = settings
+  for (const [id, configured] of Object.entries(sections.keys ?? {})) refuseFileNameAsKey(id, configured)
   if (!verificationKey) return { ...sections.keys }
   const key = readKeyText(verificationKey, algorithm)
   return { ...sections.keys, [verificationKeyId]: { key, algorithm } }

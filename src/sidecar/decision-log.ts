@@ -1,4 +1,4 @@
-import { appendFile } from 'node:fs/promises'
+import { statSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { gzip } from 'node:zlib'
 import { splitPath } from '../compile/bundle/data-tree.js'
@@ -7,6 +7,7 @@ import { isHttpUrl } from '../lib/http-client/call.js'
 import { Service } from '../lib/http-client/service.js'
 import { KIB, MIB } from '../lib/limits.js'
 import type { Logger } from '../lib/logger.js'
+import { appendWithoutBlocking, getOutput } from '../lib/output.js'
 import { DecisionLog } from '../observe/decision-log.js'
 import { type MaskRule, parseMaskRule } from '../observe/mask.js'
 import { Shipper, type ShipperOptions } from '../observe/shipper.js'
@@ -94,11 +95,11 @@ async function openFileSink(path: string): Promise<Sink> {
   // The file is opened for each batch, so that the log follows a rotation.
   const send = (lines: string[]): Promise<void> => {
     const text = lines.map((line) => `${line}\n`).join('')
-    return appendFile(path, text, { mode: 0o600 })
+    return appendWithoutBlocking(path, text)
   }
   try {
-    // An empty batch shows at the start whether the file can be written.
-    await send([])
+    // An empty batch shows at the start whether the file can be written. A named pipe may get its reader later.
+    if (!statSync(path, { throwIfNoEntry: false })?.isFIFO()) await send([])
   } catch (error) {
     throw new UsageError(`the decision log cannot be written: ${describeError(error)}`)
   }
@@ -108,7 +109,7 @@ async function openFileSink(path: string): Promise<Sink> {
 function writeToConsole(lines: string[]): Promise<void> {
   // Each line is a JSON object, and the console's fields go in after its opening brace.
   const text = lines.map((line) => `{${CONSOLE_FIELDS},${line.slice(1)}\n`).join('')
-  return new Promise((resolve) => process.stdout.write(text, () => resolve()))
+  return getOutput('stdout').write(text)
 }
 
 function createCollectorSink(service: Service, resource: string, { sections }: Settings): Sink {

@@ -2,6 +2,7 @@ import type { CheckContext } from '../decide/check.js'
 import { UsageError } from '../lib/errors.js'
 import { isHttpUrl } from '../lib/http-client/call.js'
 import type { Logger } from '../lib/logger.js'
+import { getOutput } from '../lib/output.js'
 import type { DecisionSink } from '../observe/event.js'
 import type { Metrics } from '../observe/metrics.js'
 import { RecentDecisions } from '../observe/recent.js'
@@ -32,9 +33,12 @@ export interface Observers {
 export async function startObservers(settings: Settings, parts: Parts): Promise<Observers> {
   const { checkContext, metrics, labels, log, lifetime } = parts
   const recent = new RecentDecisions(settings.recentDecisions)
-  const shadows = new Shadows(checkContext.facts)
+  const shadows = new Shadows(checkContext)
   const shadowHelp = 'Decisions that a shadow would have made otherwise.'
   metrics.add('counter', 'postern_shadow_disagreements_total', shadowHelp, () => sampleDisagreements(shadows))
+
+  const dropHelp = "Lines of Postern's own log that were lost, because no one read them."
+  metrics.add('counter', 'postern_log_lines_dropped_total', dropHelp, () => getOutput('stderr').dropped)
 
   const counter: DecisionSink = { add: (event) => metrics.countDecision(event) }
   const sinks = [counter, new RefusalLog(log), recent, shadows]

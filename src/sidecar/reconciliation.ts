@@ -92,7 +92,7 @@ function createKeycloakHooks(config: Config, { directory, projects, revoke }: Pa
 
   function revokeSubjects(subjects: string[]): Promise<void> {
     const targets = subjects.map((value): Revoked => ({ of: 'subject', value }))
-    return revoke(targets, Date.now() / 1000)
+    return revoke(targets)
   }
 
   return { onSystemUser: storeSystemSubject, revoke: config.revoke_on_loss ? revokeSubjects : undefined }

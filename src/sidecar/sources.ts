@@ -1,8 +1,9 @@
 import { fileURLToPath } from 'node:url'
-import { DEFAULT_BUNDLE } from '../decide/snapshot.js'
+import { DEFAULT_BUNDLE, type Snapshot, type SnapshotRef } from '../decide/snapshot.js'
 import { UsageError } from '../lib/errors.js'
 import { Service } from '../lib/http-client/service.js'
 import type { Logger } from '../lib/logger.js'
+import { formatDiagnostic } from '../policy/diagnostics.js'
 import type { Publisher } from '../publish/publish.js'
 import { type FileSource, PathSource } from '../publish/sources/files.js'
 import { Puller, type PullSettings } from '../publish/sources/puller.js'
@@ -39,6 +40,7 @@ export function createService({ sections }: Settings, name: string | undefined, 
 
 interface Parts {
   store: Store
+  snapshotRef: SnapshotRef
   publisher: Publisher
   log: Logger
   closing: AbortSignal
@@ -46,7 +48,8 @@ interface Parts {
 
 /** Loads the paths, and starts to pull from the bundle servers. */
 export async function startSources(sources: Sources, settings: Settings, parts: Parts): Promise<Puller[]> {
-  const { store, publisher, log, closing } = parts
+  const { store, snapshotRef, publisher, log, closing } = parts
+  const stored = snapshotRef.current.bundles
   const { files, pulls } = listConfiguredSources(sources.files, settings)
 
   if (sources.exclusive) {
@@ -56,8 +59,9 @@ export async function startSources(sources: Sources, settings: Settings, parts: 
     for (const bundle of unnamed) await publisher.deactivate(bundle)
   }
 
-  const pathSources = files.map((source) => new PathSource(source, { store, publisher, log }))
+  const pathSources = files.map((source) => new PathSource(source, { store, snapshotRef, publisher, log }))
   await loadInAnyOrder(pathSources)
+  logServed(snapshotRef.current.bundles, stored, log)
   if (settings.watch) {
     for (const source of pathSources) source.watch(closing)
   }
@@ -65,6 +69,16 @@ export async function startSources(sources: Sources, settings: Settings, parts: 
   const pullers = pulls.map((pull) => new Puller(pull, { store, publisher, log }))
   for (const puller of pullers) puller.run(closing)
   return pullers
+}
+
+/** Says what the start serves. The warnings of a revision from the store are repeated, since they still hold. */
+function logServed(served: Snapshot['bundles'], stored: Snapshot['bundles'], log: Logger): void {
+  for (const [bundle, active] of served) {
+    const { id, policy_name, creator, created_at, warnings } = active.revision
+    log.info({ bundle, revision: id, policy_name, creator, created_at }, 'serving')
+    if (stored.get(bundle) !== active) continue
+    for (const warning of warnings) log.warn({ bundle }, formatDiagnostic(warning))
+  }
 }
 
 /** Adds the config file's `bundles` to the paths of the command line. The defaults are OPA's. */

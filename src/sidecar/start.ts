@@ -14,8 +14,8 @@ import type { Logger } from '../lib/logger.js'
 import { VERSION } from '../lib/package-files.js'
 import { Metrics } from '../observe/metrics.js'
 import { addStateMetrics } from '../observe/state-metrics.js'
-import { refuseDroppedRoles } from '../projects/dropped-roles.js'
 import { Projects } from '../projects/projects.js'
+import { preserveRoles } from '../projects/role-changes.js'
 import { Activator } from '../publish/activator.js'
 import { DataWriter } from '../publish/data-writer.js'
 import { Publisher } from '../publish/publish.js'
@@ -88,15 +88,19 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
     journal,
     snapshotRef,
     tools,
-    guard: (bundles) => refuseDroppedRoles(directory, bundles),
+    // A follower serves whatever its leader has accepted.
+    guard: settings.follow ? undefined : (bundles) => preserveRoles(directory, bundles),
   })
   await activator.sync()
+  const freshness = startSync(settings, { store, journal, activator, tools, metrics, log, closing })
 
   // The parts that decide.
   const tokens = await startTokens(settings, dev, revocations, log)
   for (const { keys } of tokens.issuers) lifetime.onClose(() => keys.stop())
   addStateMetrics(metrics, snapshotRef, tokens)
-  const checkContext = { facts, authenticator: tokens, allowPreflight: settings.allowPreflight }
+  const { allowPreflight, ignoredOverrides } = settings
+  const requireFreshState = (): void => freshness?.require()
+  const checkContext = { facts, authenticator: tokens, allowPreflight, ignoredOverrides, requireFreshState }
   const observers = await startObservers(settings, { checkContext, metrics, labels, log, lifetime })
   const signer = new AuthorizationSigner(new SigningKeyRows(store, journal), await readSuppliedSigningKeys(settings))
   const access = new Access({ ...settings, adminToken: settings.adminToken ?? dev?.adminToken }, tokens)
@@ -108,8 +112,7 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
   const revoke = createRevoke(journal, revocations)
 
   // The work that goes on in the background.
-  startSync(settings, { store, journal, activator, tools, metrics, log, closing })
-  const pullers = await startSources(sources, settings, { store, publisher, log, closing })
+  const pullers = await startSources(sources, settings, { store, snapshotRef, publisher, log, closing })
   await waitUntilReady({ snapshotRef, pullers }, settings.readyTimeout)
   const { reconcile } = settings.sections
   const reconcilerParts = { store, journal, snapshotRef, directory, projects, revoke, jobs, metrics, log, closing }
@@ -139,6 +142,7 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
     projects,
     revoke,
     pullers,
+    freshness,
     reconciler,
   })
   const dispatcherParts = { settings, access, log }

@@ -1,14 +1,13 @@
 import { Facts, type Lookup } from '../decide/facts/facts.js'
 import { createLookup } from '../decide/facts/lookup.js'
-import type { Fact } from '../decide/facts/merge.js'
 import { SnapshotRef } from '../decide/snapshot.js'
-import { RevocationList, type Revoked } from '../identity/revocations.js'
+import { RevocationList } from '../identity/revocations.js'
 import { toLowerCase } from '../policy/names.js'
 import { ProjectDirectory } from '../projects/directory.js'
-import type { Project } from '../projects/project.js'
 import type { Settings } from '../settings/resolve.js'
 import { Journal } from '../store/journal.js'
 import type { Store } from '../store/store.js'
+import { holdFacts, holdMembers, holdProjects, holdRevocations } from './holders.js'
 import { fetchFact } from './http-facts.js'
 
 /** What decisions read. All of it is in memory, and the journal keeps it in sync with the store. */
@@ -28,10 +27,10 @@ export async function loadState(store: Store, settings: Settings): Promise<State
   const revocations = new RevocationList()
 
   const journal = new Journal(store, {
-    fact: ([type = '', id = ''], fact) => facts.set(type, id, fact as Fact | undefined),
-    project: (_, project) => directory.setProject(project as Project),
-    member: ([project = '', user = ''], role) => directory.setMember(project, user, role as string | undefined),
-    revocation: ([of, value], before) => revocations.setCutoff({ of, value } as Revoked, Number(before)),
+    revocation: holdRevocations(revocations),
+    project: holdProjects(directory),
+    member: holdMembers(directory),
+    fact: holdFacts(facts.stored),
   })
   await journal.catchUp()
   return { journal, snapshotRef, facts, directory, revocations }

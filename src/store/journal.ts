@@ -1,35 +1,54 @@
 import { EventEmitter } from 'node:events'
+import { getOrInsert } from '../lib/collections.js'
 import { Mutex } from '../lib/mutex.js'
-import { type Changes, readRecordsAfter, type StoredRecord, writeRecords } from './records.js'
+import { forEachInTurns } from '../lib/turns.js'
+import { type Changes, type Cursor, readChanges, type StoredRecord, writeRecords } from './records.js'
 import type { Store } from './store.js'
 import type { Database } from './tables.js'
 
-/** The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. */
-export const RECORD_KINDS = ['fact', 'project', 'member', 'revocation'] as const
+/**
+ * The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. A change
+ * that is too large for one turn of the event loop is applied in this order, which takes access away before it gives any.
+ */
+export const RECORD_KINDS = ['revocation', 'project', 'member', 'fact'] as const
 
-/** An applier puts one record into memory. The order in which records of different keys come must not matter to it. */
-export type Appliers = Record<(typeof RECORD_KINDS)[number], (key: string[], value: unknown) => void>
+type RecordKind = (typeof RECORD_KINDS)[number]
+
+/** Holds the records of one kind in memory. The order in which records of different keys come must not matter to it. */
+export interface Holder {
+  set(record: StoredRecord): void
+  /** A holder has this if its records must appear all at once, however many there are. */
+  setMany?(records: StoredRecord[]): Promise<void>
+  listKeys(): Iterable<string[]>
+}
 
 /** A marker is a record whose value changes whenever something in another table does. */
 export type Marker = 'served' | 'signing_keys'
+
+/** So many records are applied within one turn of the event loop. */
+const MAX_APPLIED_AT_ONCE = 2000
 
 export function toMarkerRecord(marker: Marker, value: string): StoredRecord {
   return { kind: marker, key: [], value }
 }
 
+export function isRecordKind(kind: string): kind is RecordKind {
+  return RECORD_KINDS.some((known) => known === kind)
+}
+
 /** Keeps memory in sync with the stored records. A record is durable before any decision sees it. */
 export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
-  /** The number of the last write that memory has. */
-  position = 0
+  /** The last write that memory has. */
+  cursor: Cursor = { position: 0 }
   readonly #store: Store
-  readonly #appliers: Map<string, Appliers[keyof Appliers]>
+  readonly #holders: Record<RecordKind, Holder>
   readonly #markers = new Map<string, unknown>()
   readonly #mutex = new Mutex()
 
-  constructor(store: Store, appliers: Appliers) {
+  constructor(store: Store, holders: Record<RecordKind, Holder>) {
     super()
     this.#store = store
-    this.#appliers = new Map(Object.entries(appliers))
+    this.#holders = holders
     // Each long poll adds a listener.
     this.setMaxListeners(0)
   }
@@ -42,8 +61,16 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   /** Reads whatever has been written since the last call, by this process or another. */
   catchUp(): Promise<void> {
     return this.#mutex.run(async () => {
-      const changes = await this.#store.read((db) => readRecordsAfter(db, this.position))
-      this.#apply(changes)
+      const changes = await this.#store.readConsistently((db) => readChanges(db, this.cursor))
+      await this.#advance(changes)
+    })
+  }
+
+  /** Puts a leader's records into memory alone. A follower has no use for them in its own store. */
+  mirror(changes: Changes): Promise<void> {
+    return this.#mutex.run(async () => {
+      const kinds = await this.#apply(changes)
+      if (kinds.size > 0) this.emit('change', kinds)
     })
   }
 
@@ -59,26 +86,62 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   transact<T extends { records: StoredRecord[] }>(make: (db: Database) => Promise<T>): Promise<T> {
     return this.#mutex.run(async () => {
       const { result, changes } = await this.#store.write(async (db) => {
-        const missed = await readRecordsAfter(db, this.position)
-        this.#apply(missed)
+        await this.#advance(await readChanges(db, this.cursor))
         const result = await make(db)
-        const changes = { records: result.records, position: this.position + 1 }
-        await writeRecords(db, changes)
-        return { result, changes }
+        const { records } = result
+        if (records.length === 0) return { result }
+        const position = this.cursor.position + 1
+        const stamp = await writeRecords(db, position, records)
+        return { result, changes: { position, stamp, records } }
       })
-      this.#apply(changes)
+      if (changes) await this.#advance(changes)
       return result
     })
   }
 
-  #apply({ position, records }: Changes): void {
-    if (records.length === 0) return
-    for (const { kind, key, value } of records) {
-      const apply = this.#appliers.get(kind)
-      if (apply) apply(key, value)
-      else this.#markers.set(kind, value)
+  async #advance(changes: Changes): Promise<void> {
+    const kinds = await this.#apply(changes)
+    if (changes.reset) {
+      for (const marker of this.#markers.keys()) {
+        if (!kinds.has(marker)) this.#markers.delete(marker)
+      }
     }
-    this.position = position
-    this.emit('change', new Set(records.map(({ kind }) => kind)))
+    this.cursor = { position: changes.position, stamp: changes.stamp }
+    if (kinds.size > 0 || changes.reset) this.emit('change', kinds)
   }
+
+  /** Gives the kinds of record that have changed. */
+  async #apply({ records, reset }: Changes): Promise<Set<string>> {
+    const byKind = new Map<string, StoredRecord[]>()
+    await forEachInTurns(records, (record) => getOrInsert(byKind, record.kind, () => []).push(record))
+
+    const isLarge = reset || records.length > MAX_APPLIED_AT_ONCE
+    for (const kind of RECORD_KINDS) {
+      const holder = this.#holders[kind]
+      const given = byKind.get(kind) ?? []
+      const all = reset ? (await listDeletions(kind, holder, given)).concat(given) : given
+      if (all.length > 0) byKind.set(kind, all)
+      if (isLarge && all.length > 0) await setInTurns(holder, all)
+      else for (const record of all) holder.set(record)
+    }
+    for (const [kind, [marker]] of byKind) {
+      if (!isRecordKind(kind)) this.#markers.set(kind, marker?.value)
+    }
+    return new Set(byKind.keys())
+  }
+}
+
+function setInTurns(holder: Holder, records: StoredRecord[]): Promise<void> {
+  return holder.setMany?.(records) ?? forEachInTurns(records, (record) => holder.set(record))
+}
+
+/** Lists a deletion for each record that memory has and `kept` does not. */
+async function listDeletions(kind: string, holder: Holder, kept: StoredRecord[]): Promise<StoredRecord[]> {
+  const keptKeys = new Set<string>()
+  await forEachInTurns(kept, ({ key }) => keptKeys.add(JSON.stringify(key)))
+  const deletions: StoredRecord[] = []
+  await forEachInTurns(holder.listKeys(), (key) => {
+    if (!keptKeys.has(JSON.stringify(key))) deletions.push({ kind, key })
+  })
+  return deletions
 }

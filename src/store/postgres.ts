@@ -1,37 +1,25 @@
-import pg from 'pg'
+import type pg from 'pg'
 import { computeBackoff, pause } from '../lib/backoff.js'
 import type { Backend } from './backend.js'
 import { PostgresDialect, sql } from './kysely.js'
+import { Connections, STATEMENT_TIMEOUT_MS } from './postgres-connections.js'
 import type { Database } from './tables.js'
 
 /** Each write is announced on this channel. */
 const CHANNEL = 'postern'
 
-const CONNECT_TIMEOUT_MS = 5000
-const STATEMENT_TIMEOUT_MS = 30_000
-const MAX_POOL_CONNECTIONS = 4
 const MAX_RECONNECT_DELAY_SECONDS = 2
 
-/** A connection that listens is replaced after a day. */
-const MAX_LISTEN_SECONDS = 86_400
+/** The connection that listens has nothing else to say, so it is tested this often. */
+const PING_INTERVAL_SECONDS = 5
 
 export function createPostgresBackend(connectionString: string): Backend {
-  const config: pg.ClientConfig = {
-    connectionString,
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    query_timeout: STATEMENT_TIMEOUT_MS,
-    keepAlive: true,
-    application_name: 'postern',
-  }
-  const pool = new pg.Pool({ ...config, max: MAX_POOL_CONNECTIONS })
-  pool.on('error', ignoreError)
-  pool.on('connect', (client) => client.on('error', ignoreError))
-
+  const connections = new Connections(connectionString)
   return {
-    dialect: new PostgresDialect({ pool }),
+    dialect: new PostgresDialect({ pool: connections }),
     beginWrite,
-    runUnlessRunningElsewhere: (name, work) => runUnlessLocked(config, name, work),
-    watch: (onWrite, signal) => watchWrites(config, onWrite, signal),
+    runUnlessRunningElsewhere: (name, work) => runUnlessLocked(connections, name, work),
+    watch: (onWrite, signal) => watchWrites(connections, onWrite, signal),
   }
 }
 
@@ -42,8 +30,8 @@ async function beginWrite(transaction: Database): Promise<void> {
   await statement.execute(transaction)
 }
 
-function runUnlessLocked(config: pg.ClientConfig, name: string, work: () => Promise<void>): Promise<boolean> {
-  return runInSession(config, async (client) => {
+function runUnlessLocked(connections: Connections, name: string, work: () => Promise<void>): Promise<boolean> {
+  return connections.runInSession(async (client) => {
     const tryLock = 'select pg_try_advisory_lock(hashtext($1), hashtext(current_schema())) as got'
     const { rows } = await client.query(tryLock, [`postern ${name}`])
     const hasLock: boolean = rows[0].got
@@ -53,7 +41,7 @@ function runUnlessLocked(config: pg.ClientConfig, name: string, work: () => Prom
 }
 
 /** Listens for writes until the signal fires, and connects again whenever the connection is lost. */
-async function watchWrites(config: pg.ClientConfig, onWrite: () => void, signal: AbortSignal): Promise<void> {
+async function watchWrites(connections: Connections, onWrite: () => void, signal: AbortSignal): Promise<void> {
   let failures = 0
   const listen = async (client: pg.Client): Promise<void> => {
     const ended = new AbortController()
@@ -63,12 +51,16 @@ async function watchWrites(config: pg.ClientConfig, onWrite: () => void, signal:
     failures = 0
     // Something may have been written while no one listened.
     onWrite()
-    await pause(MAX_LISTEN_SECONDS, AbortSignal.any([signal, ended.signal]))
+    const stopped = AbortSignal.any([signal, ended.signal])
+    while (!stopped.aborted) {
+      await connections.ping(client)
+      await pause(PING_INTERVAL_SECONDS, stopped)
+    }
   }
 
   while (!signal.aborted) {
     try {
-      await runInSession(config, listen)
+      await connections.runInSession(listen)
     } catch {
       // The next turn connects again. Until then, the replica learns of writes by polling.
     }
@@ -76,18 +68,3 @@ async function watchWrites(config: pg.ClientConfig, onWrite: () => void, signal:
     await pause(computeBackoff(failures, MAX_RECONNECT_DELAY_SECONDS), signal)
   }
 }
-
-/** Runs the work on a connection of its own, since a session's lock and its LISTEN last as long as the connection. */
-async function runInSession<T>(config: pg.ClientConfig, work: (client: pg.Client) => Promise<T>): Promise<T> {
-  const client = new pg.Client(config)
-  client.on('error', ignoreError)
-  try {
-    await client.connect()
-    return await work(client)
-  } finally {
-    await client.end().catch(ignoreError)
-  }
-}
-
-/** A connection reports its own end as an error. The query that it was running fails too, and that is what counts. */
-function ignoreError(): void {}

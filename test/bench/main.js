@@ -6,6 +6,7 @@ import { cleanUp } from '../support/cleanup.js'
 import { projectPath } from '../support/processes.js'
 import { followerRows } from './followers.js'
 import { ROUNDS } from './measure.js'
+import { batchPauseRows, policyPauseRows, projectPauseRows } from './pauses.js'
 import { projectRows } from './projects.js'
 import { plot, TABLE_HEAD, tableLine } from './report.js'
 import { decisionCostRows, pauseAndStartRows, uploadRows } from './scale.js'
@@ -22,6 +23,9 @@ const GROUPS = {
   scale: decisionCostRows,
   projects: projectRows,
   followers: followerRows,
+  'batch-pauses': batchPauseRows,
+  'project-pauses': projectPauseRows,
+  'policy-pauses': policyPauseRows,
 }
 
 const names = process.argv.slice(2).filter((name) => name !== '--write')

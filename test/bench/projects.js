@@ -21,7 +21,7 @@ export async function projectRows() {
   const costWith = (projects, memberships) => {
     const directory = new ProjectDirectory(new SnapshotRef())
     for (let n = 0; n < projects; n++)
-      directory.setProject({ id: `id-${n}`, name: `p${n}`, description: '', software: ['segment'] })
+      directory.setProject(`id-${n}`, { id: `id-${n}`, name: `p${n}`, description: '', software: ['segment'] })
     for (let n = 0; n < memberships; n++) directory.setMember(`id-${n % projects}`, `user${n}`, 'scientist')
     const facts = new Facts(new Map(), directory)
     return costOf(async (count) => {

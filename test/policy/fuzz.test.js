@@ -51,8 +51,10 @@ describe('parsers, on generated input', () => {
   })
 
   it('reads a route pattern that it has written out as the same one', () => {
-    const write = ({ methods = [], segments }) =>
-      `${methods} /${segments.map(({ kind, text, name }) => (kind === 'literal' ? encodeURIComponent(text).replaceAll('*', '%2A') : `{${name}${kind === 'rest' ? '...' : ''}}`)).join('/')}`
+    const encode = (text = '') => encodeURIComponent(text).replaceAll('*', '%2A')
+    const writeSegment = ({ kind, text, name, prefix, suffix }) =>
+      kind === 'literal' ? encode(text) : `${encode(prefix)}{${name}${kind === 'rest' ? '...' : ''}}${encode(suffix)}`
+    const write = ({ methods = [], segments }) => `${methods} /${segments.map(writeSegment).join('/')}`
     const anyMatch = fc.tuple(
       fc.constantFrom('', '/', 'GET /', 'get, PUT /'),
       toText('/', '/', 'a', '{a}', '{b...}', '{', '}', '.', '%2A', '%', '%25', ' ', 'é', '\ud83d', '*'),

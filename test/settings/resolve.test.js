@@ -43,7 +43,10 @@ describe('settings', () => {
     ],
     ['audience:', 'postern.yaml: `audience` has no value'],
     ['watch: maybe', 'watch in postern.yaml must be true or false, not "maybe"'],
-    ['issuer: a\nissuer: b', 'postern.yaml:2: Map keys must be unique'],
+    [
+      'issuer: a\nissuer: b',
+      'postern.yaml:2: the key `issuer` is already given on line 1; keep one of them, or start a new list item with `-`',
+    ],
     [
       'facts: { doc: { url: "http://{id}/x" } }',
       'postern.yaml is not valid: facts.doc.url: expected `{id}` in the path or the query',

@@ -22,6 +22,8 @@ export interface AccessChange extends Position {
    * It is absent when the change could be neither shown nor ruled out.
    */
   example?: Example
+  /** The documents state this change outright. It is certain, although no question shows it. */
+  declared?: true
 }
 
 /**

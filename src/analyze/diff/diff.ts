@@ -7,6 +7,7 @@ import { quote } from '../../policy/diagnostics.js'
 import { type PackedModel, unpackModel } from '../../policy/packed-model.js'
 import type { AnyQuestion } from '../../policy/question.js'
 import type { AccessChange, Example, Excess, Side } from './change.js'
+import { findDeclaredExcess } from './declarations.js'
 import { type AtomicGrant, createImplicationTest, describeLimits, findUncoveredGrants } from './grants.js'
 import { compareHolders, type Holder } from './holders.js'
 import { findRouteExcess } from './routes.js'
@@ -40,7 +41,11 @@ async function loadSide(input: DiffInput, evalTimeout: number): Promise<Side> {
 }
 
 function listChanges(direction: AccessChange['direction'], wide: Side, narrow: Side): AccessChange[] {
-  const excesses = [...findGrantExcess(wide, narrow), ...findRouteExcess(wide, narrow)]
+  const excesses = [
+    ...findGrantExcess(wide, narrow),
+    ...findRouteExcess(wide, narrow),
+    ...findDeclaredExcess(wide.model, narrow.model),
+  ]
   return excesses.map((excess) => ({ direction, ...excess }))
 }
 

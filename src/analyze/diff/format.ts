@@ -5,14 +5,18 @@ const NO_EXAMPLE = 'no example was found: other grants may cover it, or it depen
 /** Matches every character that could be markup, end a table cell or mention someone. */
 const UNSAFE_IN_MARKDOWN = /[^\p{L}\p{N} ,.:/"{}=-]/gu
 
-/** Gives the verb for a change. A change without an example is not certain, and the verb says so. */
-export function describeDirection({ direction, example }: AccessChange): string {
-  if (direction === 'gain') return example ? 'gains' : 'may gain'
-  return example ? 'loses' : 'may lose'
+function isCertain({ example, declared }: AccessChange): boolean {
+  return example !== undefined || declared === true
 }
 
-export function describeExample({ example }: AccessChange): string {
-  if (!example) return NO_EXAMPLE
+/** Gives the verb for a change, which says so if the change is not certain. */
+export function describeDirection(change: AccessChange): string {
+  if (change.direction === 'gain') return isCertain(change) ? 'gains' : 'may gain'
+  return isCertain(change) ? 'loses' : 'may lose'
+}
+
+export function describeExample({ example, declared }: AccessChange): string {
+  if (!example) return declared ? 'the documents say so' : NO_EXAMPLE
   if ('input' in example) return JSON.stringify(example.input)
   const caller = example.subject ? `as ${JSON.stringify(example.subject)}` : 'with no token'
   return `${example.request} ${caller}`
@@ -22,7 +26,7 @@ export function summarizeChanges(changes: AccessChange[]): string {
   if (changes.length === 0) return 'No change in access.'
   const gained = changes.filter(({ direction }) => direction === 'gain').length
   const lost = changes.filter(({ direction }) => direction === 'loss').length
-  const unsettled = changes.filter(({ example }) => !example).length
+  const unsettled = changes.filter((change) => !isCertain(change)).length
   const caveat = unsettled > 0 ? `, ${unsettled} of them unsettled` : ''
   return `${gained} gained, ${lost} lost${caveat}.`
 }

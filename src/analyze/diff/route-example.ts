@@ -121,6 +121,8 @@ function buildSampleUrl(route: Route, decider: Route, resourceId: string | undef
     if (segment.kind === 'literal') return segment.text
 
     const value = parameters.get(segment.name)
+    if (segment.kind === 'affixed') return `${segment.prefix}${value || 'example'}${segment.suffix}`
+    if (routeSegment?.kind === 'affixed') return `${routeSegment.prefix}example${routeSegment.suffix}`
     if (value) return value
     const isS3Path = decider.gate.kind === 's3' && segment.kind === 'rest'
     if (isS3Path && resourceId) return resourceId

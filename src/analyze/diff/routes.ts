@@ -90,6 +90,9 @@ function isCoveredBy(wideRoute: IndexedRoute, narrowRoute: IndexedRoute, implies
   if (wide.encodedSlashes && !narrow.encodedSlashes) return false
   if (!implies(wide.when, narrow.when)) return false
 
+  // A route with a project tells the backend that the caller may use it.
+  if (wide.project && !isSame([narrow.project], [wide.project])) return false
+
   // Conditions and permissions see the path's parameters and the project, so both routes must read those alike.
   const readsRequest = narrow.when.length > 0 || narrow.gate.kind === 'action' || narrow.gate.kind === 's3'
   if (readsRequest && !isSame([narrow.project, narrow.segments], [wide.project, wide.segments])) return false

@@ -26,6 +26,8 @@ const MAX_SUGGESTED_ROLES = 10
 const REFUSALS: Partial<Record<Reason, string>> = {
   no_token: 'The request has no token, and it is not open to someone without one.',
   bad_token: 'The token was not accepted.',
+  override_denied: 'A header or a parameter names a second method or path, which is not allowed.',
+  stale_state: 'This process has been out of sync for longer than `max-staleness`.',
   no_route: 'No route fits the request.',
   ambiguous_path: 'The path is one that a backend might read differently, so it is refused whatever the routes say.',
   bad_request: 'Some routes name a host, and the request has no valid one.',
@@ -47,7 +49,8 @@ export function explain(explainer: Explainer, query: ExplainedQuery, result: Che
   const refusal = REFUSALS[decision.reason]
   if (refusal) steps.push({ kind: 'refusal', text: detail ? `${refusal} (${detail})` : refusal })
   steps.push(...explainGrants(model, decision, route))
-  if (decision.allow || !question || result.error !== undefined) return { decision, steps }
+  const isSettled = decision.allow || decision.reason === 'override_denied' || result.error !== undefined
+  if (isSettled || !question) return { decision, steps }
 
   if (route) steps.push(...explainRouteFailures(explainer, route, question, decision))
   if (question.action !== undefined) {

@@ -1,8 +1,10 @@
 import { z } from 'zod'
-import { type FactEntry, type Facts, USER } from '../../decide/facts/facts.js'
+import { type Facts, USER } from '../../decide/facts/facts.js'
 import type { Fact } from '../../decide/facts/merge.js'
 import { parseFact, parseFactKey, parseFacts, userFact } from '../../decide/facts/schema.js'
+import type { FactEntry } from '../../decide/facts/stored-facts.js'
 import { ConflictError, NotFoundError } from '../../lib/errors.js'
+import { mapInTurns } from '../../lib/turns.js'
 import { identifier } from '../../lib/validate.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Journal } from '../../store/journal.js'
@@ -64,7 +66,7 @@ export function createFactRoutes(parts: FactParts): Route[] {
       body: z.array(factSchema.extend({ type: identifier, id: identifier })),
       answer: NO_CONTENT,
       async handle({ readJson }) {
-        const entries = parseFacts(await readJson('maxDocumentBytes'))
+        const entries = await parseFacts(await readJson('maxDocumentBytes'))
         await writeFacts(entries, parts)
       },
     },
@@ -76,7 +78,7 @@ function readKey({ param }: Exchange): FactEntry {
 }
 
 function requireFact({ type, id }: FactEntry, facts: Facts): Fact {
-  const fact = facts.listByType(type).get(id)
+  const fact = facts.stored.find(type, id)
   if (!fact) throw new NotFoundError(`there is no fact about the ${quote(type)} ${quote(id)}`)
   return fact
 }
@@ -88,5 +90,7 @@ async function writeFacts(entries: FactEntry[], { facts, journal }: FactParts): 
       `facts of type ${quote(unread.type)} come from an HTTP lookup, so a stored one would not be read`,
     )
   }
-  await journal.write(() => entries.map(({ type, id, fact }) => ({ kind: 'fact', key: [type, id], value: fact })))
+  await journal.write(() =>
+    mapInTurns(entries, ({ type, id, fact }) => ({ kind: 'fact', key: [type, id], value: fact })),
+  )
 }

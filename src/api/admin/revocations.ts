@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { Revoke, Revoked } from '../../identity/revocations.js'
+import { MAX_SECONDS_AHEAD, type Revoke, type Revoked } from '../../identity/revocations.js'
 import type { Tokens } from '../../identity/tokens.js'
 import { TokenRejectedError, verifySigned } from '../../identity/verify-token.js'
 import { InvalidParameterError } from '../../lib/errors.js'
@@ -38,9 +38,6 @@ const requestSchema = z
     'expected one of `subject`, `sid` and `all`',
   )
 
-/** `before` may be at most this far in the future. */
-const MAX_SECONDS_AHEAD = 3600
-
 export function createRevocationRoutes(parts: RevocationParts): Route[] {
   return [
     {
@@ -67,10 +64,9 @@ export function createRevocationRoutes(parts: RevocationParts): Route[] {
 }
 
 async function revokeTokens(exchange: Exchange, { revoke, log }: RevocationParts): Promise<void> {
-  const now = Date.now() / 1000
-  const { subject, sid, before = now } = validate(requestSchema, await exchange.readJson(), 'the body')
+  const { subject, sid, before } = validate(requestSchema, await exchange.readJson(), 'the body')
   // A revocation cannot be taken back, and milliseconds given for seconds would lock everyone out for good.
-  if (before > now + MAX_SECONDS_AHEAD) {
+  if (before !== undefined && before > Date.now() / 1000 + MAX_SECONDS_AHEAD) {
     throw new InvalidParameterError('`before` is more than an hour ahead; it is in seconds')
   }
   const target = toTarget(subject, sid) ?? { of: 'all', value: '' }

@@ -73,9 +73,6 @@ function toRequest({ action, resource }: Evaluation): HttpRequest {
 /** Gives AuthZEN's `decision`, or throws the error that answers in its place. */
 export function readDecision(query: Query, result: CheckResult): boolean {
   // For a request, as for a proxy's, a failure of the document's own Rego is a plain denial.
-  if (query.kind !== 'request' || result.decision.reason === 'no_facts') throwIfFailed(result)
+  if (query.kind !== 'request' || result.decision.reason !== 'evaluation_error') throwIfFailed(result)
   return result.decision.allow
 }
-
-/** A batch or a search lets other requests run after this many decisions. */
-export const DECISIONS_PER_TURN = 200

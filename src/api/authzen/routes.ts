@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Request } from 'express'
 import { z } from 'zod'
 import type { CheckContext } from '../../decide/check.js'
@@ -8,15 +7,17 @@ import type { JsonObject } from '../../lib/json.js'
 import { jsonObject, validate } from '../../lib/validate.js'
 import type { Recorder } from '../../observe/recorder.js'
 import { type AskedDocument, findAskedDocument } from '../server/asked-document.js'
+import { Batch, type BatchLimits, refuseLongBatch } from '../server/batch.js'
 import { sendJson } from '../server/respond.js'
 import type { Route } from '../server/route.js'
-import { buildQuery, DECISIONS_PER_TURN, evaluationSchema, readDecision } from './evaluation.js'
+import { buildQuery, evaluationSchema, readDecision } from './evaluation.js'
 import { describeSearch, type SearchedPart, search } from './search.js'
 
 export interface AuthzenParts {
   snapshotRef: SnapshotRef
   recorder: Recorder
   checkContext: Pick<CheckContext, 'facts'>
+  settings: BatchLimits
 }
 
 const SEARCHED_PARTS: SearchedPart[] = ['subject', 'resource', 'action']
@@ -45,7 +46,12 @@ const AUTHZEN_ROUTE = {
   sendError: (response, { status, message }) => sendJson(response, status, message),
 } satisfies Partial<Route>
 
-export function createAuthzenRoutes({ snapshotRef, recorder, checkContext: { facts } }: AuthzenParts): Route[] {
+export function createAuthzenRoutes({
+  snapshotRef,
+  recorder,
+  checkContext: { facts },
+  settings,
+}: AuthzenParts): Route[] {
   const createHandler =
     (answer: (body: JsonObject, asked: AskedDocument) => Promise<unknown>): Route['handle'] =>
     async ({ request, response, readJson }) => {
@@ -71,14 +77,16 @@ export function createAuthzenRoutes({ snapshotRef, recorder, checkContext: { fac
       summary: 'AuthZEN: several decisions',
       body: partialEvaluation.extend({ ...batchSchema.shape, evaluations: z.array(partialEvaluation).optional() }),
       answer: z.union([z.object({ evaluations: z.array(answerSchema) }), answerSchema]),
-      handle: createHandler((body, asked) => evaluateBatch(body, asked, recorder)),
+      handle: createHandler((body, asked) => evaluateBatch(body, asked, recorder, settings)),
     },
     ...SEARCHED_PARTS.map((part) => ({
       ...AUTHZEN_ROUTE,
       path: `/access/v1/search/${part}`,
       summary: `AuthZEN: each ${part} for which the decision is true`,
       ...describeSearch(part),
-      handle: createHandler((body, asked) => search(part, body, asked, { recorder, facts })),
+      handle: createHandler((body, asked) =>
+        search(part, body, asked, { recorder, facts, batch: new Batch(settings) }),
+      ),
     })),
     {
       method: 'get',
@@ -100,17 +108,25 @@ async function evaluateOne(body: JsonObject, asked: AskedDocument, recorder: Rec
 }
 
 /** What the body has besides `evaluations` is the default for each of them. */
-async function evaluateBatch(body: JsonObject, asked: AskedDocument, recorder: Recorder): Promise<unknown> {
+async function evaluateBatch(
+  body: JsonObject,
+  asked: AskedDocument,
+  recorder: Recorder,
+  limits: BatchLimits,
+): Promise<unknown> {
+  refuseLongBatch(body.evaluations, 'evaluations', limits)
   const { evaluations: items, options } = validate(batchSchema, body, 'the request')
   if (items.length === 0) return evaluateOne(body, asked, recorder)
 
   const stopsAt = STOPS_AT[options?.evaluations_semantic ?? 'execute_all']
+  const { subject, action, resource, context } = body
+  const batch = new Batch(limits)
   const evaluations: Answer[] = []
   for (const item of items) {
-    const answer = await evaluateOne({ ...body, ...item }, asked, recorder).catch(toFailedAnswer)
+    const evaluation = { subject, action, resource, context, ...item }
+    const answer = await batch.run(() => evaluateOne(evaluation, asked, recorder)).catch(toFailedAnswer)
     evaluations.push(answer)
     if (answer.decision === stopsAt) break
-    if (evaluations.length % DECISIONS_PER_TURN === 0) await nextTurn()
   }
   return { evaluations }
 }

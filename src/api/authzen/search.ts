@@ -1,12 +1,13 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { z } from 'zod'
 import { type Facts, USER } from '../../decide/facts/facts.js'
 import { getMember, type JsonObject } from '../../lib/json.js'
+import { selectLowestInTurns } from '../../lib/turns.js'
 import { identifier, validate } from '../../lib/validate.js'
 import type { Recorder } from '../../observe/recorder.js'
 import { toLowerCase } from '../../policy/names.js'
 import type { AskedDocument } from '../server/asked-document.js'
-import { buildQuery, DECISIONS_PER_TURN, type Evaluation, evaluationSchema, ROUTE, readDecision } from './evaluation.js'
+import type { Batch } from '../server/batch.js'
+import { buildQuery, type Evaluation, evaluationSchema, ROUTE, readDecision } from './evaluation.js'
 
 /** The part of an evaluation that a search leaves open. */
 export type SearchedPart = 'subject' | 'resource' | 'action'
@@ -15,6 +16,7 @@ type Found = { name: string } | { type: string; id: string }
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
 const DEFAULT_LIMIT = 1000
+const CANDIDATES_PER_SORT = 5000
 
 const pageSchema = z.object({
   page: z.object({ token: z.string().optional(), limit: z.int().positive().optional() }).optional(),
@@ -31,12 +33,15 @@ export function describeSearch(part: SearchedPart): { body: z.ZodType; answer: z
   return { body: paged.extend({ [part]: z.object({ type: identifier }) }), answer: z.object({ results, page }) }
 }
 
-/** Tries each stored user, each stored resource of the type, or each action that the document names. */
+/**
+ * Tries each stored user, each stored resource of the type, or each action that the document names. A page ends early
+ * when the request's time is spent.
+ */
 export async function search(
   part: SearchedPart,
   body: JsonObject,
   asked: AskedDocument,
-  { recorder, facts }: { recorder: Recorder; facts: Facts },
+  { recorder, facts, batch }: { recorder: Recorder; facts: Facts; batch: Batch },
 ): Promise<{ results: Found[]; page: { next_token: string } }> {
   const { token = '', limit = DEFAULT_LIMIT } = validate(pageSchema, body, 'the request').page ?? {}
   // A placeholder stands in for the searched part, so that the rest of the body can be validated once.
@@ -44,27 +49,34 @@ export async function search(
   const template = validate(evaluationSchema, { ...body, [part]: placeholder }, 'the request')
 
   // A page's token is the last candidate of the page before.
-  const after = Buffer.from(token, 'base64url').toString()
-  const candidates = listCandidates(part, template, asked, facts)
-    .filter((candidate) => candidate > after)
-    .sort()
-
+  let lastTried = Buffer.from(token, 'base64url').toString()
   const results: Found[] = []
-  let lastFound = ''
-  for (const [index, candidate] of candidates.entries()) {
-    if ((index + 1) % DECISIONS_PER_TURN === 0) await nextTurn()
+  const endPage = (): { results: Found[]; page: { next_token: string } } => ({
+    results,
+    page: { next_token: Buffer.from(lastTried).toString('base64url') },
+  })
+  for await (const candidate of sortCandidates(listCandidates(part, template, asked, facts), lastTried)) {
+    if (batch.isSpent) return endPage()
     const found = part === 'action' ? { name: candidate } : { type: template[part].type, id: candidate }
     const query = buildQuery({ ...template, [part]: { ...template[part], ...found } }, asked.policy)
-    const result = await recorder.checkCandidate(query, asked)
-    if (!readDecision(query, result)) continue
-    if (results.length === limit) {
-      const next_token = Buffer.from(lastFound).toString('base64url')
-      return { results, page: { next_token } }
+    const result = await batch.run(() => recorder.checkCandidate(query, asked))
+    if (readDecision(query, result)) {
+      if (results.length === limit) return endPage()
+      results.push(found)
     }
-    results.push(found)
-    lastFound = candidate
+    lastTried = candidate
   }
   return { results, page: { next_token: '' } }
+}
+
+/** Yields the candidates that come after `start`, in order. Most searches need only the first few of them. */
+async function* sortCandidates(candidates: string[], start: string): AsyncGenerator<string> {
+  let after: string | undefined = start
+  while (after !== undefined) {
+    const lowest: string[] = await selectLowestInTurns(candidates, String, { after, count: CANDIDATES_PER_SORT })
+    yield* lowest
+    after = lowest[CANDIDATES_PER_SORT - 1]
+  }
 }
 
 function listCandidates(
@@ -75,5 +87,5 @@ function listCandidates(
 ): string[] {
   if (part === 'action') return resource.type === ROUTE ? METHODS : policy.metadata.actions
   const type = part === 'subject' ? USER : toLowerCase(resource.type)
-  return [...facts.listByType(type).keys()]
+  return [...facts.stored.listIds(type)]
 }

@@ -2,6 +2,7 @@ import { splitPath } from '../../compile/bundle/data-tree.js'
 import { ADD_NO_FACTS } from '../../decide/rego/data-document.js'
 import type { SnapshotRef } from '../../decide/snapshot.js'
 import type { Metrics } from '../../observe/metrics.js'
+import type { Freshness } from '../../publish/freshness.js'
 import type { Puller } from '../../publish/sources/puller.js'
 import { readFlag, readQuery } from '../server/query.js'
 import { sendJson, sendText } from '../server/respond.js'
@@ -10,6 +11,8 @@ import type { DirectRoute } from '../server/route.js'
 export interface Readiness {
   snapshotRef: SnapshotRef
   pullers: readonly Puller[]
+  /** Only a replica or a follower has this. */
+  freshness?: Freshness
 }
 
 export interface HealthParts extends Readiness {
@@ -48,8 +51,9 @@ export function createHealthRoutes({ metrics, ...readiness }: HealthParts): Dire
   ]
 }
 
-/** Tells whether there is something to decide with, and every bundle that is pulled has come at least once. */
-export function isReady({ snapshotRef, pullers }: Readiness): boolean {
+/** Tells whether there is something fresh to decide with, and every bundle that is pulled has come at least once. */
+export function isReady({ snapshotRef, pullers, freshness }: Readiness): boolean {
+  if (freshness?.isStale) return false
   const { bundles, plainRego } = snapshotRef.current
   const hasPolicy = bundles.size > 0 || plainRego.program !== undefined
   return hasPolicy && pullers.every(({ bundle }) => bundles.has(bundle))
@@ -60,9 +64,10 @@ function arePluginsReady(readiness: Readiness): boolean {
   return readiness.pullers.length === 0 || isReady(readiness)
 }
 
-/** The messages here and below are OPA's. */
+/** The messages here and below are OPA's, where it has one. */
 function findProblem(query: URLSearchParams, readiness: Readiness): string | undefined {
   const asksForBundles = readFlag(query, 'bundles') || readFlag(query, 'bundle')
+  if (asksForBundles && readiness.freshness?.isStale) return 'the state is older than max-staleness'
   if (asksForBundles && !isReady(readiness)) return 'one or more bundles are not activated'
   const asksForPlugins = readFlag(query, 'plugins') && !query.getAll('exclude-plugin').includes('bundle')
   if (asksForPlugins && !arePluginsReady(readiness)) return 'one or more plugins are not up'

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { type HttpRequest, listCookieValues } from '../../decide/routing/request.js'
+import { DPOP_BINDING } from '../../identity/binding.js'
 import type { PlainSettings } from '../../settings/table.js'
 import { parseBearerToken } from '../server/access.js'
 
@@ -22,12 +23,14 @@ export const AUTH_REQUEST: Dialect = {
 }
 
 /** Where a request carries its token. */
-export type TokenPlace = Pick<PlainSettings, 'tokenHeader' | 'tokenCookie'>
+export type TokenPlace = Pick<PlainSettings, 'tokenHeader' | 'tokenCookie' | 'proxyChecksBinding'>
 
 /** The end user's request and token, as a proxy has reported them. */
 export interface Forwarded {
   request: HttpRequest
   token?: string
+  /** The URI before the proxy stripped a prefix from it, if that is known. */
+  fullUri?: string
 }
 
 /** Why a proxy's report cannot be trusted or understood. */
@@ -41,6 +44,7 @@ type HeaderKind = Part | 'token' | 'identity'
 
 type HeaderValues = Partial<Record<Part | 'token', string>>
 
+const DPOP_SCHEME = /^dpop /i
 const UPPER_CASE_WORD = /^[A-Z][A-Z-]*$/
 
 /** CGI and WSGI read `_` in a header's name as `-`, and PHP reads `.` that way too. */
@@ -54,14 +58,20 @@ export class DialectReader {
   readonly #kinds = new Map<string, HeaderKind>()
   /** In `Authorization`, a token must follow `Bearer`. In any other header it may also stand alone. */
   readonly #needsScheme: boolean
+  readonly #takesDpopScheme: boolean
   readonly #tokenCookie?: string
 
-  constructor(dialect: Dialect, { tokenHeader, tokenCookie }: TokenPlace, identityHeaders: string[]) {
+  constructor(
+    dialect: Dialect,
+    { tokenHeader, tokenCookie, proxyChecksBinding }: TokenPlace,
+    identityHeaders: string[],
+  ) {
     this.#dialect = dialect
     for (const name of identityHeaders) this.#kinds.set(name, 'identity')
     for (const [part, name] of Object.entries(dialect)) this.#kinds.set(name.toLowerCase(), part as Part)
     this.#kinds.set(tokenHeader.toLowerCase(), 'token')
     this.#needsScheme = tokenHeader.toLowerCase() === 'authorization'
+    this.#takesDpopScheme = proxyChecksBinding.includes(DPOP_BINDING)
     this.#tokenCookie = tokenCookie
   }
 
@@ -109,7 +119,8 @@ export class DialectReader {
   /** Takes the token from its header, or else from its cookie. */
   #attachToken(request: HttpRequest, header: string | undefined): Forwarded | Unreadable {
     const bareToken = this.#needsScheme ? undefined : header
-    const token = parseBearerToken(header) ?? bareToken
+    const withScheme = this.#takesDpopScheme ? header?.replace(DPOP_SCHEME, 'Bearer ') : header
+    const token = parseBearerToken(withScheme) ?? bareToken
     if (token || !this.#tokenCookie) return { request, token }
 
     const [cookie, differentCookie] = new Set(listCookieValues(request, this.#tokenCookie))

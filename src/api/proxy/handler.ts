@@ -118,14 +118,15 @@ function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyChec
     if (!active) return { kind: 'refused', reason: 'no_bundle', rule: rego?.path }
     return { kind: 'refused', reason: forwarded.problem, detail: forwarded.detail, rule: rego?.path }
   }
-  const { request, token } = forwarded
+  const { request, token, fullUri } = forwarded
   const credentials = token ? { token } : ANONYMOUS
   if (active && rego) {
     const { path: rule, buildInput, verifiesToken } = rego
     const regoCredentials = token && verifiesToken ? UNVERIFIED : credentials
     return { kind: 'rego_request', data: snapshot.data, rule, buildInput, request, credentials: regoCredentials }
   }
-  if (active?.policy) return { kind: 'request', policy: active.policy, request, credentials, needsIdentity: true }
+  if (active?.policy)
+    return { kind: 'request', policy: active.policy, request, credentials, fullUri, needsIdentity: true }
   return { kind: 'refused', reason: 'no_bundle', request, rule: rego?.path }
 }
 

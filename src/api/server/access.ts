@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
+import { listBindings } from '../../identity/binding.js'
 import type { Tokens } from '../../identity/tokens.js'
 import { PosternError, UnavailableError, UsageError } from '../../lib/errors.js'
 import { lookup, toText } from '../../lib/json.js'
@@ -94,7 +95,9 @@ export class Access {
 
     const mayBeAccessToken = this.#tokens.issuers.length > 0 && token.split('.').length === JWT_PART_COUNT
     const caller = mayBeAccessToken ? await this.#tokens.identify(token) : undefined
-    if (caller?.subject) return this.toPrincipal(caller.subject)
+    // A caller of Postern's own routes has passed no proxy that could have checked a proof.
+    const isBound = listBindings(caller?.subject?.claims ?? {}).length > 0
+    if (caller?.subject && !isBound) return this.toPrincipal(caller.subject)
     if (caller?.problem === 'no_keys') {
       throw new UnavailableError('keys_unavailable', 'there are no keys to verify the token')
     }

@@ -2,6 +2,7 @@ import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response } from 'express'
 import { getOrInsert } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
+import { stringifyJsonInTurns } from '../../lib/large-json.js'
 import type { Logger } from '../../lib/logger.js'
 import type { Access } from './access.js'
 import { type BodyLimits, readBody, readJson } from './body.js'
@@ -17,6 +18,8 @@ export interface AppParts {
 
 /** OPA answers a wrong method on these paths with an empty 405, and its clients expect that. */
 const OPA_PATHS = ['/v1/data{/*path}', '/v0/data{/*path}', '/v1/policies{/*id}', '/']
+
+const NEWLINE = Buffer.from('\n')
 
 export function createApp(routes: Route[], parts: AppParts): RequestListener {
   const app = express()
@@ -56,19 +59,23 @@ async function serve(route: Route, request: Request, response: Response, parts: 
       readBody: (limit) => readBody(request, settings, limit),
       readJson: (limit) => readJson(request, settings, limit),
     }
-    sendAnswer(exchange, await route.handle(exchange))
+    await sendAnswer(exchange, await route.handle(exchange))
   } catch (error) {
     if (!route.sendError) throw error
     route.sendError(response, toPublicError(error, log))
   }
 }
 
-function sendAnswer({ request, response }: Exchange, answer: unknown): void {
+async function sendAnswer({ request, response }: Exchange, answer: unknown): Promise<void> {
   if (response.headersSent) return
   if (answer === undefined) {
     response.writeHead(204).end()
     return
   }
-  const indent = readFlag(readQuery(request), 'pretty') ? 2 : undefined
-  sendJson(response, response.statusCode, answer, indent)
+  if (readFlag(readQuery(request), 'pretty')) {
+    sendJson(response, response.statusCode, answer, 2)
+    return
+  }
+  const json = await stringifyJsonInTurns(answer)
+  sendText(response, response.statusCode, 'application/json', Buffer.concat([json, NEWLINE]))
 }

@@ -3,6 +3,7 @@ import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
 import { describeError, InvalidParameterError } from '../../lib/errors.js'
 import { nestsDeeperThan, parseJson } from '../../lib/json.js'
+import { parseJsonInTurns, TooDeepError } from '../../lib/large-json.js'
 import { KIB } from '../../lib/limits.js'
 import { type PlainSettings, spellSetting } from '../../settings/table.js'
 
@@ -12,6 +13,8 @@ export type BodyLimits = Pick<PlainSettings, BodyLimit | 'maxNesting'>
 
 /** YAML takes a hundred times as long to parse as JSON, and every other request would wait. */
 const MAX_YAML_BYTES = 64 * KIB
+
+const MAX_LENGTH_PARSED_AT_ONCE = 256 * KIB
 
 const BYTE_ORDER_MARK = 0xfeff
 
@@ -40,7 +43,8 @@ export async function readJson(
   limit: BodyLimit = 'maxBodyBytes',
 ): Promise<unknown> {
   const body = await readBody(request, settings, limit)
-  return parseBody(body.toString(), settings)
+  const text = body.toString()
+  return text.length > MAX_LENGTH_PARSED_AT_ONCE ? parseLargeBody(text, settings) : parseBody(text, settings)
 }
 
 /** Reads a query's body as OPA does: as YAML if its `Content-Type` says so, and otherwise as JSON. */
@@ -57,15 +61,30 @@ export async function readJsonOrYaml(request: IncomingMessage, settings: BodyLim
 /** Parses JSON. Blank text is `undefined`. */
 export function parseBody(text: string, { maxNesting }: BodyLimits): unknown {
   if (text.trim() === '') return undefined
-  if (nestsDeeperThan(text, maxNesting)) {
-    throw new InvalidParameterError(`the body nests deeper than max-nesting (${maxNesting})`)
-  }
-  const json = text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text
+  if (nestsDeeperThan(text, maxNesting)) throw createTooDeepError(maxNesting)
   try {
-    return parseJson(json)
+    return parseJson(stripByteOrderMark(text))
   } catch (error) {
     throw new InvalidParameterError(`the body is not JSON: ${describeError(error)}`)
   }
+}
+
+async function parseLargeBody(text: string, { maxNesting }: BodyLimits): Promise<unknown> {
+  if (text.trim() === '') return undefined
+  try {
+    return await parseJsonInTurns(stripByteOrderMark(text), maxNesting)
+  } catch (error) {
+    if (error instanceof TooDeepError) throw createTooDeepError(maxNesting)
+    throw new InvalidParameterError(`the body is not JSON: ${describeError(error)}`)
+  }
+}
+
+function stripByteOrderMark(text: string): string {
+  return text.charCodeAt(0) === BYTE_ORDER_MARK ? text.slice(1) : text
+}
+
+function createTooDeepError(maxNesting: number): Error {
+  return new InvalidParameterError(`the body nests deeper than max-nesting (${maxNesting})`)
 }
 
 /** Past the limit the rest is read and dropped, since closing the socket could lose the answer that names the limit. */

@@ -1,9 +1,10 @@
 import { once } from 'node:events'
-import { lstatSync, readFileSync, rmSync } from 'node:fs'
+import { lstatSync, rmSync } from 'node:fs'
 import { createServer, type RequestListener, type Server, type ServerOptions } from 'node:http'
 import { connect, type ListenOptions } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { describeError, PosternError, UsageError } from '../../lib/errors.js'
+import { readTextFile } from '../../lib/text.js'
 import type { PlainSettings } from '../../settings/table.js'
 
 export interface Listener {
@@ -14,8 +15,8 @@ export interface Listener {
 }
 
 interface TlsFiles {
-  cert: Buffer
-  key: Buffer
+  cert: string
+  key: string
 }
 
 /** The groups are an IPv6 address without its brackets, any other host, and the port. A scheme may come first. */
@@ -71,7 +72,12 @@ export async function listen(address: string, handler: RequestListener, settings
 async function createHttpServer(handler: RequestListener, limits: ServerOptions, tls?: TlsFiles): Promise<Server> {
   if (!tls) return createServer(limits, handler)
   const https = await import('node:https')
-  return https.createServer({ ...limits, ...tls }, handler)
+  try {
+    return https.createServer({ ...limits, ...tls }, handler)
+  } catch (cause) {
+    const expected = 'tls-cert-file and tls-private-key-file must be a certificate and its key, in PEM'
+    throw new UsageError(`${expected}: ${describeError(cause)}`, { cause })
+  }
 }
 
 function toServerLimits(settings: PlainSettings): ServerOptions {
@@ -87,7 +93,7 @@ function toServerLimits(settings: PlainSettings): ServerOptions {
 }
 
 function readTlsFiles({ tlsCertFile, tlsPrivateKeyFile }: PlainSettings): TlsFiles | undefined {
-  if (tlsCertFile && tlsPrivateKeyFile) return { cert: readFileSync(tlsCertFile), key: readFileSync(tlsPrivateKeyFile) }
+  if (tlsCertFile && tlsPrivateKeyFile) return { cert: readTextFile(tlsCertFile), key: readTextFile(tlsPrivateKeyFile) }
   if (tlsCertFile || tlsPrivateKeyFile) throw new UsageError('tls-cert-file and tls-private-key-file go together')
   return undefined
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { InvalidParameterError } from '../../lib/errors.js'
+import { selectLowestInTurns } from '../../lib/turns.js'
 
 export function readQuery({ url = '' }: IncomingMessage): URLSearchParams {
   const mark = url.indexOf('?')
@@ -57,14 +58,11 @@ export async function paginate<T>(
 /** Paginates a list that is in memory, in the order of its keys. */
 export function paginateSorted<T>(
   request: IncomingMessage,
-  items: T[],
+  items: Iterable<T>,
   getKey: (item: T) => string,
 ): Promise<{ result: T[]; next?: string }> {
-  const list = ({ limit, after = '' }: Page): T[] =>
-    items
-      .filter((item) => getKey(item) > after)
-      .sort((a, b) => (getKey(a) < getKey(b) ? -1 : 1))
-      .slice(0, limit)
+  const list = ({ limit, after = '' }: Page): Promise<T[]> =>
+    selectLowestInTurns(items, getKey, { after, count: limit })
   return paginate(request, list, getKey)
 }
 

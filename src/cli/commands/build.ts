@@ -8,9 +8,10 @@ import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { DEFAULT_OWNER } from '../../settings/reconcile-section.js'
 import { resolveSettings, type Settings } from '../../settings/resolve.js'
-import { createBuildTools, readKeyText } from '../../sidecar/build-tools.js'
+import { readKeyText } from '../../settings/secrets.js'
+import { createBuildTools } from '../../sidecar/build-tools.js'
 import { requireLoadable } from '../local.js'
-import { printWarnings } from '../output.js'
+import { print, printNote, printWarnings } from '../output.js'
 
 type Flags = { bundle: string; output?: string; revision?: string; rego?: boolean; s3?: boolean; signingKey?: string }
 
@@ -20,13 +21,12 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const tools = createBuildTools({ ...settings, skipVerify: true })
   const source = await readPaths(paths)
   const compiled = await compileUpload(flags.bundle, source, tools)
-  const { content, warnings } = compiled
-  await requireLoadable(flags.bundle, compiled, tools)
-  printWarnings(warnings)
+  const { content } = compiled
+  printWarnings(await requireLoadable(flags.bundle, compiled, tools))
   const isFromDocuments = Boolean(content.manifest.metadata?.postern)
   const documents = isFromDocuments ? await extractDocuments(source, tools) : []
 
-  if (flags.rego) console.log(formatModules(content.modules))
+  if (flags.rego) print(formatModules(content.modules))
   if (flags.s3) await printS3Policies(source, settings, tools)
 
   const output = chooseOutputFile(flags)
@@ -34,7 +34,7 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const sign = createSigner(flags.signingKey, settings)
   const archive = await packBundle(content, { revision: flags.revision, documents, sign })
   await writeFile(output, archive)
-  console.error(`wrote ${output}`)
+  printNote(`wrote ${output}`)
 }
 
 async function printS3Policies(source: SourceFile, settings: Settings, tools: BuildTools): Promise<void> {
@@ -44,7 +44,7 @@ async function printS3Policies(source: SourceFile, settings: Settings, tools: Bu
   const { roles, leftOut } = buildProvision(model, owner)
   printWarnings(leftOut)
   const policiesByName = Object.assign({}, ...roles.map(({ policies }) => policies))
-  console.log(JSON.stringify(policiesByName, null, 2))
+  print(JSON.stringify(policiesByName, null, 2))
 }
 
 /** Gives the file to write the bundle to. A command that prints something writes one only if it has `--output`. */
@@ -57,6 +57,5 @@ function createSigner(signingKey: string | undefined, settings: Settings): PackO
   if (!signingKey) return undefined
   const { signingAlg: algorithm, scope, verificationKeyId } = settings
   const key = readKeyText(signingKey, algorithm)
-  if (!key) return undefined
   return (files) => signFiles(files, { key, algorithm, scope }, verificationKeyId)
 }

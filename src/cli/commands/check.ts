@@ -1,8 +1,10 @@
 import type { BuildTools } from '../../compile/build-tools.js'
+import { isBundleFile } from '../../compile/bundle/bundle.js'
 import { compileUpload, openUpload } from '../../compile/compile-upload.js'
+import { InvalidParameterError } from '../../lib/errors.js'
 import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import { readPolicy } from '../../policy/read/document.js'
-import { readPaths } from '../../publish/sources/read-paths.js'
+import { findFiles, readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { requireLoadable } from '../local.js'
@@ -11,13 +13,9 @@ import { printResult } from '../output.js'
 export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
   const settings = await resolveSettings(flags)
   const tools = createBuildTools(settings)
-  const diagnostics: Diagnostic[] = []
-  for (const path of paths) {
-    const problems = await findProblems(path, flags.bundle, tools)
-    diagnostics.push(...problems)
-  }
+  const diagnostics = await checkPaths(paths, flags.bundle, tools)
 
-  const errorCount = diagnostics.filter(({ severity }) => severity === 'error').length
+  const errorCount = diagnostics.filter(isError).length
   const warningCount = diagnostics.length - errorCount
   const summary = `${formatCount(errorCount, 'error')}, ${formatCount(warningCount, 'warning')}`
   const lines = [...diagnostics.map(formatDiagnostic), summary]
@@ -29,19 +27,60 @@ function formatCount(count: number, noun: string): string {
   return count === 1 ? `1 ${noun}` : `${count} ${noun}s`
 }
 
-async function findProblems(path: string, bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
+/** Each document and each archive stands alone. Loose Rego may call the Rego at another path, so it is checked as one. */
+async function checkPaths(paths: string[], bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
+  const regoPaths: string[] = []
+  const diagnostics: Diagnostic[] = []
+  for (const path of paths) {
+    if (paths.length > 1 && (await holdsLooseFiles(path))) regoPaths.push(path)
+    else diagnostics.push(...(await findProblems([path], bundle, tools)))
+  }
+  if (regoPaths.length === 0) return diagnostics
+
+  const together = await findProblems(regoPaths, bundle, tools).catch(toConflict)
+  if (regoPaths.length === 1 || !together.some(isError)) return [...diagnostics, ...together]
+  // Paths that each pass alone may be alternatives, which are never served together.
+  for (const path of regoPaths) {
+    const alone = await findProblems([path], bundle, tools)
+    if (alone.some(isError)) return [...diagnostics, ...together]
+  }
+  return [...diagnostics, ...together.map(toWarningOfConflict)]
+}
+
+async function holdsLooseFiles(path: string): Promise<boolean> {
+  // Whatever keeps a path from being listed is reported when it is read.
+  const found = await findFiles([path], {}).catch(() => [])
+  const names = found.map(({ name }) => name)
+  return names.some(isBundleFile) && !names.includes('.manifest')
+}
+
+function isError({ severity }: Diagnostic): boolean {
+  return severity === 'error'
+}
+
+/** Some refusals, such as that of two values for one key of the data, have no line. */
+function toConflict(error: unknown): Diagnostic[] {
+  if (!(error instanceof InvalidParameterError)) throw error
+  return [{ severity: 'error', code: 'conflict', message: error.message, file: 'data', line: 1, column: 1 }]
+}
+
+function toWarningOfConflict(diagnostic: Diagnostic): Diagnostic {
+  if (!isError(diagnostic)) return diagnostic
+  return { ...diagnostic, severity: 'warning', help: 'each path passes alone, but they cannot be served together' }
+}
+
+async function findProblems(paths: string[], bundle: string, tools: BuildTools): Promise<Diagnostic[]> {
   try {
-    const source = await readPaths([path])
+    const source = await readPaths(paths)
     const opened = await openUpload(bundle, source, tools)
     if (!opened.bundle) {
       const { policy, warnings } = await readPolicy(opened.documents, tools.limits)
       // A document needs the compiler only for its tests, and for Rego that its author wrote.
       const needsCompiler = policy.custom !== undefined || policy.tests.length > 0
-      if (!needsCompiler) return warnings
+      if (!needsCompiler) return [...(opened.warnings ?? []), ...warnings]
     }
     const compiled = await compileUpload(bundle, source, tools)
-    await requireLoadable(bundle, compiled, tools)
-    return compiled.warnings
+    return await requireLoadable(bundle, compiled, tools)
   } catch (error) {
     if (error instanceof InvalidPolicyError) return error.diagnostics
     throw error

@@ -6,6 +6,7 @@ import { resolveSettings } from '../../settings/resolve.js'
 import { copyState } from '../../store/copy.js'
 import { isPostgresUrl } from '../../store/location.js'
 import { Store } from '../../store/store.js'
+import { print } from '../output.js'
 
 export async function run(from: string, to: string | undefined, flags: JsonObject): Promise<undefined> {
   const hasState = isPostgresUrl(from) || existsSync(join(from, 'postern.db'))
@@ -21,5 +22,5 @@ export async function run(from: string, to: string | undefined, flags: JsonObjec
   } finally {
     await Promise.all([source.close(), target?.close()])
   }
-  console.log(`copied ${counts.revisions} revisions and ${counts.records} records`)
+  print(`copied ${counts.revisions} revisions and ${counts.records} records`)
 }

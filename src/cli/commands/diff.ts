@@ -9,6 +9,7 @@ import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
+import { print } from '../output.js'
 import { Remote, type RemoteFlags, toBundlePath } from '../remote.js'
 
 type Flags = RemoteFlags & { bundle: string; format: 'text' | 'json' | 'markdown'; failOn?: 'gain' | 'loss' | 'change' }
@@ -22,7 +23,7 @@ export async function run(oldName: string, newName: string, flags: Flags): Promi
   const before = await compileDiffInput(oldName, flags, tools)
   const after = await compileDiffInput(newName, flags, tools)
   const changes = await diffAccess(before, after, tools.engine.evalTimeout)
-  console.log(formatChanges(changes, flags))
+  print(formatChanges(changes, flags))
 
   const shouldFail = changes.some(({ direction }) => flags.failOn === direction || flags.failOn === 'change')
   return shouldFail ? 1 : 0

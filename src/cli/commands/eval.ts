@@ -15,6 +15,7 @@ import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { readJsonFile } from '../json-file.js'
 import { compileFiles, type LocalDocument } from '../local.js'
+import { print, toOneLine } from '../output.js'
 import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 
 type Flags = SubjectFlags & {
@@ -46,8 +47,8 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
 
   const steps = flags.explain ? await explainResult(document, query, result, tools) : undefined
   const { decision, detail } = result
-  if (steps && !flags.json) console.log(formatSteps(result, steps))
-  else console.log(stringifyJson({ ...decision, detail, steps }, 2))
+  if (steps && !flags.json) print(formatSteps(result, steps))
+  else print(stringifyJson({ ...decision, detail, steps }, 2))
   return flags.fail && !decision.allow ? 1 : 0
 }
 
@@ -79,7 +80,7 @@ async function readFacts(path: string | undefined): Promise<Facts> {
   const facts = new Facts()
   if (!path) return facts
   const content = await readJsonFile(path)
-  for (const { type, id, fact } of parseFacts(content)) facts.set(type, id, fact)
+  await facts.stored.setMany(await parseFacts(content))
   return facts
 }
 
@@ -111,5 +112,5 @@ function parseRequestFlags(line: string, headers: string[]): HttpRequest {
 
 function formatSteps({ decision }: CheckResult, steps: Step[]): string {
   const lines = steps.map(({ text, file, line }) => (line ? `  ${text} (${file}:${line})` : `  ${text}`))
-  return [decision.allow ? 'allow' : 'deny', ...lines].join('\n')
+  return [decision.allow ? 'allow' : 'deny', ...lines.map(toOneLine)].join('\n')
 }

@@ -7,6 +7,7 @@ import { validate } from '../../lib/validate.js'
 import { quote } from '../../policy/diagnostics.js'
 import { readPolicy } from '../../policy/read/document.js'
 import { readJsonFile } from '../json-file.js'
+import { print, printNote } from '../output.js'
 import { Remote, type RemoteFlags } from '../remote.js'
 
 type Flags = RemoteFlags & { output?: string; projects: boolean }
@@ -47,13 +48,13 @@ export async function run(folder: string, flags: Flags): Promise<undefined> {
   await readPolicy([{ name: flags.output ?? 'rights.yaml', bytes: Buffer.from(document) }])
 
   if (flags.output) await writeFile(flags.output, document, { flag: 'wx' })
-  else process.stdout.write(document)
+  else print(document.trimEnd())
 
   if (flags.projects) {
     const remote = await Remote.connect(flags)
     await createMissingProjects(remote, data)
   }
-  console.error(`For later projects, serve with POSTERN_DEFAULT_SOFTWARE=${data.softwareIds.join(',')}`)
+  printNote(`For later projects, serve with POSTERN_DEFAULT_SOFTWARE=${data.softwareIds.join(',')}`)
 }
 
 async function readInitialData(folder: string): Promise<InitialData> {
@@ -101,6 +102,6 @@ async function createMissingProjects(remote: Remote, { projects, softwareIds }: 
     for (const softwareId of softwareIds) {
       await remote.send('PUT', `/v1/projects/${id}/software/${encodeURIComponent(softwareId)}`)
     }
-    console.error(`created the project ${project.name}`)
+    printNote(`created the project ${project.name}`)
   }
 }

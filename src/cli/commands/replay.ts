@@ -1,11 +1,14 @@
 import { createReadStream } from 'node:fs'
 import { createInterface } from 'node:readline'
+import { Readable } from 'node:stream'
 import { UsageError } from '../../lib/errors.js'
 import { getMember, isObject, type JsonObject, parseJson, stringifyJson } from '../../lib/json.js'
+import { decodeStream } from '../../lib/text.js'
 import { type ReplayReport, replay } from '../../review/replay.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { compileFiles } from '../local.js'
+import { print, toOneLine } from '../output.js'
 
 type Flags = { bundle: string; json?: boolean; failOn?: 'gain' | 'loss' | 'change' }
 
@@ -16,7 +19,7 @@ export async function run(logPath: string, paths: string[], flags: Flags): Promi
   const tools = createBuildTools(settings)
   const { policy } = await compileFiles(paths, flags.bundle, tools)
   const report = await replay(readEntries(logPath), policy)
-  console.log(flags.json ? stringifyJson(report, 2) : formatReport(report))
+  print(flags.json ? stringifyJson(report, 2) : formatReport(report))
 
   const counts = { gain: report.gained, loss: report.lost, change: report.gained + report.lost }
   return flags.failOn && counts[flags.failOn] > 0 ? 1 : 0
@@ -24,9 +27,9 @@ export async function run(logPath: string, paths: string[], flags: Flags): Promi
 
 /** Reads a decision log. Each line holds one entry, or a list of entries as it was sent to a collector. */
 async function* readEntries(path: string): AsyncGenerator<JsonObject> {
-  const input = path === '-' ? process.stdin : createReadStream(path)
+  const input = Readable.from(decodeStream(path === '-' ? process.stdin : createReadStream(path)))
   let lineNumber = 0
-  for await (const line of createInterface(input)) {
+  for await (const line of createInterface({ input, crlfDelay: Infinity })) {
     lineNumber++
     if (line.trim() === '') continue
     const parsed = parseLine(line, `${path}:${lineNumber}`)
@@ -48,7 +51,7 @@ function formatReport({ compared, gained, lost, skipped, samples }: ReplayReport
     const sign = candidate.allow ? '+' : '-'
     const subject = getMember(input, 'subject')
     const subjectId = getMember(subject, 'id') ?? ''
-    return `${sign} ${id} ${subjectId} ${stringifyJson(request ?? input)}`
+    return toOneLine(`${sign} ${id} ${subjectId} ${stringifyJson(request ?? input)}`)
   })
   return [...lines, `${compared} compared: ${gained} gained, ${lost} lost; ${skipped} skipped`].join('\n')
 }

@@ -2,11 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { JsonObject } from '../../lib/json.js'
 import { createLogger } from '../../lib/logger.js'
+import { getOutput } from '../../lib/output.js'
 import { VERSION } from '../../lib/package-files.js'
 import { resolveSettings, type Settings } from '../../settings/resolve.js'
 import { type Sources, toSources } from '../../sidecar/sources.js'
 import { type Sidecar, startSidecar } from '../../sidecar/start.js'
 import { findStateFolder } from '../../store/location.js'
+
+/** The log's reader gets this long to take its last lines. */
+const LAST_LINES_MS = 1000
 
 export async function run(paths: string[], flags: JsonObject): Promise<undefined> {
   const sources = toSources(paths)
@@ -23,7 +27,7 @@ export async function serve(sources: Sources, settings: Settings): Promise<void>
   const sidecar = await startSidecar(sources, settings, log)
   const firstSignal = waitForSignal()
   log.info({ urls: sidecar.urls, version: VERSION }, 'listening')
-  if (sidecar.dev) console.log(formatDevBanner(sidecar, settings))
+  if (sidecar.dev) getOutput('stdout').offer(`${formatDevBanner(sidecar, settings)}\n`)
 
   const signal = await firstSignal
   log.info({ signal }, 'stopping')
@@ -32,6 +36,12 @@ export async function serve(sources: Sources, settings: Settings): Promise<void>
   await Promise.race([sleep(settings.shutdownWaitPeriod * 1000), waitForSignal()])
   await sidecar.close()
   log.info('stopped')
+  await Promise.race([
+    getOutput('stderr')
+      .write('')
+      .catch(() => {}),
+    sleep(LAST_LINES_MS),
+  ])
   // A call to a provider that never answers must not keep the process alive.
   process.exit(0)
 }

@@ -1,10 +1,11 @@
 import { writeFile } from 'node:fs/promises'
-import { runTests, type TestResult } from '../../decide/run-tests.js'
+import { listWarnings, runTests, type TestResult } from '../../decide/run-tests.js'
 import type { Policy } from '../../policy/model.js'
 import { locateGrantsAndRoutes } from '../../policy/parts.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { compileFiles } from '../local.js'
+import { print, printWarnings, toOneLine } from '../output.js'
 
 type Flags = {
   bundle: string
@@ -20,9 +21,10 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const document = await compileFiles(paths, flags.bundle, createBuildTools(settings))
   const model = await document.readModel()
   const results = runTests(document.policy, model.tests)
+  printWarnings(listWarnings(results))
 
   if (typeof flags.junit === 'string') await writeFile(flags.junit, formatJunitReport(results))
-  console.log(flags.junit === true ? formatJunitReport(results) : formatTextReport(results, model))
+  print(flags.junit === true ? formatJunitReport(results) : formatTextReport(results, model))
   return countFailures(results) > 0 ? 1 : 0
 }
 
@@ -37,8 +39,8 @@ function formatTextReport(results: TestResult[], model: Policy): string {
 }
 
 function formatResult({ test, failure }: TestResult): string {
-  if (!failure) return `ok   ${test.name}`
-  return `FAIL ${test.name}\n     ${test.at.file}:${test.at.line} ${failure}`
+  if (!failure) return `ok   ${toOneLine(test.name)}`
+  return `FAIL ${toOneLine(test.name)}\n     ${toOneLine(`${test.at.file}:${test.at.line} ${failure}`)}`
 }
 
 /** Gives the lines that list each grant that allowed no test, and each route that matched none. */
@@ -46,7 +48,7 @@ function formatUncovered(results: TestResult[], model: Policy): string[] {
   const coveredIds = new Set(results.flatMap(({ result }) => [...result.decision.granted_by, result.route?.id]))
   const uncovered = locateGrantsAndRoutes(model).filter(({ id }) => !coveredIds.has(id))
   if (uncovered.length === 0) return []
-  return ['', 'Not covered by any test:', ...uncovered.map(({ id, at }) => `  ${at.file}:${at.line} ${id}`)]
+  return ['', 'Not covered by any test:', ...uncovered.map(({ id, at }) => toOneLine(`  ${at.file}:${at.line} ${id}`))]
 }
 
 function formatJunitReport(results: TestResult[]): string {

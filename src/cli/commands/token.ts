@@ -3,6 +3,7 @@ import { describeError, UsageError } from '../../lib/errors.js'
 import { positiveDuration } from '../../settings/kinds.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { findStateFolder } from '../../store/location.js'
+import { print } from '../output.js'
 import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 
 export async function run(flags: SubjectFlags & { expires: string }): Promise<undefined> {
@@ -10,7 +11,7 @@ export async function run(flags: SubjectFlags & { expires: string }): Promise<un
   const claims = { sub: flags.subject, roles: flags.role ?? [], groups: flags.group ?? [], ...parseClaimFlags(flags) }
   const identity = await openDevIdentity(findStateFolder(state))
   const token = await signDevToken(identity, claims, parseLifetime(flags.expires))
-  console.log(token)
+  print(token)
 }
 
 /** Reads the value of `--expires`, and returns it in whole seconds. */

@@ -1,14 +1,15 @@
 import { parseDocument } from 'yaml'
-import { toBuffer } from '../../lib/bytes.js'
 import { describeError, InvalidParameterError } from '../../lib/errors.js'
-import { nestsDeeperThan, parseJson, parseNumber, stringifyJson } from '../../lib/json.js'
+import { nestsDeeperThan, parseNumber, stringifyJson } from '../../lib/json.js'
 import type { UploadLimits } from '../../lib/limits.js'
+import { decodeText } from '../../lib/text.js'
 import { formatDiagnostic, Problems } from '../../policy/diagnostics.js'
 import { decode } from '../../policy/source/decode.js'
+import { parseJsonText } from '../../policy/source/json-file.js'
+import { SourceText } from '../../policy/source/tree.js'
 import { parseYamlSyntax } from '../../policy/source/yaml-syntax.js'
 
 const YAML_FILE = /\.ya?ml$/
-const BYTE_ORDER_MARK = /^\ufeff/
 
 /** Parses a JSON or YAML file as plain data. Unlike a policy document's, its scalars have types. */
 export function parseDataFile(
@@ -17,17 +18,12 @@ export function parseDataFile(
   { maxNesting }: Pick<UploadLimits, 'maxNesting'>,
 ): unknown {
   try {
-    const text = YAML_FILE.test(name) ? convertYamlToJson(name, bytes, maxNesting) : decodeUtf8(bytes)
+    const text = YAML_FILE.test(name) ? convertYamlToJson(name, bytes, maxNesting) : decodeText(bytes)
     if (nestsDeeperThan(text, maxNesting)) throw new Error(`it nests deeper than max-nesting (${maxNesting})`)
-    return parseJson(text)
+    return parseJsonText(new SourceText(name, text))
   } catch (cause) {
     throw new InvalidParameterError(`${name} cannot be read: ${describeError(cause)}`, { cause })
   }
-}
-
-/** Decodes UTF-8, and drops a byte order mark. */
-export function decodeUtf8(bytes: Uint8Array): string {
-  return toBuffer(bytes).toString().replace(BYTE_ORDER_MARK, '')
 }
 
 function convertYamlToJson(name: string, bytes: Uint8Array, maxNesting: number): string {

@@ -19,6 +19,7 @@ const route = z.strictObject({
     z.union([
       z.object({ kind: z.literal('literal'), text }),
       z.object({ kind: z.enum(['parameter', 'rest']), name: text }),
+      z.object({ kind: z.literal('affixed'), name: text, prefix: text, suffix: text }),
     ]),
   ),
   gate: z.union([

@@ -3,8 +3,9 @@ import { posix } from 'node:path'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { isObject, stringifyJson } from '../../lib/json.js'
 import type { UploadLimits } from '../../lib/limits.js'
+import { decodeText, detectEncoding } from '../../lib/text.js'
 import { validate } from '../../lib/validate.js'
-import { InvalidPolicyError, Problems, quote } from '../../policy/diagnostics.js'
+import { type Diagnostic, InvalidPolicyError, Problems, quote } from '../../policy/diagnostics.js'
 import { decode } from '../../policy/source/decode.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import type { Modules } from '../translate/translate.js'
@@ -18,15 +19,16 @@ import {
   SOURCE_FOLDER,
   toDocumentName,
 } from './bundle.js'
-import { decodeUtf8, parseDataFile } from './data-file.js'
+import { parseDataFile } from './data-file.js'
 import { findUnownedPath, isOverlapping, mergeTrees, nestUnder, splitPath } from './data-tree.js'
 import { manifestSchema } from './manifest-schema.js'
 import { type Verification, verifyFiles } from './signatures.js'
+import { isListOfFacts, warnAboutDocuments, warnAboutFacts } from './stray-files.js'
 
 export type Unpacked =
-  | { bundle?: undefined; documents: SourceFile[] }
+  | { bundle?: undefined; documents: SourceFile[]; warnings?: Diagnostic[] }
   /** With `inferRoots`, the roots so far are the data's keys, and the packages have yet to be added. */
-  | { bundle: Bundle; inferRoots: boolean; documents?: SourceFile[] }
+  | { bundle: Bundle; inferRoots: boolean; documents?: SourceFile[]; warnings: Diagnostic[] }
 
 /** In a bundle only `data.json` and `data.yaml` are data. Among loose files, every JSON and YAML file is. */
 const BUNDLE_DATA_FILE = /(?:^|\/)data\.(?:json|ya?ml)$/
@@ -38,14 +40,17 @@ export async function unpack(archive: Uint8Array, limits: UploadLimits, verifica
   await verifyFiles(files, verification)
   if (files.has('patch.json')) throw new InvalidParameterError('delta bundles are not supported; send a snapshot')
   if ([...files.keys()].some(isBundleFile)) return readBundle(files, limits)
-  const documents = [...files].filter(([name]) => DOCUMENT_FILE.test(name)).map(([name, bytes]) => ({ name, bytes }))
+  const named = [...files].filter(([name]) => DOCUMENT_FILE.test(name)).map(([name, bytes]) => ({ name, bytes }))
+  const documents = named.filter(({ name, bytes }) => !isListOfFacts(name, bytes))
   if (documents.length === 0) throw new InvalidParameterError('the archive holds no policy, Rego or data')
-  return { documents }
+  const skipped = named.filter((file) => !documents.includes(file))
+  return { documents, warnings: skipped.map(({ name }) => warnAboutFacts(name)) }
 }
 
 function readBundle(files: Files, limits: UploadLimits): Unpacked {
   const isLoose = files.has(LOOSE_FILES)
-  const data = readData(files, isLoose ? LOOSE_DATA_FILE : BUNDLE_DATA_FILE, limits)
+  const dataFile = isLoose ? LOOSE_DATA_FILE : BUNDLE_DATA_FILE
+  const data = readData(files, dataFile, limits)
   const manifest = readManifest(files, limits)
   if (isLoose) manifest.roots = Object.keys(data)
   refuseOverlappingRoots(manifest.roots)
@@ -54,7 +59,9 @@ function readBundle(files: Files, limits: UploadLimits): Unpacked {
   const wasm = files.get('policy.wasm')
   refuseUnknownWasmModules(manifest, wasm !== undefined)
   const bundle = { manifest, modules: readModules(files), data: Buffer.from(stringifyJson(data)), wasm }
-  return { bundle, inferRoots: isLoose, documents: readCarriedDocuments(files) }
+  // The data of a compiled document is its tables.
+  const warnings = manifest.metadata?.postern ? [] : warnAboutDocuments(files, (name) => dataFile.test(name))
+  return { bundle, inferRoots: isLoose, documents: readCarriedDocuments(files), warnings }
 }
 
 function refuseOverlappingRoots(roots: string[]): void {
@@ -115,7 +122,8 @@ function readModules(files: Files): Modules {
   const modules: Modules = {}
   for (const [name, bytes] of files) {
     if (!name.endsWith('.rego')) continue
-    const text = isUtf8(bytes) ? decodeUtf8(bytes) : decode(name, bytes, problems)?.text
+    const text =
+      detectEncoding(bytes) === 'utf-8' && isUtf8(bytes) ? decodeText(bytes) : decode(name, bytes, problems)?.text
     if (text !== undefined) modules[name] = text
   }
   if (problems.hasErrors) throw new InvalidPolicyError(problems.list())

@@ -1,4 +1,3 @@
-import { getOrInsert } from '../../lib/collections.js'
 import { isObject, toText } from '../../lib/json.js'
 import { type Steps, wait } from '../../lib/steps.js'
 import type { Need } from '../../policy/conditions/kind.js'
@@ -6,19 +5,12 @@ import { toLowerCase } from '../../policy/names.js'
 import { type AnyQuestion, type Decision, getResource, type Resource, type Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
 import { type Fact, mergeResourceFact, mergeSubjectFact } from './merge.js'
+import { StoredFacts } from './stored-facts.js'
 
 export const USER = 'user'
 
 /** Asks another service for a fact. Gives nothing when it has none, and throws when it cannot say. */
 export type Lookup = (id: string) => Promise<Fact | undefined>
-
-export interface FactEntry {
-  /** The type is in lower case. */
-  type: string
-  id: string
-  /** Writing an entry that has no fact deletes the stored one. */
-  fact?: Fact
-}
 
 /** What is stored about projects. */
 export interface ProjectFacts {
@@ -38,9 +30,9 @@ export interface CompletedQuestion {
 
 /** The facts that complete a question: stored ones from memory, and looked-up ones when they could matter. */
 export class Facts {
+  readonly stored = new StoredFacts()
   readonly projects: ProjectFacts
   readonly looksUpUsers: boolean
-  readonly #stored = new Map<string, Map<string, Fact>>()
   readonly #lookups: ReadonlyMap<string, Lookup>
 
   /** Types are in lower case, here and in every method. */
@@ -54,18 +46,6 @@ export class Facts {
     return this.#lookups.has(type)
   }
 
-  /** Gives the stored facts of a type, by id. */
-  listByType(type: string): ReadonlyMap<string, Fact> {
-    return this.#stored.get(type) ?? new Map()
-  }
-
-  set(type: string, id: string, fact: Fact | undefined): void {
-    const facts = getOrInsert(this.#stored, type, () => new Map<string, Fact>())
-    if (fact) facts.set(id, fact)
-    else facts.delete(id)
-    if (facts.size === 0) this.#stored.delete(type)
-  }
-
   /**
    * Adds the facts that the policy could read for a question. Given `evaluate`, it skips the lookups for a question that
    * is allowed without them.
@@ -75,7 +55,10 @@ export class Facts {
     policy: CompiledPolicy,
     evaluate?: (question: AnyQuestion) => Decision,
   ): Steps<CompletedQuestion> {
-    const question = this.#addStored(asked)
+    const bare = policy.dropStoragePrefix(asked)
+    // A fact may be known under either spelling of the id.
+    const resourceKeys = bare === asked ? undefined : [asked, bare].map(getResourceKey)
+    const question = this.#addStored(bare, resourceKeys)
     if (!this.#canLookUp(question)) return { question }
 
     const needs = policy.listNeeds(question)
@@ -84,7 +67,7 @@ export class Facts {
     // Permissions only add, so no fact takes an allow back, unless custom Rego reads it.
     const decision = needs.includes('custom') ? undefined : evaluate?.(question)
     if (decision?.allow) return { question, decision }
-    return { question: yield* this.#addLookedUp(question, policy, needs) }
+    return { question: yield* this.#addLookedUp(question, policy, needs, resourceKeys) }
   }
 
   /** Adds all that is known of a subject, whatever a policy would read. */
@@ -94,15 +77,21 @@ export class Facts {
     return fact ? mergeSubjectFact(subject, fact) : subject
   }
 
-  #addStored(asked: AnyQuestion): AnyQuestion {
+  #addStored(asked: AnyQuestion, resourceKeys?: FactKeys): AnyQuestion {
     const question = this.projects.complete(asked)
-    if (this.#stored.size === 0) return question
+    if (this.stored.isEmpty) return question
     const userFact = this.#findStored(getSubjectKey(question))
-    const resourceFact = this.#findStored(getResourceKey(question))
+    const [key, otherKey] = resourceKeys ?? [getResourceKey(question)]
+    const resourceFact = this.#findStored(key) ?? this.#findStored(otherKey)
     return mergeFacts(question, userFact, resourceFact)
   }
 
-  *#addLookedUp(asked: AnyQuestion, policy: CompiledPolicy, firstNeeds: Need[]): Steps<AnyQuestion> {
+  *#addLookedUp(
+    asked: AnyQuestion,
+    policy: CompiledPolicy,
+    firstNeeds: Need[],
+    resourceKeys?: FactKeys,
+  ): Steps<AnyQuestion> {
     const needsUser = firstNeeds.includes('subject') || firstNeeds.includes('custom')
     const userFact = needsUser ? yield* this.#lookUp(getSubjectKey(asked)) : undefined
     const question = mergeFacts(asked, userFact, undefined)
@@ -110,14 +99,16 @@ export class Facts {
     // The subject's facts may have given it roles that read more.
     const needs = userFact ? policy.listNeeds(question) : firstNeeds
     const needsResource = needs.some((need) => isMissingFromResource(need, question))
-    const resourceFact = needsResource ? yield* this.#lookUp(getResourceKey(question)) : undefined
+    if (!needsResource) return question
+    const [key, otherKey] = resourceKeys ?? [getResourceKey(question)]
+    const resourceFact = (yield* this.#lookUp(key)) ?? (yield* this.#lookUp(otherKey))
     return mergeFacts(question, undefined, resourceFact)
   }
 
   /** A stored fact does not count for a type that is looked up. */
   #findStored(key: FactKey | undefined): Fact | undefined {
     if (!key || this.#lookups.has(key.type)) return undefined
-    return this.#stored.get(key.type)?.get(key.id)
+    return this.stored.find(key.type, key.id)
   }
 
   #lookUp(key: FactKey | undefined): Steps<Fact | undefined> {
@@ -144,6 +135,8 @@ interface FactKey {
   type: string
   id: string
 }
+
+type FactKeys = (FactKey | undefined)[]
 
 function getSubjectKey({ subject }: AnyQuestion): FactKey | undefined {
   const id = isObject(subject) ? toText(subject.id) : undefined

@@ -1,9 +1,11 @@
 import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
+import { mapInTurns } from '../../lib/turns.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import { toLowerCase } from '../../policy/names.js'
-import { type FactEntry, USER } from './facts.js'
+import { USER } from './facts.js'
 import type { Fact } from './merge.js'
+import type { FactEntry } from './stored-facts.js'
 
 const MAX_KEY_PART_BYTES = 1024
 
@@ -53,15 +55,16 @@ export function parseFactKey(type: unknown, id: unknown, what: string): FactEntr
 }
 
 /** Reads `[{type, id, ...}]`. */
-export function parseFacts(body: unknown): FactEntry[] {
-  const items = validate(z.array(jsonObject), body, 'the list of facts')
+export async function parseFacts(body: unknown): Promise<FactEntry[]> {
+  if (!Array.isArray(body)) throw new InvalidParameterError('the list of facts is not valid: expected a list')
   const seenKeys = new Set<string>()
-  return items.map(({ type, id, ...fields }, index) => {
+  return mapInTurns(body, (item, index) => {
     const what = `the fact at [${index}]`
+    const { type, id, ...fields } = validate(jsonObject, item, what)
     const key = parseFactKey(type, id, what)
-    const readKeyText = JSON.stringify(key)
-    if (seenKeys.has(readKeyText)) throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
-    seenKeys.add(readKeyText)
+    const keyText = JSON.stringify(key)
+    if (seenKeys.has(keyText)) throw new InvalidParameterError(`${what} repeats the type and id of an earlier one`)
+    seenKeys.add(keyText)
 
     const fact = parseFact(fields, { isUser: key.type === USER, what })
     return { ...key, fact }

@@ -3,6 +3,7 @@ import { createDictionary } from '../../lib/collections.js'
 import { lookup, toText } from '../../lib/json.js'
 import type { Gate, Template, Variable } from '../../policy/model.js'
 import type { HostReason, Resource, RouteQuestion, Subject } from '../../policy/question.js'
+import { readBetween } from '../../policy/segments.js'
 import type { ProjectFacts } from '../facts/facts.js'
 import type { RequestQuery } from '../query.js'
 import {
@@ -87,6 +88,7 @@ function readParams(route: CompiledRoute, { segments }: Target): Record<string, 
   const params = createDictionary<string>()
   route.segments.forEach((pattern, index) => {
     if (pattern.kind === 'parameter') params[pattern.name] = segments[index] ?? ''
+    if (pattern.kind === 'affixed') params[pattern.name] = readBetween(pattern, segments[index] ?? '') ?? ''
     if (pattern.kind === 'rest' && pattern.name) params[pattern.name] = segments.slice(index).join('/')
   })
   return params

@@ -30,6 +30,12 @@ export function routeRequest(query: RequestQuery, caller: Caller, projects: Proj
   return { route, questions }
 }
 
+/** Tells whether the routes have anything to say about a request, if only that it is ambiguous. */
+export function hasRoute(router: Router, request: HttpRequest): boolean {
+  const target = parseTarget(request.uri)
+  return !target || findRoute(router, request, target) !== 'no_route'
+}
+
 function findRoute(router: Router, request: HttpRequest, target: Target): CompiledRoute | HostReason {
   const host = router.readsHost ? readHost(request) : undefined
   if (router.readsHost && !host) return 'bad_request'

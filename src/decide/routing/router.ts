@@ -1,7 +1,8 @@
 import type { CompiledRoute } from '../../compile/translate/metadata.js'
 import { getOrInsert } from '../../lib/collections.js'
-import type { HostPattern } from '../../policy/model.js'
+import type { HostPattern, Segment } from '../../policy/model.js'
 import { readLoosely } from '../../policy/path-rules.js'
+import { type Affixes, coversAffixes, readBetween } from '../../policy/segments.js'
 
 export interface Host {
   /** The name is in lower case. */
@@ -23,6 +24,8 @@ const METHOD_RANK = { notTaken: 0, anyMethod: 1, headAsGet: 2, named: 3 }
 class Branch {
   /** The keys are read loosely, as a lax backend would read them, so a near match is found along with an exact one. */
   literals?: Map<string, Branch>
+  /** These are read loosely too. The one with the most text comes first. */
+  affixed?: AffixedBranch[]
   parameter?: Branch
   /** These routes end here. */
   readonly ending: CompiledRoute[] = []
@@ -30,11 +33,15 @@ class Branch {
   readonly open: CompiledRoute[] = []
 }
 
+interface AffixedBranch extends Affixes {
+  branch: Branch
+}
+
 /** One walk through the tries. */
 interface Search {
   method: string
   segments: string[]
-  /** This becomes true once a more specific route has been passed over only because of its letter case. */
+  /** This becomes true once a route that a backend might choose has been passed over, as for its letter case. */
   nearMiss: boolean
 }
 
@@ -78,6 +85,9 @@ export class Router {
       if (segment.kind === 'literal') {
         branch.literals ??= new Map()
         branch = getOrInsert(branch.literals, readLoosely(segment.text), () => new Branch())
+      } else if (segment.kind === 'affixed') {
+        branch.affixed ??= []
+        branch = getAffixedBranch(branch.affixed, segment)
       } else if (segment.kind === 'parameter') {
         branch.parameter ??= new Branch()
         branch = branch.parameter
@@ -86,6 +96,20 @@ export class Router {
     const routes = route.segments.at(-1)?.kind === 'rest' ? branch.open : branch.ending
     routes.push(route)
   }
+}
+
+/** Finds the branch for these affixes among its siblings, and adds it if it is not there. */
+function getAffixedBranch(siblings: AffixedBranch[], affixes: Affixes): Branch {
+  const prefix = readLoosely(affixes.prefix)
+  const suffix = readLoosely(affixes.suffix)
+  const known = siblings.find((sibling) => sibling.prefix === prefix && sibling.suffix === suffix)
+  if (known) return known.branch
+
+  const branch = new Branch()
+  const measure = (sibling: Affixes): number => sibling.prefix.length + sibling.suffix.length
+  siblings.push({ prefix, suffix, branch })
+  siblings.sort((a, b) => measure(b) - measure(a))
+  return branch
 }
 
 /** Gives a key such as `shop.example` or `shop.example:8443`. The key of `*.example` is `.example`. */
@@ -108,7 +132,7 @@ function listHostKeys({ name, port }: Host): string[] {
   return keys
 }
 
-/** Tries a literal first, then a parameter, and last a route that takes the rest of the path. */
+/** Tries a literal first, then a parameter with text around it, then a plain one, and last a route that takes the rest of the path. */
 function descend(branch: Branch, depth: number, search: Search): CompiledRoute | undefined {
   const segment = search.segments[depth]
   if (segment === undefined) return chooseByMethod(branch.ending, search) ?? chooseByMethod(branch.open, search)
@@ -117,8 +141,25 @@ function descend(branch: Branch, depth: number, search: Search): CompiledRoute |
   const byLiteral = literal && descend(literal, depth + 1, search)
   if (byLiteral) return byLiteral
 
+  const byAffixes = branch.affixed && descendByAffixes(branch.affixed, depth, search)
+  if (byAffixes) return byAffixes
+
   const byParameter = branch.parameter && descend(branch.parameter, depth + 1, search)
   return byParameter ?? chooseByMethod(branch.open, search)
+}
+
+/** Of `a.{x}` and `{x}.json`, neither is the more specific for `a.json`. It notes that in `search`. */
+function descendByAffixes(siblings: AffixedBranch[], depth: number, search: Search): CompiledRoute | undefined {
+  const segment = readLoosely(search.segments[depth] ?? '')
+  let chosen: { affixes: Affixes; route: CompiledRoute } | undefined
+  for (const sibling of siblings) {
+    if (!segment.startsWith(sibling.prefix) || !segment.endsWith(sibling.suffix)) continue
+    if (chosen && coversAffixes(sibling, chosen.affixes)) continue
+    const route = descend(sibling.branch, depth + 1, search)
+    if (route && chosen) search.nearMiss = true
+    if (route) chosen ??= { affixes: sibling, route }
+  }
+  return chosen?.route
 }
 
 /** Chooses among the routes that are spelled as the path is. It notes in `search` if another spelling would have won. */
@@ -147,5 +188,10 @@ function rankMethod({ methods }: CompiledRoute, method: string): number {
 }
 
 function isSpelledAs(route: CompiledRoute, segments: string[]): boolean {
-  return route.segments.every((segment, index) => segment.kind !== 'literal' || segment.text === segments[index])
+  return route.segments.every((segment, index) => fitsExactly(segment, segments[index] ?? ''))
+}
+
+function fitsExactly(segment: Segment, text: string): boolean {
+  if (segment.kind === 'literal') return segment.text === text
+  return segment.kind !== 'affixed' || readBetween(segment, text) !== undefined
 }

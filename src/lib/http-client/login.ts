@@ -42,14 +42,14 @@ export class Login {
 
   /** Returns the current token, or requests a new one if it is due for renewal. */
   async token(options: CallOptions): Promise<string> {
-    if (this.#current && Date.now() < this.#current.renewAt) return this.#current.token
+    if (this.#current && performance.now() < this.#current.renewAt) return this.#current.token
 
     const answer = await requestToken(this.#client, this.#parameters, options)
     const body = readJsonAnswer(answer, this.#client.token_url)
     const token = getMember(body, 'access_token')
     if (typeof token !== 'string') throw new Error('the token endpoint gave no access_token')
     const lifetimeMs = Number(getMember(body, 'expires_in') ?? 0) * 1000
-    this.#current = { token, renewAt: Date.now() + lifetimeMs * RENEWAL_SHARE }
+    this.#current = { token, renewAt: performance.now() + lifetimeMs * RENEWAL_SHARE }
     return token
   }
 

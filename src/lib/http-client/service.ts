@@ -1,6 +1,6 @@
-import { readFile } from 'node:fs/promises'
 import type { Dispatcher } from 'undici'
 import { onceSuccessful } from '../once.js'
+import { loadTextFile } from '../text.js'
 import { type Answer, type CallOptions, call } from './call.js'
 import { Login, type OAuthClient } from './login.js'
 
@@ -63,7 +63,7 @@ export class Service {
     let { token } = bearer
     if (bearer.token_path) {
       // The file is read for each call, because Kubernetes rotates a projected token on disk.
-      const content = await readFile(bearer.token_path, 'utf8')
+      const content = await loadTextFile(bearer.token_path)
       token = content.trim()
     }
     return { authorization: `${bearer.scheme ?? 'Bearer'} ${token}` }
@@ -93,6 +93,6 @@ async function createTlsDispatcher(settings: ServiceSettings): Promise<Dispatche
   return new Agent({ connect: { ca, cert, key, rejectUnauthorized: !isInsecure } })
 }
 
-async function readOptionalFile(path: string | undefined): Promise<Buffer | undefined> {
-  return path ? readFile(path) : undefined
+async function readOptionalFile(path: string | undefined): Promise<string | undefined> {
+  return path ? loadTextFile(path) : undefined
 }

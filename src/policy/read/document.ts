@@ -8,6 +8,7 @@ import type { Node } from '../source/tree.js'
 import { warnAboutActions } from '../warn/actions.js'
 import { warnAboutCoveredPermissions } from '../warn/covered-permissions.js'
 import { warnAboutOpenRoutes } from '../warn/open-routes.js'
+import { warnAboutSpellings } from '../warn/spellings.js'
 import { Aliases } from './aliases.js'
 import type { Context } from './context.js'
 import { readCustomRego } from './custom-rego.js'
@@ -55,6 +56,7 @@ export async function readPolicy(
 
   // Warnings about a half-read policy would mostly be echoes of its errors.
   if (problems.hasErrors) throw new InvalidPolicyError(problems.list())
+  for (const document of documents) warnAboutSpellings(document, problems)
   warnAboutActions(policy, aliases, hasRoutes, problems)
   warnAboutCoveredPermissions(policy, problems)
   warnAboutOpenRoutes(policy.routes, problems)

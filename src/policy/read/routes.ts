@@ -164,7 +164,5 @@ function reportTies(routes: Route[], problems: Problems): void {
 
 /** Gives a key that two routes share if their hosts and paths differ only in the names of parameters. */
 function toShapeKey({ host, segments }: Route): string {
-  // Literal text goes in a list, so that a segment spelled `rest` is not taken for that kind of segment.
-  const path = segments.map((segment) => (segment.kind === 'literal' ? [segment.text] : segment.kind))
-  return JSON.stringify({ host, path })
+  return JSON.stringify({ host, path: segments.map((segment) => ({ ...segment, name: undefined })) })
 }

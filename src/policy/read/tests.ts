@@ -1,4 +1,4 @@
-import { isObject } from '../../lib/json.js'
+import { isObject, stringifyJson } from '../../lib/json.js'
 import type { Problems } from '../diagnostics.js'
 import type { TestCase } from '../model.js'
 import { REQUEST_LINE } from '../route-pattern.js'
@@ -21,7 +21,21 @@ export function readTest(node: Node, index: number, problems: Problems): TestCas
     problems.error(locateValue(node, 'request'), 'bad_test', message)
   }
   const given = readGiven(node, problems)
-  return { name, request, action, given, expectsAllow: expect === 'allow', at: node.at }
+  const typedJson = stringifyJson(addTypes(given, node))
+  const hasTypes = typedJson !== stringifyJson(given)
+  return { name, request, action, given, ...(hasTypes && { typedJson }), expectsAllow: expect === 'allow', at: node.at }
+}
+
+/** Gives the values the types that the same JSON would have, in the places where a real question has types. */
+function addTypes(given: TestCase['given'], test: Node): TestCase['given'] {
+  const typed = { ...given }
+  const claims = test.get('subject')?.get('claims')?.toTyped()
+  if (claims) typed.subject = { ...given.subject, claims }
+  const attributes = test.get('resource')?.get('attributes')?.toTyped()
+  if (isObject(attributes)) typed.resource = { ...given.resource, attributes }
+  const params = test.get('params')?.toTyped()
+  if (isObject(params)) typed.params = params
+  return typed
 }
 
 function readGiven(test: Node, problems: Problems): TestCase['given'] {

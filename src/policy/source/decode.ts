@@ -1,3 +1,4 @@
+import { decodeText, detectEncoding } from '../../lib/text.js'
 import { type Problems, quote } from '../diagnostics.js'
 import { SourceText } from './tree.js'
 
@@ -5,7 +6,6 @@ const SAVE_AS_UTF8 = 'save the file as UTF-8'
 /** Matches any control character but a tab or a newline. */
 const CONTROL_CHARACTER = /[^\P{Cc}\t\n]/u
 const OTHER_LINE_ENDING = /\r+\n|\r/g
-const BYTE_ORDER_MARKS = /^\ufeff+/
 const REPLACEMENT_CHARACTER = '\ufffd'
 
 /** Reads UTF-8 and UTF-16, with any line endings. Other encodings cannot be told apart, so they are refused. */
@@ -15,8 +15,7 @@ export function decode(file: string, bytes: Uint8Array, problems: Problems): Sou
     problems.error({ file, line: 1, column: 1 }, 'bad_encoding', 'the file is UTF-32, or is not text', SAVE_AS_UTF8)
     return undefined
   }
-  const decoded = new TextDecoder(encoding).decode(bytes)
-  const text = decoded.replace(OTHER_LINE_ENDING, '\n').replace(BYTE_ORDER_MARKS, '')
+  const text = decodeText(bytes).replace(OTHER_LINE_ENDING, '\n')
   const source = new SourceText(file, text)
 
   // Looking for the replacement character also catches a file that an editor has already misread and saved again.
@@ -33,15 +32,4 @@ export function decode(file: string, bytes: Uint8Array, problems: Problems): Sou
     return undefined
   }
   return source
-}
-
-/** Tells the encoding by the byte-order mark, or else by the zero bytes of the first character, as YAML prescribes. */
-function detectEncoding([first, second, third, fourth]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32' {
-  const hasTwoZeroBytes = (first === 0 && second === 0) || (third === 0 && fourth === 0)
-  if (hasTwoZeroBytes) return 'utf-32'
-  const hasLittleEndianMark = first === 0xff && second === 0xfe
-  if (hasLittleEndianMark || second === 0) return 'utf-16le'
-  const hasBigEndianMark = first === 0xfe && second === 0xff
-  if (hasBigEndianMark || first === 0) return 'utf-16be'
-  return 'utf-8'
 }

@@ -20,6 +20,12 @@ export const CURLY_QUOTES_PROBLEM: SyntaxProblem = {
   help: 'use straight quotes (")',
 }
 
+export const JSON_COMMENT_PROBLEM: SyntaxProblem = {
+  code: 'syntax',
+  message: 'JSON has no comments',
+  help: 'remove it',
+}
+
 export function reportNesting(source: SourceText, offset: number, maxNesting: number, problems: Problems): void {
   problems.error(source.position(offset), 'limit', `the document nests deeper than max-nesting (${maxNesting})`)
 }

@@ -124,7 +124,7 @@ class TreeBuilder {
     if (toml.type === 'TOMLValue') {
       // Numbers and dates keep their spelling, as they do in YAML.
       const text = toml.kind === 'string' ? toml.value : this.#source.text.slice(start, end)
-      return new Node(this.#source, start, text)
+      return new Node(this.#source, start, text, { isUnquoted: toml.kind !== 'string' })
     }
     if (depth >= this.#maxNesting) throw new TooDeepError(start)
     if (toml.type === 'TOMLArray') {

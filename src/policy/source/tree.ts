@@ -1,5 +1,8 @@
 import { createDictionary } from '../../lib/collections.js'
+import { parseJson } from '../../lib/json.js'
 import type { Position } from '../diagnostics.js'
+
+const JSON_LITERAL = /^(?:true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/
 
 /** Holds the text of one file, and turns offsets in it into lines and columns. */
 export class SourceText {
@@ -56,8 +59,11 @@ export class Node {
   readonly source: SourceText
   readonly offset: number
   readonly content: Content
+  /** Whether this is a scalar that was written with no quotes and no tag. */
+  readonly isUnquoted: boolean
 
-  constructor(source: SourceText, offset: number, content: Content) {
+  constructor(source: SourceText, offset: number, content: Content, scalar?: { isUnquoted: boolean }) {
+    this.isUnquoted = scalar?.isUnquoted ?? false
     this.source = source
     this.offset = offset
     this.content = content
@@ -92,6 +98,17 @@ export class Node {
   listItems(): Node[] {
     if (Array.isArray(this.content)) return this.content
     return this.content === null ? [] : [this]
+  }
+
+  /** Converts the value to plain data in which an unquoted `true`, `false` or JSON number has that type. */
+  toTyped(): unknown {
+    const { content } = this
+    if (content === null) return null
+    if (typeof content === 'string') return this.isUnquoted && JSON_LITERAL.test(content) ? parseJson(content) : content
+    if (Array.isArray(content)) return content.map((item) => item.toTyped())
+    const object = createDictionary<unknown>()
+    for (const [key, { value }] of content) object[key] = value.toTyped()
+    return object
   }
 
   /** Converts the value to plain data, `depth` levels down. Below that, lists and maps are left empty. */

@@ -1,7 +1,14 @@
 import { getHeapStatistics } from 'node:v8'
 import { Composer, type CST, type Document, isScalar, Lexer, Parser, type YAMLError } from 'yaml'
 import type { Problems } from '../diagnostics.js'
-import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, QUOTE_IT, reportNesting, type SyntaxProblem } from './syntax-errors.js'
+import {
+  CURLY_QUOTES,
+  CURLY_QUOTES_PROBLEM,
+  JSON_COMMENT_PROBLEM,
+  QUOTE_IT,
+  reportNesting,
+  type SyntaxProblem,
+} from './syntax-errors.js'
 import type { SourceText } from './tree.js'
 
 const LEXEMES_PER_MEMORY_CHECK = 65_536
@@ -9,6 +16,10 @@ const LEXEMES_PER_MEMORY_CHECK = 65_536
 /** Besides the open lists and maps, the parser's stack holds the document and the scalar that is being read. */
 const EXTRA_STACK_ENTRIES = 2
 
+const STARTS_AS_JSON = /^\s*(?:[{[]|\/[/*])/
+const COMMENT_MARK = /(?:^|[\s,{[])\/[/*]/
+/** Matches unquoted text that starts as a comment does, or that ends in one. The path `/*` alone is not a comment. */
+const JSON_COMMENT = /(?:^|\s)(?:\/\/|\/\*[\s\S])/
 const TAB_INDENTATION = /^ *\t/
 const NO_BREAK_SPACE = '\u00a0'
 /** Matches a line on which `${` or `/{` comes after an opening brace or bracket. */
@@ -26,11 +37,18 @@ export function parseYamlSyntax(
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false })
   const documents = [...composer.compose(tokens, true, source.text.length)]
   const errors = documents.flatMap(listErrors)
+  // YAML reads such a comment as part of the next key, and so may find no error at all.
+  const comment = mayHaveJsonComment(source) ? findJsonComment(tokens) : undefined
+  if (comment !== undefined) {
+    const { code, message } = JSON_COMMENT_PROBLEM
+    problems.error(source.position(comment), code, message, 'remove it, or start it with `#` as in YAML')
+    return undefined
+  }
   reportErrors(errors, source, problems)
 
   const [first, second] = documents.filter((document) => !isEmpty(document))
   if (second) {
-    const help = 'remove the `---`, or put each document in its own file of one folder'
+    const help = 'remove the `---`; the documents of a policy may each have a file in one folder'
     problems.error(source.position(second.range[0]), 'syntax', 'the file holds a second document', help)
     return undefined
   }
@@ -62,6 +80,22 @@ function tokenize(source: SourceText, maxNesting: number, problems: Problems): C
     }
   }
   return [...tokens, ...parser.end()]
+}
+
+function mayHaveJsonComment({ text }: SourceText): boolean {
+  return STARTS_AS_JSON.test(text) && COMMENT_MARK.test(text)
+}
+
+/** Finds the offset of the first `//` or `/*` that stands where a key or a value should. */
+function findJsonComment(tokens: unknown): number | undefined {
+  if (typeof tokens !== 'object' || tokens === null) return undefined
+  const { type, source, offset } = tokens as CST.FlowScalar
+  if (type === 'scalar' && JSON_COMMENT.test(source)) return offset
+  for (const child of Object.values(tokens)) {
+    const found = findJsonComment(child)
+    if (found !== undefined) return found
+  }
+  return undefined
 }
 
 function isEmpty({ contents }: Document.Parsed): boolean {

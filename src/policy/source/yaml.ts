@@ -1,7 +1,7 @@
 import { type Alias, isAlias, isMap, isScalar, type ParsedNode, type Scalar, type YAMLMap } from 'yaml'
 import type { UploadLimits } from '../../lib/limits.js'
 import { type Problems, quote } from '../diagnostics.js'
-import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, QUOTE_IT, type SyntaxProblem } from './syntax-errors.js'
+import { CURLY_QUOTES, CURLY_QUOTES_PROBLEM, QUOTE_IT, reportNesting, type SyntaxProblem } from './syntax-errors.js'
 import { type Entry, Node, type SourceText } from './tree.js'
 import { parseYamlSyntax } from './yaml-syntax.js'
 
@@ -22,7 +22,23 @@ export function parseYaml(source: SourceText, limits: UploadLimits, problems: Pr
   if (!document) return undefined
   const builder = new TreeBuilder(source, limits.maxAliasExpansion, problems)
   const tree = builder.build(document.contents, 0)
-  return builder.isUnusable ? undefined : tree
+  if (builder.isUnusable) return undefined
+  const tooDeep = findTooDeep(tree, limits.maxNesting)
+  if (!tooDeep) return tree
+  reportNesting(source, tooDeep.offset, limits.maxNesting, problems)
+  return undefined
+}
+
+/** Finds a list or a map that is inside `levels` others. The parser's own check is rough, and does not follow aliases. */
+function findTooDeep(node: Node, levels: number): Node | undefined {
+  const { content } = node
+  if (content === null || typeof content === 'string') return undefined
+  if (levels === 0) return node
+  for (const child of content.values()) {
+    const found = findTooDeep(child instanceof Node ? child : child.value, levels - 1)
+    if (found) return found
+  }
+  return undefined
 }
 
 /** Resolves aliases and merge keys, and refuses what YAML would silently read as something else. */
@@ -96,7 +112,7 @@ class TreeBuilder {
       })
     }
     const isNull = !tag && NULL_SPELLING.test(text)
-    return new Node(this.#source, offset, isNull ? null : text)
+    return new Node(this.#source, offset, isNull ? null : text, { isUnquoted: !tag })
   }
 
   #buildMap({ items: pairs }: YAMLMap.Parsed, offset: number): Node {

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
+import type { SnapshotRef } from '../../decide/snapshot.js'
 import { pause } from '../../lib/backoff.js'
 import { sha256 } from '../../lib/digest.js'
 import { describeError } from '../../lib/errors.js'
@@ -18,6 +19,7 @@ export interface FileSource extends PathOptions {
 interface Parts {
   publisher: Publisher
   store: Store
+  snapshotRef: SnapshotRef
   log: Logger
 }
 
@@ -37,17 +39,25 @@ export class PathSource {
 
   /** Publishes the files if they changed since they were last published. If not, a later upload or rollback stays. */
   async load(): Promise<void> {
-    const { publisher, store, log } = this.#parts
+    const { publisher, store } = this.#parts
     const { bundle, paths } = this.#source
     this.#loadedFingerprint = await this.#takeFingerprint()
     const { name, bytes } = await readPaths(paths, this.#source)
     const location = paths.map((path) => resolve(path)).join(', ')
     const origin = { location, version: sha256(bytes) }
     const publishedVersion = await store.read((db) => readSourceVersion(db, bundle, location))
-    if (publishedVersion === origin.version) return
+    if (publishedVersion === origin.version) this.#warnIfReplaced(origin)
+    else await publisher.publish({ bundle, source: bytes, policyName: name, creator: 'file', origin })
+  }
 
-    const { revision } = await publisher.publish({ bundle, source: bytes, policyName: name, creator: 'file', origin })
-    for (const warning of revision.warnings) log.warn({ bundle }, formatDiagnostic(warning))
+  #warnIfReplaced({ location, version }: { location: string; version: string }): void {
+    const { snapshotRef, log } = this.#parts
+    const { bundle } = this.#source
+    const active = snapshotRef.current.bundles.get(bundle)?.revision
+    if (active?.sha256 === version) return
+    const instead = active ? `a later revision by ${active.creator} is` : 'the bundle has been deactivated'
+    const message = `${location} is not what is served: ${instead}. To serve it again, push it or change it`
+    log.warn({ bundle, revision: active?.id }, message)
   }
 
   /**

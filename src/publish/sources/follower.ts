@@ -5,15 +5,15 @@ import { loadBundle } from '../../decide/load-policy.js'
 import type { ActiveBundle } from '../../decide/snapshot.js'
 import { computeBackoff, pause } from '../../lib/backoff.js'
 import { ConflictError, describeError } from '../../lib/errors.js'
-import { readJsonAnswer } from '../../lib/http-client/call.js'
 import type { Service } from '../../lib/http-client/service.js'
+import { parseJsonInTurns } from '../../lib/large-json.js'
 import { MIB } from '../../lib/limits.js'
 import type { Logger } from '../../lib/logger.js'
 import { onceSuccessful } from '../../lib/once.js'
 import type { PackedModel } from '../../policy/packed-model.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import type { Journal } from '../../store/journal.js'
-import type { Changes } from '../../store/records.js'
+import type { Changes, Cursor } from '../../store/records.js'
 import type { Revision } from '../../store/revisions.js'
 import type { Activator } from '../activator.js'
 
@@ -30,7 +30,10 @@ interface Parts {
 }
 
 /** The leader may hold a request for changes this long, if it has none to report. */
-const WAIT_SECONDS = 30
+const MAX_WAIT_SECONDS = 30
+const POLLS_PER_MAX_STALENESS = 3
+/** An answer may take this much longer than the leader may hold the request. */
+const ANSWER_SECONDS = 30
 const MAX_FEED_BYTES = 500 * MIB
 const DOWNLOAD_TIMEOUT_SECONDS = 60
 const POLL_GAP_SECONDS = 0.02
@@ -41,14 +44,18 @@ const ETAG_SYNTAX = /^W\/|"/g
 
 /** Mirrors another Postern: its bundles by the bundle protocol, and its facts, projects and revocations beside them. */
 export class Follower {
-  /** The time at which this follower was last in sync with the leader, in milliseconds since the epoch. */
-  syncedAt = Date.now()
+  /** The time at which this follower was last in sync with the leader, by `performance.now()`. */
+  syncedAt = performance.now()
   readonly #leader: Service
   readonly #parts: Parts
-  /** The leader's number for the last write that this follower has. */
-  #position?: number
+  readonly #waitSeconds: number
+  /** The last of the leader's writes that this follower has. */
+  #cursor?: Cursor
 
-  constructor(leader: Service, parts: Parts) {
+  /** `maxStaleness` is in seconds. The leader is asked often enough to stay well within it. */
+  constructor(leader: Service, maxStaleness: number | undefined, parts: Parts) {
+    const share = Math.floor((maxStaleness ?? Infinity) / POLLS_PER_MAX_STALENESS)
+    this.#waitSeconds = Math.max(1, Math.min(MAX_WAIT_SECONDS, share))
     this.#leader = leader
     this.#parts = parts
   }
@@ -60,7 +67,6 @@ export class Follower {
       try {
         await this.#follow(signal)
         failures = 0
-        this.syncedAt = Date.now()
       } catch (error) {
         failures++
         if (!signal.aborted) {
@@ -74,22 +80,30 @@ export class Follower {
   }
 
   async #follow(signal: AbortSignal): Promise<void> {
-    const { position, records, revisions } = await this.#fetchFeed(signal)
+    const feed = await this.#fetchFeed(signal)
+    const receivedAt = performance.now()
+    if (feed.reset) {
+      this.#parts.log.warn("the leader's state has been replaced; loading all of it again")
+      // The policy of one state must not meet the facts of another.
+      await this.#mirror([], signal)
+    }
     // The records come first, so that nothing is served until the revocations are known.
-    await this.#parts.journal.write(() => records)
-    await this.#mirror(revisions, signal)
-    this.#position = position
+    await this.#parts.journal.mirror(feed)
+    await this.#mirror(feed.revisions, signal)
+    this.#cursor = { position: feed.position, stamp: feed.stamp }
+    this.syncedAt = receivedAt
   }
 
   async #fetchFeed(signal: AbortSignal): Promise<Feed> {
-    const path = this.#position === undefined ? 'v1/changes' : `v1/changes?after=${this.#position}`
+    const path = `v1/changes${formatCursor(this.#cursor)}`
     const answer = await this.#leader.call(path, {
-      headers: { prefer: `wait=${WAIT_SECONDS}` },
-      timeout: WAIT_SECONDS * 2,
+      headers: { prefer: `wait=${this.#waitSeconds}` },
+      timeout: this.#waitSeconds + ANSWER_SECONDS,
       maxBytes: MAX_FEED_BYTES,
       signal,
     })
-    return readJsonAnswer(answer, this.#leader.resolveUrl(path)) as Feed
+    if (answer.status !== 200) throw new Error(`the request for changes answered ${answer.status}`)
+    return (await parseJsonInTurns(answer.body.toString())) as Feed
   }
 
   /** Serves the leader's active revisions. They are kept only in memory, under the leader's ids. */
@@ -136,6 +150,12 @@ export class Follower {
     if (!documents) throw new ConflictError('this follower was not sent the document; ask the leader')
     return tools.jobs.readModel(documents, tools.limits)
   }
+}
+
+function formatCursor(cursor: Cursor | undefined): string {
+  if (!cursor) return ''
+  const stamp = cursor.stamp === undefined ? '' : `&stamp=${encodeURIComponent(cursor.stamp)}`
+  return `?after=${cursor.position}${stamp}`
 }
 
 function hasSameBundles(a: ReadonlyMap<string, ActiveBundle>, b: ReadonlyMap<string, ActiveBundle>): boolean {

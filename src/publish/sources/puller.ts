@@ -68,7 +68,7 @@ export class Puller {
   async run(signal: AbortSignal): Promise<void> {
     let failures = 0
     while (!signal.aborted) {
-      const startedAt = Date.now()
+      const startedAt = performance.now()
       let delay: number
       try {
         const isNew = await this.#pull(signal)
@@ -89,7 +89,7 @@ export class Puller {
     if (!longPoll || !this.#serverLongPolls) return pickBetween(minDelay, maxDelay)
     if (isNew) return DELAY_AFTER_NEW_REVISION_SECONDS
     // A server that claims to wait and answers at once must not be asked in a tight loop.
-    const elapsedSeconds = (Date.now() - startedAt) / 1000
+    const elapsedSeconds = (performance.now() - startedAt) / 1000
     return Math.max(0, MIN_LONG_POLL_INTERVAL_SECONDS - elapsedSeconds)
   }
 

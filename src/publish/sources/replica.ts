@@ -16,8 +16,8 @@ const MAX_ERRORS_LOGGED_PER_SECOND = 1
 
 /** Keeps a replica in sync with a shared store. It reads at each notification, and polls in case it missed one. */
 export class Replica {
-  /** The time at which this replica was last in sync with the store, in milliseconds since the epoch. */
-  syncedAt = Date.now()
+  /** The time at which this replica was last in sync with the store, by `performance.now()`. */
+  syncedAt = performance.now()
   readonly #parts: Parts
   readonly #errorThrottle = new Throttle(MAX_ERRORS_LOGGED_PER_SECOND)
   /** Aborting this ends the wait for the next poll. */
@@ -37,10 +37,11 @@ export class Replica {
 
   async #keepInSync(pollSeconds: number, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const startedAt = Date.now()
+      const startedAt = performance.now()
       this.#wake = new AbortController()
       try {
         await this.#parts.journal.catchUp()
+        if (!this.#parts.activator.isBehind) this.syncedAt = startedAt
         // This is not awaited, because a revocation must not queue behind an upload that is compiling here.
         this.#syncBundles(startedAt, signal)
       } catch (error) {
@@ -57,7 +58,7 @@ export class Replica {
     this.#isSyncingBundles = true
     try {
       await activator.sync()
-      this.syncedAt = startedAt
+      this.syncedAt = Math.max(this.syncedAt, startedAt)
       if (activator.isBehind) this.#wake.abort()
     } catch (error) {
       this.#report(error, signal)

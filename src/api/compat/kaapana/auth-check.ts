@@ -1,8 +1,10 @@
+import { listHeaderValues } from '../../../decide/routing/request.js'
+import { stripQuery } from '../../../decide/routing/target.js'
 import { DEFAULT_BUNDLE, findOwner, type SnapshotRef } from '../../../decide/snapshot.js'
 import { getMember, isObject } from '../../../lib/json.js'
 import type { ProjectDirectory } from '../../../projects/directory.js'
 import type { PlainSettings } from '../../../settings/table.js'
-import { FORWARD_AUTH } from '../../proxy/dialects.js'
+import { FORWARD_AUTH, type Forwarded, type Unreadable } from '../../proxy/dialects.js'
 import type { CheckTarget, ProxyHandler, RegoRule } from '../../proxy/handler.js'
 import { PROXY_ROUTE } from '../../proxy/routes.js'
 import type { DirectRoute } from '../../server/route.js'
@@ -11,7 +13,7 @@ import { buildKaapanaInput } from './input.js'
 export interface AuthCheckParts {
   snapshotRef: SnapshotRef
   directory: ProjectDirectory
-  settings: Pick<PlainSettings, 'kaapana' | 'kaapanaAdminRole'>
+  settings: Pick<PlainSettings, 'kaapana' | 'kaapanaAdminRole' | 'proxyChecksBinding'>
 }
 
 const KAAPANA_RULE = ['httpapi', 'authz', 'allow']
@@ -22,7 +24,11 @@ export function createAuthCheckRoutes(
   { snapshotRef, directory, settings }: AuthCheckParts,
 ): DirectRoute[] {
   if (!settings.kaapana) return []
-  const reader = proxy.createReader(FORWARD_AUTH, { tokenHeader: 'X-Forwarded-Access-Token', tokenCookie: undefined })
+  const reader = proxy.createReader(FORWARD_AUTH, {
+    tokenHeader: 'X-Forwarded-Access-Token',
+    tokenCookie: undefined,
+    proxyChecksBinding: settings.proxyChecksBinding,
+  })
   const rego: RegoRule = {
     path: KAAPANA_RULE,
     verifiesToken: false,
@@ -46,8 +52,24 @@ export function createAuthCheckRoutes(
       ...PROXY_ROUTE,
       path: '/auth-check',
       summary: "Kaapana's check",
-      handle: (request, response) =>
-        proxy.answer({ target: findTarget(), forwarded: reader.read(request) }, request, response),
+      handle(request, response) {
+        const target = findTarget()
+        const reported = reader.read(request)
+        // Kaapana's own Rego is given the prefix in its input.
+        const forwarded = target.rego === rego || 'problem' in reported ? reported : usePrefixAsPath(reported)
+        return proxy.answer({ target, forwarded }, request, response)
+      },
     },
   ]
+}
+
+/** Traefik reports a prefix that it has stripped. As in Kaapana, the request is then decided as one for that prefix. */
+function usePrefixAsPath(forwarded: Forwarded): Forwarded | Unreadable {
+  const { request } = forwarded
+  const [prefix, otherPrefix] = listHeaderValues(request, 'x-forwarded-prefix')
+  if (otherPrefix !== undefined) return { problem: 'bad_request', detail: 'the header x-forwarded-prefix is repeated' }
+  if (!prefix) return forwarded
+  const query = request.uri.slice(stripQuery(request.uri).length)
+  const fullUri = prefix.replace(/\/$/, '') + request.uri
+  return { ...forwarded, request: { ...request, uri: prefix + query }, fullUri }
 }

@@ -12,7 +12,10 @@ import { getMember, type JsonObject } from '../../../lib/json.js'
 import type { Subject } from '../../../policy/question.js'
 import type { ProjectDirectory } from '../../../projects/directory.js'
 import { describeProject, type Project } from '../../../projects/project.js'
-import { formatClaimEntry } from '../../../projects/request-project.js'
+import { formatClaimEntry, hasClaimedRight } from '../../../projects/request-project.js'
+
+/** Matches the names of the claims in which Kaapana's mapper lists a user's rights. */
+const KAAPANA_RIGHT_CLAIM = /^(?:kaapana\.ai\/.+|opensearch|policy)$/
 
 /**
  * Builds the input of Kaapana's own Rego. Unlike in Kaapana, the token is verified, and the user must belong to the
@@ -49,8 +52,11 @@ function findCookieProject(
 function isMember(subject: Subject, project: Project, directory: ProjectDirectory): boolean {
   if (directory.roles.size > 0) return directory.findRole(project, subject.id ?? '') !== undefined
   // With no project roles declared there are no stored members, and the token's rights are all that there is to go by.
-  const entries = Object.values(subject.claims ?? {}).flat()
-  return entries.some((entry) => String(entry).endsWith(`_${project.id}`))
+  // Any other claim, such as a name, may be the user's own choice.
+  const rightClaims = Object.entries(subject.claims ?? {}).filter(([key]) => KAAPANA_RIGHT_CLAIM.test(key))
+  const entries = rightClaims.flatMap(([, claim]) => (Array.isArray(claim) ? claim : []))
+  if (entries.some((entry) => typeof entry === 'string' && entry.endsWith(`_${project.id}`))) return true
+  return directory.rights.some((right) => hasClaimedRight(subject.claims, right, project.id))
 }
 
 /** Gives a token's claims with its project rights as they are stored now, and not as they were at login. */

@@ -7,13 +7,14 @@ import { throwIfFailed } from '../../../decide/result.js'
 import type { SnapshotRef } from '../../../decide/snapshot.js'
 import { type Authorization, type AuthorizationSigner, createAuthorization } from '../../../identity/signer.js'
 import { InvalidParameterError, PosternError } from '../../../lib/errors.js'
-import { stringifyJson } from '../../../lib/json.js'
+import { getMember, stringifyJson } from '../../../lib/json.js'
 import { identifier, jsonObject, validate } from '../../../lib/validate.js'
 import type { Origin } from '../../../observe/event.js'
 import type { Recorder } from '../../../observe/recorder.js'
 import { toLowerCase } from '../../../policy/names.js'
 import type { Access } from '../../server/access.js'
 import { findAskedDocument } from '../../server/asked-document.js'
+import { Batch, type BatchLimits, refuseLongBatch } from '../../server/batch.js'
 import { readQuery, readStrictFlag, refuseOtherParameters } from '../../server/query.js'
 import type { Exchange, Route } from '../../server/route.js'
 import { describeResult } from '../../server/schemas.js'
@@ -25,6 +26,7 @@ export interface MinosParts {
   signer: AuthorizationSigner
   access: Access
   tools: BuildTools
+  settings: BatchLimits
 }
 
 /** The actor is left out when a user asks about themselves. */
@@ -127,18 +129,22 @@ async function authorize({ request, principal, readJson }: Exchange, parts: Mino
 
 async function hasPermissions(
   { request, readJson }: Exchange,
-  { snapshotRef, recorder, access }: MinosParts,
+  { snapshotRef, recorder, access, settings }: MinosParts,
 ): Promise<boolean> {
   const body = await readJson()
   const isAnonymousClient = access.isOpenToClients && !request.headers.authorization
   const principal = isAnonymousClient ? undefined : await access.identify(request)
   const parties = readParties(body, principal)
+  refuseLongBatch(getMember(body, 'permissions'), 'permissions', settings)
   const { permissions } = validate(permissionsSchema, body, 'the body')
 
   const asked = findAskedDocument(snapshotRef, request)
+  const batch = new Batch(settings)
   for (const action of new Set(permissions)) {
     const question = { ...parties, action }
-    const { result } = await recorder.check({ kind: 'question', policy: asked.policy, question }, asked)
+    const { result } = await batch.run(() =>
+      recorder.check({ kind: 'question', policy: asked.policy, question }, asked),
+    )
     throwIfFailed(result)
     if (!result.decision.allow) return false
   }
