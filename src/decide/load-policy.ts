@@ -4,6 +4,7 @@ import type { CompiledModule, DataImage } from '../engine/instance.js'
 import { compileModule, createDataImage } from '../engine/module.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
+import { giveWayIfLarge } from '../lib/turns.js'
 import { CompiledPolicy } from './compiled-policy.js'
 import type { LoadedBundle } from './snapshot.js'
 import { spellsStoragePrefix } from './storage-prefix.js'
@@ -25,7 +26,9 @@ export async function loadEvaluator(
 ): Promise<Evaluator> {
   const compiled = await compileModule(wasm, { metered })
   const image = data.length > SMALL_DATA ? await jobs.createDataImage(compiled, data) : createDataImage(compiled, data)
-  return Evaluator.create(compiled, image, { ...engine, rename })
+  const evaluator = await Evaluator.create(compiled, image, { ...engine, rename })
+  await giveWayIfLarge(data.length)
+  return evaluator
 }
 
 /** Makes the bundle of a document ready to decide. */

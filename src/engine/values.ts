@@ -10,6 +10,7 @@ type Collection = Value[] | ValueSet | ValueMap
 
 /** Rego sorts values of different types in this order. */
 const TYPE_RANK = { null: 0, boolean: 1, number: 2, string: 3, array: 4, object: 5, set: 6 }
+const SURROGATE = /[\ud800-\udfff]/
 const INTEGER = /^-?\d+$/
 
 export class ValueSet {
@@ -62,9 +63,10 @@ function rankType(value: Value): number {
   return value instanceof Map ? TYPE_RANK.object : TYPE_RANK.set
 }
 
-/** Compares UTF-8 bytes, as Go does. JavaScript's `<` compares UTF-16 units, which sort differently. */
+/** Compares UTF-8 bytes, as Go does. JavaScript's `<` compares UTF-16 units, which sort differently if one is a surrogate. */
 function compareStrings(a: string, b: string): number {
   if (a === b) return 0
+  if (!SURROGATE.test(a) && !SURROGATE.test(b)) return a < b ? -1 : 1
   return Buffer.compare(encodeByteText(a), encodeByteText(b))
 }
 

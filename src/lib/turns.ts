@@ -3,6 +3,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 /** Long work holds the event loop for about this long at a time. */
 const TURN_MS = 4
 
+const LARGE_BYTES = 256 * 1024
+
 /** Cuts long work into turns of the event loop, so that decisions are made in between. */
 export class Turns {
   #endsAt = performance.now() + TURN_MS
@@ -16,6 +18,11 @@ export class Turns {
     await nextTurn()
     this.#endsAt = performance.now() + TURN_MS
   }
+}
+
+/** Keeps steps that each take time in proportion to their bytes from adding up within one turn. */
+export async function giveWayIfLarge(bytes: number): Promise<void> {
+  if (bytes > LARGE_BYTES) await nextTurn()
 }
 
 export async function forEachInTurns<T>(items: Iterable<T>, visit: (item: T, index: number) => void): Promise<void> {

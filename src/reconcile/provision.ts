@@ -34,8 +34,8 @@ const NAME_HASH_LENGTH = 12
 const ROLE_POLICY_SUFFIX = /-[0-9a-f]{12}(?:-\d+)?$/
 
 /** Takes and gives plain values, so that it can run in a worker thread. */
-export function buildProvision(model: PackedModel, owner: string): Provision {
-  const policy = unpackModel(model)
+export async function buildProvision(model: PackedModel, owner: string): Promise<Provision> {
+  const policy = await unpackModel(model)
   const leftOut: Diagnostic[] = []
   const warn: Warn = (at, problem) => {
     const message = `left out of the storage policy: ${problem}`

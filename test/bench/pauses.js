@@ -78,7 +78,6 @@ async function measureFactsAndBatches(waits) {
 
   const data = toBody(Object.fromEntries(listOf((n) => [`user${n}`, { level: n }])))
   await measure('writing data with 100,000 keys', 'PUT', '/v1/data/levels', data)
-  await measure('reading data with 100,000 keys', 'GET', '/v1/data/levels')
 
   const follower = await servePostern(['--follow', leader.url], {
     keys: [KEY],

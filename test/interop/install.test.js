@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path'
 import { expect } from 'chai'
 import { suiteScope, tempFolder } from '../support/cleanup.js'
 import { clientOf } from '../support/client.js'
-import { launch, mustRun, projectPath, ready } from '../support/processes.js'
+import { launch, mustRun, projectPath, ready, run } from '../support/processes.js'
 import { REPORTS } from '../support/sidecar.js'
 
 /** A git repository of the working tree, with nothing installed or built. */
@@ -59,6 +59,29 @@ describe('from a fresh clone', function () {
     await mustRun('node', ['.scripts/setup.js'], { cwd: clone })
     await mustRun('npm', ['pack', '--pack-destination', destination], { cwd: clone })
     await expectToServe(join(destination, readdirSync(destination)[0]))
+  })
+
+  it('the package without its optional dependencies says what it lacks', async () => {
+    const cwd = tempFolder({ 'package.json': { private: true }, 'policy.yaml': REPORTS })
+    await mustRun('node', ['.scripts/setup.js'], { cwd: clone })
+    const archive = (await mustRun('npm', ['pack', '--ignore-scripts', '--pack-destination', cwd], { cwd: clone }))
+      .trim()
+      .split('\n')
+      .at(-1)
+    await mustRun(
+      'npm',
+      ['install', '--omit=optional', '--no-audit', '--no-fund', '--prefer-offline', `./${archive}`],
+      { cwd },
+    )
+    const command = join(cwd, 'node_modules/.bin/postern')
+    const { code, stderr } = await run(
+      command,
+      ['serve', 'policy.yaml', '--addr', '127.0.0.1:0', '--no-opa-download'],
+      { cwd },
+    )
+    expect(stderr).to.match(/^postern: .*without --omit=optional.*\n$/)
+    expect(code).to.equal(2)
+    expect((await run(command, ['check', 'policy.yaml'], { cwd })).code).to.equal(0)
   })
 
   it('the package from a git URL compiles a policy and decides', () => expectToServe(`git+file://${clone}`))

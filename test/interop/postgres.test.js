@@ -10,6 +10,7 @@ import { startPostgres } from '../support/postgres.js'
 import { servePostern } from '../support/processes.js'
 import { KEY, tokenFor } from '../support/provider.js'
 import { startProxy } from '../support/proxies.js'
+import { startRelay } from '../support/relay.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
 const revisionOf = async (sidecar) => (await sidecar.ask('GET /open')).headers['x-policy-revision']
@@ -108,6 +109,70 @@ describe('on real PostgreSQL', () => {
     await postgres.query(`insert into records values ('fact', '["t","1"]', '{"owner":"o"}', 1)`, state)
     await eventually(async () => (await replica.admin('GET', '/v1/facts/t/1')).status === 200)
     expect(await replica.metric('postern_sync_age_seconds')).to.be.at.least(0)
+  })
+
+  async function startBehindRelay(state, args = []) {
+    const url = new URL(state)
+    const relay = await startRelay(url.port)
+    url.port = relay.port
+    return { relay, replica: await servePostern(args, { state: url.href }) }
+  }
+
+  const isRefused = async (replica, sub) => (await replica.status('GET /me', KEY.token({ sub, iat: 1 }))) === 401
+
+  it('a replica whose connections go silent makes new ones within 30 s', async () => {
+    const state = await postgres.newState()
+    const other = await startSidecar({ state, policy: REPORTS })
+    const { relay, replica } = await startBehindRelay(state)
+    await Promise.all([1, 2, 3, 4].map(() => replica.admin('GET', '/v1/bundles/authz/revisions')))
+    relay.silence()
+    await other.admin('POST', '/v1/revocations', { subject: 'gone' })
+    await eventually(() => isRefused(replica, 'gone'), 30)
+    expect((await replica.admin('PUT', '/v1/facts/t/1', {})).status).to.equal(204)
+
+    relay.silence()
+    expect((await replica.stop('SIGTERM')).code).to.equal(0)
+  })
+
+  it('a replica that is cut off for max-staleness is not ready and decides nothing, until it is back', async () => {
+    const state = await postgres.newState()
+    await startSidecar({ state, policy: REPORTS })
+    const { relay, replica } = await startBehindRelay(state, ['--max-staleness', '2', '--state-poll', '500ms'])
+    const readStatuses = async () =>
+      `${await replica.status('GET /open')} ${(await replica.send('GET', '/health?bundles')).status}`
+    await sleep(3000)
+    expect(await readStatuses()).to.equal('200 200')
+    relay.isRefusing = true
+    relay.silence()
+    await eventually(async () => (await readStatuses()) === '503 500', 4)
+    relay.isRefusing = false
+    await eventually(async () => (await readStatuses()) === '200 200', 30)
+  })
+
+  it('a replica notices that the database has gone back to an earlier write', async () => {
+    const state = await postgres.newState()
+    const replica = await startSidecar({ state, policy: REPORTS, statePoll: '300ms' })
+    await replica.admin('POST', '/v1/revocations', { subject: 'lost' })
+    // This is what a standby that lacks the last write holds, once it has taken over and has got another write.
+    const replaceLastWrite = `delete from records where position = 2;
+      insert into records values ('revocation', '["subject","kept"]', '5', 2)`
+    await postgres.query(replaceLastWrite, state)
+    await eventually(() => isRefused(replica, 'kept'))
+    expect(await isRefused(replica, 'lost')).to.equal(false)
+  })
+
+  it('a replica reads a write of more records than one page holds', async () => {
+    const state = await postgres.newState()
+    const [first, second] = [await startSidecar({ state }), await startSidecar({ state })]
+    const ids = Array.from({ length: 3000 }, (_, index) => `${['a', 'B', '_', 'é'][index % 4]}${index}`)
+    await first.admin(
+      'POST',
+      '/v1/facts',
+      ids.map((id) => ({ type: 't', id })),
+    )
+    const has = async (id) => (await second.admin('GET', `/v1/facts/t/${encodeURIComponent(id)}`)).status === 200
+    await eventually(() => has(ids[0]))
+    for (const id of ids) expect(await has(id), id).to.equal(true)
   })
 
   it('replicas share a signing key, and reconcile one at a time', async () => {

@@ -93,6 +93,23 @@ describe('crashes and faults', function () {
     })
   }
 
+  it('lets a sidecar that can only read share its folder with other readers, and with no writer', async () => {
+    const writer = await servePostern()
+    await writer.publish(OPEN(1))
+    const { state } = writer
+    const before = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override'] : []
+    async function startReader() {
+      await mustRun('chmod', ['-R', 'a-w', state])
+      return servePostern([], { state, before }).finally(() => mustRun('chmod', ['-R', 'u+w', state]))
+    }
+    const describeFailure = async (starting) => (await starting.catch((error) => error)).message
+
+    expect(await describeFailure(startReader())).to.include('another Postern is using it')
+    await writer.stop('SIGTERM')
+    for (const reader of [await startReader(), await startReader()]) expect(await reader.status('GET /1')).to.equal(200)
+    expect(await describeFailure(servePostern([], { state }))).to.include('another Postern is using it')
+  })
+
   for (const [fault, script, cause] of [
     ['hangs', 'exec sleep 600', 'did not finish within compile-timeout (2 s)'],
     ['dies', 'kill -9 $$', 'was ended by SIGKILL'],

@@ -8,7 +8,7 @@ import { eventually, freePort, send } from './http.js'
 import { ISSUER, KEY } from './provider.js'
 
 export const projectPath = (path = '') => fileURLToPath(new URL(`../../${path}`, import.meta.url))
-const POSTERN = projectPath('dist/cli/main.js')
+export const POSTERN = projectPath('dist/cli/main.js')
 
 /** The `opa` that Postern itself compiles with. */
 export const OPA = await findOpa({ opa: process.env.POSTERN_OPA })

@@ -4,6 +4,7 @@ import { toSources } from '#dist/sidecar/sources'
 import { startSidecar as start } from '#dist/sidecar/start'
 import { defer, tempFile, tempFolder } from './cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './client.js'
+import { eventually } from './http.js'
 import { ISSUER, KEY } from './provider.js'
 import { sharedWorker } from './worker.js'
 
@@ -34,4 +35,15 @@ export async function startSidecar({ policy, paths = [], env = {}, config, ...fl
   const sidecar = await start(sources, settings, log, hasOwnLimits ? undefined : sharedWorker.jobs)
   defer(sidecar.close)
   return { ...clientOf(sidecar.urls[0]), urls: sidecar.urls, state: settings.state, close: sidecar.close, logs }
+}
+
+const CLIENT_TOKEN = 'client-token-of-a-leader'
+
+export const startLeader = (options) => startSidecar({ ...options, env: { POSTERN_CLIENT_TOKEN: CLIENT_TOKEN } })
+
+/** A follower of a leader from `startLeader`, once it is ready. */
+export async function startFollower({ url }, options) {
+  const follower = await startSidecar({ ...options, follow: url, env: { POSTERN_FOLLOW_TOKEN: CLIENT_TOKEN } })
+  await eventually(async () => (await follower.send('GET', '/health?bundles')).status === 200)
+  return follower
 }

@@ -35,7 +35,7 @@ export async function diffAccess(before: DiffInput, after: DiffInput, evalTimeou
 }
 
 async function loadSide(input: DiffInput, evalTimeout: number): Promise<Side> {
-  const model = unpackModel(input.model)
+  const model = await unpackModel(input.model)
   const policy = await loadPolicy(input.content, { jobs: { createDataImage }, engine: { evalTimeout } })
   return { model, policy }
 }

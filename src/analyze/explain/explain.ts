@@ -39,7 +39,7 @@ const REFUSALS: Partial<Record<Reason, string>> = {
 }
 
 /** Says in words why `check` gave this result for this query. */
-export function explain(explainer: Explainer, query: ExplainedQuery, result: CheckResult): Explanation {
+export async function explain(explainer: Explainer, query: ExplainedQuery, result: CheckResult): Promise<Explanation> {
   const { decision, question, detail } = result
   const { model } = explainer
   const route = model.routes.find(({ id }) => id === result.route?.id)
@@ -54,7 +54,7 @@ export function explain(explainer: Explainer, query: ExplainedQuery, result: Che
 
   if (route) steps.push(...explainRouteFailures(explainer, route, question, decision))
   if (question.action !== undefined) {
-    const nearMisses = findNearMisses(explainer, question)
+    const nearMisses = await findNearMisses(explainer, question)
     steps.push(...nearMisses.steps)
     steps.push(...suggestRoles(model, query, question, nearMisses.promisingRoles))
   } else if (route?.gate.kind === 'roles') {
@@ -74,6 +74,7 @@ function explainRouteMatch(route: Route, question: AnyQuestion | undefined): Ste
 }
 
 function explainGrants(model: Policy, decision: Decision, route: Route | undefined): Step[] {
+  if (!decision.allow) return []
   const grants = locateGrantsAndRoutes(model).filter(({ id }) => decision.granted_by.includes(id))
   return grants.map(({ id, at }) => {
     const text = id === route?.id ? 'The route itself lets it pass.' : `${quote(id)} grants it.`

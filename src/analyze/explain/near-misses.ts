@@ -1,7 +1,8 @@
-import { unique } from '../../lib/collections.js'
+import { getOrInsert, unique } from '../../lib/collections.js'
 import { toText } from '../../lib/json.js'
+import { forEachInTurns } from '../../lib/turns.js'
 import { type Position, quote } from '../../policy/diagnostics.js'
-import type { Policy } from '../../policy/model.js'
+import type { Action, Policy } from '../../policy/model.js'
 import { actionCovers, toActionKey, toLowerCase } from '../../policy/names.js'
 import { selectPolicies } from '../../policy/parts.js'
 import { getLiteralPrefix } from '../../policy/pattern.js'
@@ -30,11 +31,11 @@ export interface NearMisses {
 }
 
 /** Finds out how close a denied question came to being allowed. */
-export function findNearMisses(explainer: Explainer, question: AnyQuestion): NearMisses {
+export async function findNearMisses(explainer: Explainer, question: AnyQuestion): Promise<NearMisses> {
   const heldRoles = probeGrants(explainer, question, []).roles
   const isHeld = ({ role }: Candidate): boolean => role === undefined || heldRoles.includes(role)
 
-  const ranked = rankCandidates(explainer.model, question)
+  const ranked = await rankCandidates(explainer.model, question)
   const held = ranked.filter(isHeld).slice(0, MAX_PROBED_GRANTS)
   const notHeld = ranked.filter((candidate) => !isHeld(candidate)).slice(0, MAX_PROBED_GRANTS)
   const candidates = [...held, ...notHeld]
@@ -56,7 +57,7 @@ export function findNearMisses(explainer: Explainer, question: AnyQuestion): Nea
 }
 
 /** Lists the grants for the question's action. Those whose patterns start most like the resource's id come first. */
-function rankCandidates(model: Policy, question: AnyQuestion): Candidate[] {
+async function rankCandidates(model: Policy, question: AnyQuestion): Promise<Candidate[]> {
   const resource = getResource(question)
   const id = toText(resource.id) ?? ''
   const type = toText(resource.type) ?? ''
@@ -66,12 +67,20 @@ function rankCandidates(model: Policy, question: AnyQuestion): Candidate[] {
   if (type) askedKeys.push(toActionKey(`${question.action}_${type}`))
   const coversAskedAction = (key: string): boolean => askedKeys.some((askedKey) => actionCovers(key, askedKey))
 
-  const permissions = model.roles.flatMap((role) =>
-    role.permissions.map((permission) => ({ ...permission, role: role.name })),
-  )
-  const grants = [...permissions, ...selectPolicies(model, toLowerCase(type), id)]
-  const candidates: Candidate[] = grants.filter(({ actions }) => actions.some(({ key }) => coversAskedAction(key)))
-  return candidates.sort((a, b) => measureCloseness(b, id) - measureCloseness(a, id))
+  const byCloseness = new Map<number, Candidate[]>()
+  await forEachInTurns(generateGrants(model, toLowerCase(type), id), (grant) => {
+    if (!grant.actions.some(({ key }) => coversAskedAction(key))) return
+    getOrInsert(byCloseness, measureCloseness(grant, id), () => []).push(grant)
+  })
+  const closestFirst = [...byCloseness].sort(([a], [b]) => b - a)
+  return closestFirst.flatMap(([, candidates]) => candidates)
+}
+
+function* generateGrants(model: Policy, type: string, id: string): Generator<Candidate & { actions: Action[] }> {
+  for (const role of model.roles) {
+    for (const permission of role.permissions) yield { ...permission, role: role.name }
+  }
+  yield* selectPolicies(model, type, id)
 }
 
 /** Gives the length of the longest prefix that one of the candidate's patterns shares with a resource's id. */

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { describeLimits, listRoleGrants } from '../../analyze/diff/grants.js'
+import { describeLimits, toAtomicGrants } from '../../analyze/diff/grants.js'
 import { explain } from '../../analyze/explain/explain.js'
 import { createExplainer, type Explainer } from '../../analyze/explain/explainer.js'
 import type { BuildTools } from '../../compile/build-tools.js'
@@ -15,6 +15,7 @@ import { getOrInsert } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { getMember } from '../../lib/json.js'
 import { onceSuccessful } from '../../lib/once.js'
+import { mapInTurns, Turns } from '../../lib/turns.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import type { RecentDecisions } from '../../observe/recent.js'
 import type { Policy } from '../../policy/model.js'
@@ -79,7 +80,7 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
       answer: describeResult(z.array(matrixRowSchema)),
       async handle({ request }) {
         const { active } = findAskedDocument(snapshotRef, request)
-        return { result: buildMatrix(unpackModel(await active.readModel())) }
+        return { result: await buildMatrix(await loadModel(active)) }
       },
     },
     {
@@ -91,8 +92,8 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
       answer: z.object({ revision: z.string(), result: z.array(grantCountSchema) }),
       async handle({ request }) {
         const { active } = findAskedDocument(snapshotRef, request)
-        const model = unpackModel(await active.readModel())
-        return { revision: active.revision.id, result: listGrantCounts(model, recent.getGrantCounts(active)) }
+        const model = await loadModel(active)
+        return { revision: active.revision.id, result: await listGrantCounts(model, recent.getGrantCounts(active)) }
       },
     },
   ]
@@ -108,7 +109,7 @@ async function handleExplain(
   const result = await check(query, checkContext)
   if (query.kind === 'question') throwIfFailed(result)
   const explainer = await loadExplainer(asked, tools)
-  return { revision: asked.active.revision.id, ...explain(explainer, query, result) }
+  return { revision: asked.active.revision.id, ...(await explain(explainer, query, result)) }
 }
 
 /** The body is a question, alone or under `input`, or else `{request, subject or token, headers}`. */
@@ -128,24 +129,37 @@ function buildQuery(body: unknown, policy: CompiledPolicy): RequestQuery | Quest
 
 function loadExplainer({ active, policy }: AskedDocument, tools: BuildTools): Promise<Explainer> {
   const create = async (): Promise<Explainer> =>
-    createExplainer({ content: active.content, policy }, unpackModel(await active.readModel()), tools)
+    createExplainer({ content: active.content, policy }, await loadModel(active), tools)
   const createOnce = getOrInsert(explainers, active, () => onceSuccessful(create))
   return createOnce()
 }
 
-function buildMatrix(model: Policy): z.output<typeof matrixRowSchema>[] {
+async function loadModel(active: ActiveBundle): Promise<Policy> {
+  return unpackModel(await active.readModel())
+}
+
+async function buildMatrix(model: Policy): Promise<z.output<typeof matrixRowSchema>[]> {
   const inherit = indexInheritance(model)
-  return model.roles.map(({ name }) => {
-    const held = listRoleGrants(inherit([name]))
-    const grants = held.map((grant) => ({ action: grant.action.spelled, on: describeLimits(grant), ...grant.at }))
-    return { role: name, grants }
-  })
+  const rows = model.roles.map(({ name }): z.output<typeof matrixRowSchema> => ({ role: name, grants: [] }))
+  const turns = new Turns()
+  for (const row of rows) {
+    for (const permission of inherit([row.role]).flatMap(({ permissions }) => permissions)) {
+      for (const grant of toAtomicGrants([permission])) {
+        row.grants.push({ action: grant.action.spelled, on: describeLimits(grant), ...grant.at })
+      }
+      if (turns.isOver) await turns.giveWay()
+    }
+  }
+  return rows
 }
 
 /** A route that asks for a permission never grants by itself, so it is not listed. */
-function listGrantCounts(model: Policy, counts: ReadonlyMap<string, number>): z.output<typeof grantCountSchema>[] {
+function listGrantCounts(
+  model: Policy,
+  counts: ReadonlyMap<string, number>,
+): Promise<z.output<typeof grantCountSchema>[]> {
   const askingRoutes = model.routes.filter(({ gate }) => gate.kind === 'action' || gate.kind === 's3')
   const askingIds = new Set(askingRoutes.map(({ id }) => id))
   const grants = locateGrantsAndRoutes(model).filter(({ id }) => !askingIds.has(id))
-  return grants.map(({ id, at }) => ({ id, count: counts.get(id) ?? 0, ...at }))
+  return mapInTurns(grants, ({ id, at }) => ({ id, count: counts.get(id) ?? 0, ...at }))
 }

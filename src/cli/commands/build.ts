@@ -41,7 +41,7 @@ async function printS3Policies(source: SourceFile, settings: Settings, tools: Bu
   const { buildProvision } = await import('../../reconcile/provision.js')
   const owner = settings.sections.reconcile?.owner ?? DEFAULT_OWNER
   const model = await readModel(source, tools)
-  const { roles, leftOut } = buildProvision(model, owner)
+  const { roles, leftOut } = await buildProvision(model, owner)
   printWarnings(leftOut)
   const policiesByName = Object.assign({}, ...roles.map(({ policies }) => policies))
   print(JSON.stringify(policiesByName, null, 2))

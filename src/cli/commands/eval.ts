@@ -62,7 +62,8 @@ async function explainResult(
   const { createExplainer } = await import('../../analyze/explain/explainer.js')
   const model = await document.readModel()
   const explainer = await createExplainer(document, model, tools)
-  return explain(explainer, query, result).steps
+  const { steps } = await explain(explainer, query, result)
+  return steps
 }
 
 async function buildQuery(

@@ -49,8 +49,12 @@ const NONE: HttpRequest[] = []
 export function listOtherReadings(request: HttpRequest, ignored: string[] = []): HttpRequest[] | undefined {
   const named = collectOverrides(request, ignored)
   if (!named) return NONE
-  const methods = unique([request.method, ...named.method.flatMap(parseMethods)])
   const places = [request, ...named.path.flatMap((url) => resolveUrl(url, request))]
+  // A backend that takes a second path takes its query too.
+  const inOtherQueries = places
+    .slice(1)
+    .flatMap(({ uri }) => collectOverrides({ uri, rawHeaders: [] }, ignored)?.method ?? [])
+  const methods = unique([request.method, ...[...named.method, ...inOtherQueries].flatMap(parseMethods)])
   const hasDestination = methods.some((method) => METHODS_WITH_DESTINATION.includes(method))
   const destinations = hasDestination ? named.destination.flatMap((url) => resolveUrl(url, request)) : []
   if (methods.length * places.length + destinations.length > MAX_READINGS) return undefined
@@ -63,7 +67,10 @@ export function listOtherReadings(request: HttpRequest, ignored: string[] = []):
 }
 
 /** Gives nothing for a request that names no override, as nearly all do. */
-function collectOverrides({ rawHeaders, uri }: HttpRequest, ignored: string[]): Named | undefined {
+function collectOverrides(
+  { rawHeaders, uri }: Pick<HttpRequest, 'rawHeaders' | 'uri'>,
+  ignored: string[],
+): Named | undefined {
   let named: Named | undefined
   const add = (name: string, override: Override | undefined, value: string): void => {
     if (!override || value === '' || ignored.some((other) => foldName(other) === name)) return

@@ -13,22 +13,9 @@ interface Mistake {
   help: string
 }
 
-/** This stands for the key `value` where the operation is `in`, and the value is no list. */
-const VALUE_OF_IN = 'value of in'
-
-const LIST_KEYS = [
-  VALUE_OF_IN,
-  'action',
-  'resource',
-  'permissions',
-  'groups',
-  'roles',
-  'capacity',
-  'resource_attributes',
-  's3',
-]
+const LIST_KEYS = ['action', 'resource', 'permissions', 'groups', 'roles', 'capacity', 'resource_attributes', 's3']
 const NAME_KEYS = ['name', 'id', 'type', 'attr', 'claim', 'group', 'org', 'software', 'resource_type', 'resource_id']
-const TEMPLATE_KEYS = [VALUE_OF_IN, 'resource', 'id', 'type', 'value', 'software', 'project']
+const TEMPLATE_KEYS = ['resource', 'id', 'type', 'value', 'software', 'project']
 
 const MISTAKES: Mistake[] = [
   {
@@ -90,11 +77,7 @@ function visit(node: Node | undefined, key: string, problems: Problems): void {
     const mistake = MISTAKES.find(({ keys, pattern }) => keys.has(key) && pattern.test(text))
     if (mistake) problems.warn(node.at, mistake.code, `${quote(text)} ${mistake.problem}`, mistake.help)
   } else if (entries) {
-    const comparesWithList = node.get('operation')?.text === 'in'
-    for (const [name, { value }] of entries) {
-      const standsForList = comparesWithList && name === 'value' && value.text !== undefined
-      visit(value, standsForList ? VALUE_OF_IN : name, problems)
-    }
+    for (const [name, { value }] of entries) visit(value, name, problems)
   } else {
     for (const item of node.listItems()) visit(item, key, problems)
   }

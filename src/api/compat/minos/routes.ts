@@ -8,6 +8,7 @@ import type { SnapshotRef } from '../../../decide/snapshot.js'
 import { type Authorization, type AuthorizationSigner, createAuthorization } from '../../../identity/signer.js'
 import { InvalidParameterError, PosternError } from '../../../lib/errors.js'
 import { getMember, stringifyJson } from '../../../lib/json.js'
+import { mapInTurns } from '../../../lib/turns.js'
 import { identifier, jsonObject, validate } from '../../../lib/validate.js'
 import type { Origin } from '../../../observe/event.js'
 import type { Recorder } from '../../../observe/recorder.js'
@@ -32,6 +33,7 @@ export interface MinosParts {
 /** The actor is left out when a user asks about themselves. */
 const partiesSchema = namedPartiesSchema.partial({ actor: true })
 const permissionsSchema = z.object({ permissions: z.array(identifier).min(1) })
+const uncheckedPermissionsSchema = z.object({ permissions: z.array(z.unknown()).min(1) })
 const policySchema = z.object({ policy: jsonObject })
 const tokenSchema = z.object({ token: z.string() })
 
@@ -136,7 +138,8 @@ async function hasPermissions(
   const principal = isAnonymousClient ? undefined : await access.identify(request)
   const parties = readParties(body, principal)
   refuseLongBatch(getMember(body, 'permissions'), 'permissions', settings)
-  const { permissions } = validate(permissionsSchema, body, 'the body')
+  const { permissions: listed } = validate(uncheckedPermissionsSchema, body, 'the body')
+  const permissions = await mapInTurns(listed, (item, index) => validate(identifier, item, `permissions[${index}]`))
 
   const asked = findAskedDocument(snapshotRef, request)
   const batch = new Batch(settings)
