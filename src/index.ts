@@ -25,6 +25,8 @@ export interface CompileOptions extends OpaOptions, Partial<UploadLimits> {
   bundle?: string
   /** The file name in diagnostics. Default: `policy.yaml`. */
   file?: string
+  /** Headers and parameters that your backend does not read as a second method or path. Default: none. */
+  ignoredOverrides?: string[]
 }
 
 export interface Policy {
@@ -58,7 +60,7 @@ export async function compile(document: string | Uint8Array, options: CompileOpt
   const translated = await translateDocument([{ name: file, bytes }], root, resolveLimits(options))
   const bundle: Bundle = await compileTranslation(translated, root, getCompiler(options))
   const policy = await loadPolicy(bundle, { jobs: { createDataImage }, engine: { evalTimeout: DEFAULT_EVAL_TIMEOUT } })
-  const context = { facts: new Facts() }
+  const context = { facts: new Facts(), ignoredOverrides: options.ignoredOverrides }
   return {
     warnings: translated.warnings,
     decide(question) {

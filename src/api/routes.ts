@@ -60,9 +60,9 @@ export function createRouteTables(parts: Parts): Record<'main' | 'diagnostic' | 
   }
 }
 
-async function loadOpenAiiRoutes({ directory }: Parts): Promise<Route[]> {
+async function loadOpenAiiRoutes({ directory, freshness }: Parts): Promise<Route[]> {
   const { createAiiRoutes } = await import('./compat/kaapana/aii.js')
-  return createAiiRoutes(directory, 'open')
+  return requireFresh(createAiiRoutes(directory, 'open'), freshness)
 }
 
 /** These modules are imported only now, so that a sidecar that only decides starts without them. */
@@ -111,12 +111,23 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts): Promise<Rou
     ...createDataWriteRoutes(dataWriter),
     ...createPolicyRoutes({ snapshotRef, dataWriter, tools }),
     ...createStatusRoutes({ snapshotRef, pullers, labels, logsDecisions, settings }),
-    ...createAiiRoutes(directory, 'client'),
+    ...requireFresh(createAiiRoutes(directory, 'client'), parts.freshness),
     ...createMinosRoutes({ snapshotRef, recorder, signer, access, tools, settings }),
     ...createStelarRoutes({ store, publisher, settings, log }),
   ]
   const described = [...routes, createOpenApiRoute([...direct, ...routes])]
   return described.map((route) => (canServe(route, settings) ? route : { ...route, handle: referToLeader }))
+}
+
+/** What these routes answer goes into new tokens, so it must be as fresh as a decision. */
+function requireFresh(routes: Route[], freshness: Parts['freshness']): Route[] {
+  return routes.map((route) => ({
+    ...route,
+    handle(exchange) {
+      freshness?.require()
+      return route.handle(exchange)
+    },
+  }))
 }
 
 /** What a follower stored would be lost, and a key that it made would be known to no one else. */

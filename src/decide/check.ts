@@ -5,10 +5,11 @@ import { type AnyQuestion, createDenial, type Decision } from '../policy/questio
 import { answerAuthorization, answerQuestion, answerRouteQuestions } from './answer.js'
 import type { Authenticator, Caller } from './caller.js'
 import type { Facts } from './facts/facts.js'
-import { explainDeniedReading, listReadings, toQueryOfReading } from './other-readings.js'
+import { explainDeniedReading, listUnstripped, toQueryOfReading, unstrip } from './other-readings.js'
 import type { Credentials, DataQuery, Query, RegoRequestQuery, RequestQuery } from './query.js'
 import { queryData, toDecision } from './rego/query-data.js'
 import { type CheckResult, fail, refuse } from './result.js'
+import { listOtherReadings } from './routing/overrides.js'
 import { isPreflight } from './routing/preflight.js'
 import { routeRequest } from './routing/route-request.js'
 import { hasEncodedSlash, parseTarget } from './routing/target.js'
@@ -63,16 +64,16 @@ function* checkQuery(query: Query, context: CheckContext): Steps<CheckResult> {
 
 function* checkRequest(query: RequestQuery | RegoRequestQuery, context: CheckContext): Steps<CheckResult> {
   const caller = yield* wait(authenticate(query.credentials, context))
-  const otherReadings = listReadings(query, context.ignoredOverrides)
+  const otherReadings = listOtherReadings(query.request, context.ignoredOverrides)
   const mayBePreflight = context.allowPreflight && caller.problem === 'no_token' && otherReadings?.length === 0
-  if (mayBePreflight && isPreflight(query.request)) return { decision: PREFLIGHT, caller }
+  if (mayBePreflight && isPreflight(unstrip(query.request, query))) return { decision: PREFLIGHT, caller }
 
   const result = yield* checkReading(query, caller, context.facts)
   result.caller = caller
   if (!result.decision.allow) return result
   if (!otherReadings) return { ...result, ...refuse('override_denied', 'it names too many methods and paths') }
 
-  for (const request of otherReadings) {
+  for (const request of otherReadings.concat(listUnstripped(query, otherReadings))) {
     const other = yield* checkReading(toQueryOfReading(query, request), caller, context.facts)
     if (!other.decision.allow) return { ...result, ...explainDeniedReading(other, request, caller) }
   }

@@ -8,7 +8,6 @@ import { toGroupName } from '../policy/names.js'
 import { type AnyQuestion, createDenial, type Decision, type Subject } from '../policy/question.js'
 import { memoizeByToken } from './caller.js'
 import { Router } from './routing/router.js'
-import { dropStoragePrefix } from './storage-prefix.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
 export interface HeldPolicy {
@@ -33,20 +32,20 @@ export class CompiledPolicy {
   readonly router: Router
   readonly metadata: PolicyMetadata
   readonly evaluator: Evaluator
+  /** Whether the document may tell `s3://bucket/key` from `bucket/key`. */
+  readonly keepsStoragePrefix: boolean
   /** This is absent when the document has its own Rego, which may read any part. */
   readonly #reads?: ReadParts
   readonly #entrypoints: Record<DocumentRule, string>
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#trimSubject(subject)))
 
-  readonly #keepsStoragePrefix: boolean
-
   constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator, { keepsStoragePrefix = false } = {}) {
-    this.#keepsStoragePrefix = keepsStoragePrefix
-    const { routes, reads } = metadata
+    this.keepsStoragePrefix = keepsStoragePrefix
+    const { reads } = metadata
     this.root = root
     this.metadata = metadata
-    this.router = new Router(routes)
+    this.router = new Router(metadata.allRoutes ?? metadata.routes)
     this.evaluator = evaluator
     this.#reads = reads && { ...reads, roles: new Set(reads.roles), groups: new Set(reads.groups) }
     this.#entrypoints = {
@@ -56,11 +55,6 @@ export class CompiledPolicy {
       held_policies: `${root}/held_policies`,
       needs: `${root}/needs`,
     }
-  }
-
-  /** Gives a question about `s3://bucket/key` as one about `bucket/key`, unless the document tells the two apart. */
-  dropStoragePrefix(question: AnyQuestion): AnyQuestion {
-    return this.#keepsStoragePrefix ? question : dropStoragePrefix(question)
   }
 
   /** Answers a question as it was sent, whatever its form. A `route` in it means nothing. */

@@ -1,24 +1,26 @@
-import { unique } from '../lib/collections.js'
 import { quote } from '../policy/diagnostics.js'
 import { createDenial } from '../policy/question.js'
 import type { Caller } from './caller.js'
 import type { RegoRequestQuery, RequestQuery } from './query.js'
 import type { CheckResult } from './result.js'
-import { listOtherReadings } from './routing/overrides.js'
 import type { HttpRequest } from './routing/request.js'
 import { hasRoute } from './routing/route-request.js'
 import { stripQuery } from './routing/target.js'
 
-/** Lists what else a backend may take the request for. It must be allowed as each of those too. */
-export function listReadings(
-  query: RequestQuery | RegoRequestQuery,
-  ignoredOverrides: string[] | undefined,
-): HttpRequest[] | undefined {
-  const readings = listOtherReadings(query.request, ignoredOverrides)
-  if (!readings || query.kind !== 'request' || !query.fullUri) return readings
-  const methods = unique([query.request, ...readings].map(({ method }) => method))
-  const unstripped = methods.map((method) => ({ ...query.request, method, uri: query.fullUri ?? '' }))
-  return [...readings, ...unstripped.filter((request) => hasRoute(query.policy.router, request))]
+// A request must be allowed as everything that a backend may take it for.
+
+/** Adds the prefix that a proxy has stripped to the request and to each other reading, where a route matches that. */
+export function listUnstripped(query: RequestQuery | RegoRequestQuery, readings: HttpRequest[]): HttpRequest[] {
+  if (query.kind !== 'request' || !query.stripped) return []
+  const unstripped = [query.request, ...readings].map((reading) => unstrip(reading, query))
+  return unstripped.filter((request) => hasRoute(query.policy.router, request))
+}
+
+/** Gives a reading of the query's request with the whole path that it stands for. */
+export function unstrip(reading: HttpRequest, query: RequestQuery | RegoRequestQuery): HttpRequest {
+  if (query.kind !== 'request' || !query.stripped) return reading
+  const { prefix, rest } = query.stripped
+  return { ...reading, uri: prefix + (reading.uri === query.request.uri ? rest : reading.uri) }
 }
 
 export function toQueryOfReading(

@@ -19,12 +19,18 @@ export interface RequestQuery {
   policy: CompiledPolicy
   request: HttpRequest
   credentials: Credentials
-  /** The URI before a proxy stripped its prefix. If a route matches this too, that route must allow it as well. */
-  fullUri?: string
+  /** If a route matches the prefix and the rest together, that route must allow it as well. */
+  stripped?: StrippedUri
   /** Whether an allow must come with all that is known of the subject, for a proxy to pass on. */
   needsIdentity?: boolean
   /** A request from a log has lost its query and its headers. This is what the s3 preset made of them at the time. */
   s3Requirements?: Requirement[]
+}
+
+/** A URI from which a proxy has stripped a prefix. */
+export interface StrippedUri {
+  prefix: string
+  rest: string
 }
 
 /** May this request pass, by a rule of plain Rego? */

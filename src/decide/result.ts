@@ -33,7 +33,7 @@ export function refuse(reason: HostReason, detail?: string): CheckResult {
   return { decision: createDenial(reason), detail }
 }
 
-/** The state in memory is older than `max-staleness`. */
+/** The state in memory is older than `max-staleness`, or is only partly updated. */
 export class StaleStateError extends UnavailableError {
   constructor(message: string) {
     super('stale_state', message)

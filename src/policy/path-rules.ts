@@ -18,8 +18,12 @@ export function decodeSegment(raw: string): string | undefined {
   } catch {
     return undefined
   }
-  const pieces = decoded.split('/')
-  return pieces.every((piece) => isHarmless(decodeFully(piece))) ? decoded : undefined
+  return isHarmlessWhenDecoded(decoded) ? decoded : undefined
+}
+
+/** Tells whether text that has been decoded once stays harmless, however often a backend decodes it again. */
+export function isHarmlessWhenDecoded(decoded: string): boolean {
+  return decoded.split('/').every((piece) => isHarmless(decodeFully(piece)))
 }
 
 /** Gives what a segment may be taken for by a backend that ignores letter case, trims, or decodes again. */

@@ -1,4 +1,5 @@
 import { StaleStateError } from '../decide/result.js'
+import type { Journal } from '../store/journal.js'
 
 /** A replica or a follower. */
 export interface Synced {
@@ -9,9 +10,11 @@ export interface Synced {
 /** Tells how far behind a process may be. One that is cut off misses revocations too. */
 export class Freshness {
   readonly #peer: Synced
+  readonly #journal: Pick<Journal, 'isBetweenStates'>
   readonly #maxSeconds: number
 
-  constructor(peer: Synced, maxSeconds = Infinity) {
+  constructor(peer: Synced, journal: Pick<Journal, 'isBetweenStates'>, maxSeconds = Infinity) {
+    this.#journal = journal
     this.#peer = peer
     this.#maxSeconds = maxSeconds
   }
@@ -24,7 +27,9 @@ export class Freshness {
     return this.#maxSeconds !== Infinity && this.ageSeconds > this.#maxSeconds
   }
 
+  /** Throws unless what is in memory may be decided by. */
   require(): void {
+    if (this.#journal.isBetweenStates) throw new StaleStateError('this process is catching up with many writes')
     if (this.isStale)
       throw new StaleStateError(`this process has not been in sync for max-staleness (${this.#maxSeconds} s)`)
   }

@@ -8,10 +8,10 @@ import { readTextFile } from '../lib/text.js'
 /** Matches the start of a path, such as `/`, `./`, `~/` or `C:\`. */
 const PATH_START = /^(?:\.{0,2}\/|~\/|[A-Za-z]:\\|\.{1,2}\\)/
 const KEY_FILE_EXTENSION = /\.(?:key|pem|pub|secret|hmac|txt|b64|bin|dat|der|crt|cer|p8|jwks?|json|env)$/i
-/** Matches lower-case words with slashes between them. A random secret with slashes has capitals too. */
-const WORDS_WITH_SLASHES = /^\/?[a-z0-9_.-]+(?:[/\\][a-z0-9_.-]+)+$/
+/** Matches a name in lower case, in upper case or in camel case. The parts of a random secret are none of those. */
+const NAME_IN_PATH = /^(?:[a-z0-9_.-]+|[A-Z0-9_.-]+|[a-z]*(?:[A-Z][a-z]{2,}[_.-]?)+|~|[A-Za-z]:)$/
 /** Matches a whole `$NAME`, `${NAME}` or `$(NAME)`, which a shell, Compose or Kubernetes has failed to replace. */
-const UNREPLACED_VARIABLE = /^\$(?:[A-Z]+_[A-Z0-9_]+|\{\w+\}|\(\w+\))$/
+const UNREPLACED_VARIABLE = /^\$(?:[A-Z][A-Z_]{2,}\d?|\{\w+\}|\(\w+\))$/
 
 /** Reads the key that a flag gives. As in OPA, it is a file, a key in PEM, or for an HS algorithm the secret itself. */
 export function readKeyText(value: string, algorithm: string): string {
@@ -38,7 +38,7 @@ export function refuseFileNameAsKey(id: string, { key, algorithm }: { key: strin
 /** Throws for a value that stands where a secret was meant to, and that anyone could guess. */
 export function refusePlaceholder(place: string, secret: string): void {
   if (UNREPLACED_VARIABLE.test(secret)) throw new UsageError(`${place} is the name of a variable that was not replaced`)
-  if (secret.startsWith('/') && WORDS_WITH_SLASHES.test(secret)) {
+  if (PATH_START.test(secret) && isMadeOfNames(secret)) {
     throw new UsageError(`${place} looks like a path; to read a file, use the setting's _FILE form`)
   }
 }
@@ -46,5 +46,11 @@ export function refusePlaceholder(place: string, secret: string): void {
 function looksLikeFileName(value: string): boolean {
   const folder = dirname(value)
   const isInKnownFolder = folder !== '.' && folder !== '/' && existsSync(folder)
-  return isInKnownFolder || KEY_FILE_EXTENSION.test(value) || WORDS_WITH_SLASHES.test(value)
+  return isInKnownFolder || KEY_FILE_EXTENSION.test(value) || isMadeOfNames(value)
+}
+
+/** Tells whether a value is two or more names with slashes between them. */
+function isMadeOfNames(value: string): boolean {
+  const names = value.replace(/^\//, '').split(/[/\\]/)
+  return names.length > 1 && names.every((name) => NAME_IN_PATH.test(name))
 }

@@ -17,7 +17,7 @@ export function holdFacts(facts: StoredFacts): Holder {
   })
   return {
     set: (record) => facts.set(toEntry(record)),
-    setMany: async (records) => facts.setMany(await mapInTurns(records, toEntry)),
+    stage: async (records) => facts.stage(await mapInTurns(records, toEntry)),
     *listKeys() {
       for (const type of facts.listTypes()) {
         for (const id of facts.listIds(type)) yield [type, id]

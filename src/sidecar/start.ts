@@ -105,7 +105,11 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
   const checkContext = { facts, authenticator: tokens, allowPreflight, ignoredOverrides, requireFreshState }
   const observers = await startObservers(settings, { checkContext, metrics, labels, log, lifetime })
   const signer = new AuthorizationSigner(new SigningKeyRows(store, journal), await readSuppliedSigningKeys(settings))
-  const access = new Access({ ...settings, adminToken: settings.adminToken ?? dev?.adminToken }, tokens)
+  const access = new Access(
+    { ...settings, adminToken: settings.adminToken ?? dev?.adminToken },
+    tokens,
+    requireFreshState,
+  )
 
   // The parts that change the state.
   const publisher = new Publisher({ activator, tools, store, metrics, log })

@@ -36,7 +36,7 @@ export function startSync(settings: SyncSettings, parts: Parts): Freshness | und
   }
   const peer = follow ? startFollower(follow, settings, parts) : startReplica(settings, parts)
   if (!peer) return undefined
-  const freshness = new Freshness(peer, maxStaleness)
+  const freshness = new Freshness(peer, parts.journal, maxStaleness)
   const help = 'Time since a replica or a follower last knew that it was in sync.'
   parts.metrics.add('gauge', 'postern_sync_age_seconds', help, () => freshness.ageSeconds)
   return freshness

@@ -7,8 +7,8 @@ import type { Store } from './store.js'
 import type { Database } from './tables.js'
 
 /**
- * The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. A change
- * that is too large for one turn of the event loop is applied in this order, which takes access away before it gives any.
+ * The kinds of record that decisions need besides the bundles. Each sidecar holds them in memory, followers too. They are
+ * applied in this order, so that a project is gone before its members go.
  */
 export const RECORD_KINDS = ['revocation', 'project', 'member', 'fact'] as const
 
@@ -17,13 +17,16 @@ type RecordKind = (typeof RECORD_KINDS)[number]
 /** Holds the records of one kind in memory. The order in which records of different keys come must not matter to it. */
 export interface Holder {
   set(record: StoredRecord): void
-  /** A holder has this if its records must appear all at once, however many there are. */
-  setMany?(records: StoredRecord[]): Promise<void>
+  /** Prepares many records over several turns. None of them shows until the function that it gives is called. */
+  stage?(records: StoredRecord[]): Promise<() => void>
   listKeys(): Iterable<string[]>
 }
 
 /** A marker is a record whose value changes whenever something in another table does. */
 export type Marker = 'served' | 'signing_keys'
+
+/** Makes one record, or all that a holder has staged, show in memory. */
+type Step = () => void
 
 /** So many records are applied within one turn of the event loop. */
 const MAX_APPLIED_AT_ONCE = 2000
@@ -40,6 +43,8 @@ export function isRecordKind(kind: string): kind is RecordKind {
 export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   /** The last write that memory has. */
   cursor: Cursor = { position: 0 }
+  /** While this is set, memory holds parts of several writes, and so a state that the store never had. */
+  isBetweenStates = false
   readonly #store: Store
   readonly #holders: Record<RecordKind, Holder>
   readonly #markers = new Map<string, unknown>()
@@ -67,9 +72,9 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   }
 
   /** Puts a leader's records into memory alone. A follower has no use for them in its own store. */
-  mirror(changes: Changes): Promise<void> {
+  mirror(changes: Changes, from: Cursor | undefined): Promise<void> {
     return this.#mutex.run(async () => {
-      const kinds = await this.#apply(changes)
+      const kinds = await this.#apply(changes, from)
       if (kinds.size > 0) this.emit('change', kinds)
     })
   }
@@ -100,7 +105,7 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
   }
 
   async #advance(changes: Changes): Promise<void> {
-    const kinds = await this.#apply(changes)
+    const kinds = await this.#apply(changes, this.cursor)
     if (changes.reset) {
       for (const marker of this.#markers.keys()) {
         if (!kinds.has(marker)) this.#markers.delete(marker)
@@ -110,29 +115,39 @@ export class Journal extends EventEmitter<{ change: [kinds: Set<string>] }> {
     if (kinds.size > 0 || changes.reset) this.emit('change', kinds)
   }
 
-  /** Gives the kinds of record that have changed. */
-  async #apply({ records, reset }: Changes): Promise<Set<string>> {
+  /** Gives the kinds of record that have changed. `from` is the last write that memory had. */
+  async #apply({ records, reset, position }: Changes, from: Cursor | undefined): Promise<Set<string>> {
     const byKind = new Map<string, StoredRecord[]>()
     await forEachInTurns(records, (record) => getOrInsert(byKind, record.kind, () => []).push(record))
 
-    const isLarge = reset || records.length > MAX_APPLIED_AT_ONCE
+    const steps: Step[] = []
     for (const kind of RECORD_KINDS) {
       const holder = this.#holders[kind]
       const given = byKind.get(kind) ?? []
       const all = reset ? (await listDeletions(kind, holder, given)).concat(given) : given
       if (all.length > 0) byKind.set(kind, all)
-      if (isLarge && all.length > 0) await setInTurns(holder, all)
-      else for (const record of all) holder.set(record)
+      if (holder.stage && all.length > MAX_APPLIED_AT_ONCE) steps.push(await holder.stage(all))
+      else await forEachInTurns(all, (record) => steps.push(() => holder.set(record)))
     }
+
+    // No decision depends on how much has been applied of one large write, such as the deletion of a project.
+    const isOneWrite = !reset && position === (from?.position ?? 0) + 1
+    await this.#runSteps(steps, isOneWrite)
     for (const [kind, [marker]] of byKind) {
       if (!isRecordKind(kind)) this.#markers.set(kind, marker?.value)
     }
     return new Set(byKind.keys())
   }
-}
 
-function setInTurns(holder: Holder, records: StoredRecord[]): Promise<void> {
-  return holder.setMany?.(records) ?? forEachInTurns(records, (record) => holder.set(record))
+  async #runSteps(steps: Step[], isOneWrite: boolean): Promise<void> {
+    if (steps.length <= MAX_APPLIED_AT_ONCE) {
+      for (const step of steps) step()
+      return
+    }
+    this.isBetweenStates = !isOneWrite
+    await forEachInTurns(steps, (step) => step())
+    this.isBetweenStates = false
+  }
 }
 
 /** Lists a deletion for each record that memory has and `kept` does not. */

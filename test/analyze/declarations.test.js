@@ -23,6 +23,13 @@ describe('a change of access that no question shows', () => {
       .and.include('1 gained, 0 lost.')
   })
 
+  it('is listed for a route whose removal ends an ambiguity', async () => {
+    const routesOf = (...matches) => JSON.stringify({ routes: matches.map((match) => ({ match, allow: 'anyone' })) })
+    const sidecar = await startSidecar({ policy: routesOf('/secret.{format}', '/{name}.json') })
+    const { changes } = (await sidecar.upload(routesOf('/secret.{format}'), 'authz?dry_run')).json
+    expect(changes.map(({ direction }) => direction)).to.include('gain')
+  })
+
   it("is listed for a right's claim, an authorization's duration and a route's project", async () => {
     const sidecar = await startSidecar({ policy: BEFORE })
     const listDirections = async (from, to) => {

@@ -64,6 +64,12 @@ describe('a request for many decisions', () => {
     expect(pages.flatMap(({ results }) => results.map(({ id }) => id))).to.deep.equal(ids.toSorted())
   })
 
+  it('is refused at the first bad item of a long list', async () => {
+    const actor = { id: 'u1', groups: listOf(40_000, (n) => (n < 3 ? 'staff' : [])) }
+    const { json } = await post('/v1/authorizations/check', { ...PARTIES, actor, permissions: ['read'] })
+    expect(json.message).to.equal('the body is not valid: actor.groups[3]: expected text')
+  })
+
   it('is refused for 100,000 permissions before any is decided', async () => {
     const { status, json } = await post('/v1/authorizations/check', {
       ...PARTIES,

@@ -8,6 +8,7 @@ roles:
 routes:
   - { match: "POST /jobs/{id}", roles: [user] }
   - { match: "POST /jobs/{id}:cancel", roles: [admin] }
+  - { match: "POST /jobs/{id}admin", roles: [admin] }
   - { match: "POST /jobs/own:cancel", roles: [user] }
   - { match: "GET /{page}", allow: anyone }
   - { match: "GET /settings.{format}", roles: [admin] }
@@ -36,6 +37,9 @@ describe('a segment with text around its parameter', () => {
     'GET /settings.png': 'ambiguous_path',
     'GET /files/a.b.tar.gz': 'granted',
     'GET /files/c.tar.gz': 'no_permission',
+    'GET /files/...tar.gz': 'ambiguous_path',
+    'GET /files/%252e%252e.tar.gz': 'ambiguous_path',
+    'POST /jobs/x%256admin': 'missing_role',
     'GET /files/a.b.gz': 'missing_role',
   }
   for (const [line, reason] of Object.entries(REASONS)) {

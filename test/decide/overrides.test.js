@@ -24,6 +24,8 @@ describe('a request that names a second method or path', () => {
     ['POST /notes/1?_method=DELETE'],
     ['POST /notes/1?a=b;_%6Dethod=%44elete'],
     ['POST /notes/1?_method[]=DELETE'],
+    ['POST /notes/1?[_method]=DELETE'],
+    ['POST /notes/1?_method%00x=DELETE'],
     ['POST /notes/1?.method=DELETE'],
     ['POST /notes/1?$httpMethod=DELETE'],
     ['GET /notes/1', { 'X-Original-URL': '/admin/users' }],

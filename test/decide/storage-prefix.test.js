@@ -12,7 +12,7 @@ const UNLOCKED = documentWith(
 )
 
 const mayRead = (sidecar, resource, claims) =>
-  sidecar.query('authz/allow', { subject: { roles: ['user'], claims }, action: 'read', resource })
+  sidecar.query('authz/allow', { subject: { id: 'u1', roles: ['user'], claims }, action: 'read', resource })
 
 describe('a question about s3://bucket/key', () => {
   it('is one about bucket/key, with the facts of either spelling', async () => {
@@ -53,6 +53,25 @@ describe('a question about s3://bucket/key', () => {
 
     await sidecar.publish(documentWith({ resource: '${claims.home}/*' }))
     expect(await mayRead(sidecar, 's3://lake/u1/a', { home: 's3://lake/u1' })).to.equal(true)
+  })
+
+  it('keeps its prefix where a fact spells one', async () => {
+    const rego = 'open if not input.resource in object.get(input.subject, ["claims", "blocked"], [])'
+    const sidecar = await startSidecar({ policy: documentWith({ resourceSpec: [{ rego: 'open' }] }, { rego }) })
+    await sidecar.admin('PUT', '/v1/facts/user/u1', { claims: { blocked: ['s3://lake/secret'] } })
+    expect([await mayRead(sidecar, 's3://lake/a'), await mayRead(sidecar, 's3://lake/secret')]).to.deep.equal([
+      true,
+      false,
+    ])
+  })
+
+  it('is in the diff when only one document spells a prefix', async () => {
+    const spelling = {
+      policies: [{ resource_type: 't', resource_id: 's3://a/b', duration: 1, auth_mode: 'owner', permissions: ['x'] }],
+    }
+    const sidecar = await startSidecar({ policy: documentWith({ resource: 'lake/*' }, spelling) })
+    const { changes } = (await sidecar.upload(documentWith({ resource: 'lake/*' }), 'authz?dry_run')).json
+    expect(changes.find(({ direction }) => direction === 'gain').what).to.include('ids that start with `s3://`')
   })
 
   it("is not what a request's path makes, since the backend sees that as it is", async () => {

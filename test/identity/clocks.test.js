@@ -31,13 +31,22 @@ describe("a revocation, while the provider's clock is ahead", () => {
     await eventually(async () => (await follower.status('GET /me', token)) === 401, 3)
   })
 
-  it('refuses a token whose `iat` is in milliseconds, and does not learn the time from it', async () => {
+  it('refuses a token whose `iat` is in milliseconds, and spares a later one', async () => {
     const sidecar = await startSidecar({ policy: REPORTS })
     const token = KEY.token({ iat: Date.now() })
     expect(await sidecar.status('GET /me', token)).to.equal(200)
     await revoke(sidecar)
     expect(await sidecar.status('GET /me', token)).to.equal(401)
-    expect(await sidecar.status('GET /me', KEY.token({ iat: now() + 2 }))).to.equal(200)
+    expect(await sidecar.status('GET /me', KEY.token({ iat: Date.now() + 2000 }))).to.equal(200)
+  })
+
+  it("does not take one subject's odd token for the time of another's", async () => {
+    const sidecar = await startSidecar({ policy: REPORTS })
+    expect(await sidecar.status('GET /me', KEY.token({ sub: 'odd', iat: now() + 3000 }))).to.equal(200)
+    await revoke(sidecar, { subject: 'u1', before: now() - 600 })
+    expect(await sidecar.status('GET /me', KEY.token())).to.equal(200)
+    await revoke(sidecar)
+    expect(await sidecar.status('GET /me', KEY.token({ iat: now() + 35 }))).to.equal(200)
   })
 })
 

@@ -178,6 +178,16 @@ for (const commit of RELEASES) {
       expect(await today.status('GET /reports/a', tokenFor('guest'))).to.equal(403)
     })
 
+    it("lets no one past a guard of today's, when it is started on today's state", async () => {
+      const routes = [
+        { match: '/{page}', allow: 'anyone' },
+        { match: '/settings.{format}', allow: 'authenticated' },
+      ]
+      const today = await startSidecar({ policy: JSON.stringify({ routes }) })
+      await today.close()
+      expect(await (await servePostern([], { main, state: today.state })).status('GET /settings.json')).to.equal(401)
+    })
+
     const fleets = { 'leads a follower of today': { leader: true }, "follows today's leader": { leader: false } }
     for (const [role, { leader: isLeader }] of Object.entries(fleets)) {
       it(`gives the same decisions while that release ${role}`, async () => {

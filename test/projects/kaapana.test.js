@@ -31,9 +31,10 @@ roles: [{ name: admin }]
 routes:
   - { match: /healthz, allow: anyone }
   - { match: "/admin/{rest...}", roles: [admin] }
+  - { match: /secret, allow: anyone }
   - { match: /app, allow: anyone }
   - { match: /app/secret, roles: [admin] }`
-    const sidecar = await startSidecar({ kaapana: true, policy })
+    const sidecar = await startSidecar({ kaapana: true, allowPreflight: true, policy })
     const ask = async (prefix, path, roles) =>
       (await check(sidecar, `GET ${path}`, { roles }, prefix && { 'x-forwarded-prefix': prefix })).status
 
@@ -44,5 +45,10 @@ routes:
     expect(await ask('/app', '/secret', [])).to.equal(403)
     expect(await ask('/app', '/../admin', [])).to.equal(403)
     expect(await ask(['/app', '/admin'], '/page', [])).to.equal(403)
+
+    const underApp = { 'x-forwarded-prefix': '/app' }
+    expect((await check(sidecar, 'GET /page', {}, { ...underApp, 'x-original-url': '/secret' })).status).to.equal(403)
+    const preflight = { ...underApp, origin: 'https://a.test', 'access-control-request-method': 'GET' }
+    expect((await check(sidecar, 'OPTIONS /secret', undefined, preflight)).status).to.equal(200)
   })
 })

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { cpSync, rmSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'chai'
@@ -81,6 +82,27 @@ describe('a follower whose leader comes back with another state', () => {
   }
 })
 
+describe('a follower that has taken records but failed to take a bundle', () => {
+  it('forgets those records when its leader goes back to a backup', async () => {
+    const first = await startLeader({ policy: REPORTS })
+    const follower = await startFollower(first, { maxBundleBytes: '512KiB' })
+    await first.close()
+    const backup = tempFolder()
+    cpSync(join(first.state, 'postern.db'), join(backup, 'postern.db'))
+
+    const unseen = await startLeader({ state: first.state })
+    await unseen.publish(`${REPORTS}# ${randomBytes(1_000_000).toString('base64')}`)
+    await unseen.admin('PUT', '/v1/facts/user/u1', { roles: ['analyst'] })
+    await unseen.close()
+    const leader = await startLeader({ state: first.state, addr: addressOf(first) })
+    await eventually(async () => (await follower.status('GET /reports/a', tokenOf('u1'))) === 200)
+
+    await leader.close()
+    await startLeader({ state: backup, addr: addressOf(first) })
+    await eventually(async () => (await follower.status('GET /reports/a', tokenOf('u1'))) === 403)
+  })
+})
+
 describe('max-staleness', () => {
   it('fails readiness and every decision on a follower that is cut off, until it is in sync again', async () => {
     const leader = await startLeader({ policy: REPORTS })
@@ -96,6 +118,8 @@ describe('max-staleness', () => {
     }
     expect((await follower.send('POST', '/access/v1/evaluation', { body: route })).status).to.equal(503)
     expect((await follower.send('POST', '/v1/data/authz/allow', { body: { input: {} } })).status).to.equal(503)
+    expect((await follower.send('GET', '/aii/users/u1/rights')).status).to.equal(503)
+    expect((await follower.send('GET', '/v1/projects', { token: tokenOf('u1') })).status).to.equal(503)
     expect((await follower.send('GET', '/health?bundles')).status).to.equal(500)
     expect((await follower.send('GET', '/health')).status).to.equal(200)
 

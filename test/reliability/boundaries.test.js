@@ -184,6 +184,19 @@ describe('each limit', function () {
       (count) =>
         sidecar.send('POST', '/v1/authorizations/check', { body: { ...PARTIES, permissions: listOf(count, String) } }),
     ],
+    "a subject's roles": [
+      50_000,
+      1,
+      'at most 50000 items',
+      (count) =>
+        sidecar.send('POST', '/access/v1/evaluation', {
+          body: {
+            ...EVALUATION,
+            resource: { type: 'other', id: 'n' },
+            subject: { type: 'user', id: 'u1', properties: { roles: listOf(count, String) } },
+          },
+        }),
+    ],
     "a page's size": [1000, 1, 'limit must be', (limit) => sidecar.admin('GET', `/v1/projects?limit=${limit}`)],
     "a fact's id": [1024, 1, '1024 bytes', (size) => sidecar.admin('PUT', `/v1/facts/note/${'x'.repeat(size)}`, {})],
     "a project's name": [55, 1, 'at most 55', (size) => createProject({ name: 'x'.repeat(size) })],

@@ -69,13 +69,24 @@ describe("a file's name that stands where a secret should", () => {
   const withKey = (verificationKey) => ({ signingAlg: 'HS256', verificationKey })
 
   it('stops the start', async () => {
-    for (const name of ['keys/bundle.key', 'bundle.pem', 'secrets/hmac', '~/key', 'C:\\keys\\Bundle', '${KEY}']) {
+    for (const name of [
+      'keys/bundle.key',
+      'bundle.pem',
+      'secrets/hmac',
+      'secrets/HMAC_KEY',
+      'Keys/bundle',
+      '~/key',
+      'C:\\keys\\Bundle',
+      '${KEY}',
+    ]) {
       expect(await describeFailure(withKey(name)), name).to.include('looks like a path')
     }
     expect(await describeFailure(withKey(tempFile('key', '\n')))).to.include('is empty')
     const keys = { main: { algorithm: 'HS256', key: join(tempFolder(), 'bundle.key') } }
     expect(await describeFailure({ config: { keys } })).to.include('looks like a path')
-    expect(await describeFailure({ env: { POSTERN_ADMIN_TOKEN: '/run/secrets/admin' } })).to.include('_FILE')
+    for (const path of ['/run/secrets/ADMIN_TOKEN', './admin-token.txt']) {
+      expect(await describeFailure({ env: { POSTERN_ADMIN_TOKEN: path } })).to.include('_FILE')
+    }
     expect(await describeFailure({ env: { POSTERN_CLIENT_TOKEN: '$(CLIENT_TOKEN)' } })).to.include('not replaced')
   })
 

@@ -1,4 +1,8 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect } from 'chai'
+import { loadState } from '#dist/sidecar/state'
+import { Store } from '#dist/store/store'
+import { defer } from '../support/cleanup.js'
 import { memberRecord, projectRecord, stateWith } from '../support/records.js'
 import { startFollower, startLeader } from '../support/sidecar.js'
 
@@ -48,6 +52,27 @@ describe('a change of many records', () => {
       expect((await sidecar.admin('GET', '/v1/facts/note/kept')).json).to.deep.equal({ owner: 'u1' })
     }
   })
+
+  for (const kind of ['fact', 'member']) {
+    it(`shows no mix of several writes that a process catches up with, among many of the kind ${kind}`, async () => {
+      const store = await Store.open(':memory:')
+      defer(() => store.close())
+      const { journal, facts, directory } = await loadState(store, { sections: {} })
+      const fact = { kind: 'fact', key: ['user', 'u1'] }
+      await journal.mirror({ position: 1, records: [{ ...fact, value: { roles: ['analyst'] } }] })
+
+      const others = listOf((n) => ({ kind, key: ['other', `n${n}`], value: kind === 'fact' ? {} : 'scientist' }))
+      const records = [memberRecord('lung', 'u1', 'scientist'), ...Array(10).fill(others).flat(), fact]
+      const look = async () => {
+        await nextTurn()
+        const isMixed = directory.storedMembers.has('lung') && facts.stored.find('user', 'u1') !== undefined
+        return isMixed && !journal.isBetweenStates
+      }
+      const seen = await askDuring(journal.mirror({ position: 4, records }, { position: 1 }), look)
+      expect(new Set(seen)).to.deep.equal(new Set([false]))
+      expect([directory.storedMembers.has('lung'), journal.isBetweenStates]).to.deep.equal([true, false])
+    })
+  }
 
   it('removes every member of a deleted project', async () => {
     const state = await stateWith([

@@ -5,6 +5,7 @@ import { loadPolicy } from '../../decide/load-policy.js'
 import { createDataImage } from '../../engine/module.js'
 import { quote } from '../../policy/diagnostics.js'
 import { type PackedModel, unpackModel } from '../../policy/packed-model.js'
+import { listGrants } from '../../policy/parts.js'
 import type { AnyQuestion } from '../../policy/question.js'
 import type { AccessChange, Example, Excess, Side } from './change.js'
 import { findDeclaredExcess } from './declarations.js'
@@ -44,9 +45,19 @@ function listChanges(direction: AccessChange['direction'], wide: Side, narrow: S
   const excesses = [
     ...findGrantExcess(wide, narrow),
     ...findRouteExcess(wide, narrow),
+    ...findPrefixExcess(wide, narrow),
     ...findDeclaredExcess(wide.model, narrow.model),
   ]
   return excesses.map((excess) => ({ direction, ...excess }))
+}
+
+/** If only one side drops the `s3://` of a question's id, any of its grants may hold for more such questions. */
+function findPrefixExcess(wide: Side, narrow: Side): Excess[] {
+  const [firstGrant] = listGrants(wide.model)
+  const hasGrantsOnBothSides = firstGrant && listGrants(narrow.model).length > 0
+  if (!hasGrantsOnBothSides || wide.policy.keepsStoragePrefix === narrow.policy.keepsStoragePrefix) return []
+  const what = 'ids that start with `s3://` or `arn:aws:s3:::`, since only one of the documents spells such a prefix'
+  return [{ who: 'anyone with a grant', what, ...firstGrant.at }]
 }
 
 /** Finds the grants by which `wide` may allow something that `narrow` does not. */

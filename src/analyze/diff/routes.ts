@@ -57,7 +57,9 @@ function findRemovedRoutes(wideRoutes: RouteIndex, narrowRoutes: RouteIndex, imp
   for (const removed of narrowRoutes.values()) {
     if (wideRoutes.has(removed.matchKey)) continue
     const fallbacks = [...wideRoutes.values()].filter(({ route }) => canOverlap(route, removed.route))
-    const isOpenToAnyone = removed.route.gate.kind === 'anyone'
+    // Where two routes with text around a parameter both fit, a request is refused until one of them is removed.
+    const madeAmbiguous = removed.route.segments.some(({ kind }) => kind === 'affixed')
+    const isOpenToAnyone = removed.route.gate.kind === 'anyone' && !madeAmbiguous
     const isHarmless = fallbacks.every((fallback) => isOpenToAnyone && isCoveredBy(fallback, removed, implies))
     if (isHarmless) continue
     const names = fallbacks.slice(0, MAX_NAMED_FALLBACKS).map(({ route }) => quote(describeRoute(route)))

@@ -27,7 +27,7 @@ const REFUSALS: Partial<Record<Reason, string>> = {
   no_token: 'The request has no token, and it is not open to someone without one.',
   bad_token: 'The token was not accepted.',
   override_denied: 'A header or a parameter names a second method or path, which is not allowed.',
-  stale_state: 'This process has been out of sync for longer than `max-staleness`.',
+  stale_state: 'This process is not in sync with its leader or its database.',
   no_route: 'No route fits the request.',
   ambiguous_path: 'The path is one that a backend might read differently, so it is refused whatever the routes say.',
   bad_request: 'Some routes name a host, and the request has no valid one.',

@@ -1,5 +1,6 @@
 import { z } from 'zod'
-import { MAX_SECONDS_AHEAD, type Revoke, type Revoked } from '../../identity/revocations.js'
+import { MAX_SECONDS_AHEAD } from '../../identity/provider-clock.js'
+import type { Revoke, Revoked } from '../../identity/revocations.js'
 import type { Tokens } from '../../identity/tokens.js'
 import { TokenRejectedError, verifySigned } from '../../identity/verify-token.js'
 import { InvalidParameterError } from '../../lib/errors.js'

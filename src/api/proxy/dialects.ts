@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import type { StrippedUri } from '../../decide/query.js'
 import { type HttpRequest, listCookieValues } from '../../decide/routing/request.js'
 import { DPOP_BINDING } from '../../identity/binding.js'
 import type { PlainSettings } from '../../settings/table.js'
@@ -29,8 +30,7 @@ export type TokenPlace = Pick<PlainSettings, 'tokenHeader' | 'tokenCookie' | 'pr
 export interface Forwarded {
   request: HttpRequest
   token?: string
-  /** The URI before the proxy stripped a prefix from it, if that is known. */
-  fullUri?: string
+  stripped?: StrippedUri
 }
 
 /** Why a proxy's report cannot be trusted or understood. */

@@ -118,7 +118,7 @@ function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyChec
     if (!active) return { kind: 'refused', reason: 'no_bundle', rule: rego?.path }
     return { kind: 'refused', reason: forwarded.problem, detail: forwarded.detail, rule: rego?.path }
   }
-  const { request, token, fullUri } = forwarded
+  const { request, token, stripped } = forwarded
   const credentials = token ? { token } : ANONYMOUS
   if (active && rego) {
     const { path: rule, buildInput, verifiesToken } = rego
@@ -126,7 +126,7 @@ function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyChec
     return { kind: 'rego_request', data: snapshot.data, rule, buildInput, request, credentials: regoCredentials }
   }
   if (active?.policy)
-    return { kind: 'request', policy: active.policy, request, credentials, fullUri, needsIdentity: true }
+    return { kind: 'request', policy: active.policy, request, credentials, stripped, needsIdentity: true }
   return { kind: 'refused', reason: 'no_bundle', request, rule: rego?.path }
 }
 

@@ -55,17 +55,24 @@ export class Access {
   /** Whether client routes need no credentials. */
   readonly isOpenToClients: boolean
   readonly #tokens: Tokens
+  /** Throws if this process may have missed a revocation. */
+  readonly #requireFreshState: () => void
   readonly #adminDigest?: Buffer
   readonly #clientDigest?: Buffer
   readonly #adminRoles: string[]
   readonly #adminClaims: AdminClaim[]
 
-  constructor({ adminToken, clientToken, adminRole, adminClaim }: AccessSettings, tokens: Tokens) {
+  constructor(
+    { adminToken, clientToken, adminRole, adminClaim }: AccessSettings,
+    tokens: Tokens,
+    requireFreshState: () => void,
+  ) {
     if (adminToken !== undefined && adminToken === clientToken) {
       throw new UsageError('the admin and client tokens are the same')
     }
     this.isOpenToClients = clientToken === undefined
     this.#tokens = tokens
+    this.#requireFreshState = requireFreshState
     this.#adminDigest = adminToken === undefined ? undefined : digest(adminToken)
     this.#clientDigest = clientToken === undefined ? undefined : digest(clientToken)
     this.#adminRoles = adminRole
@@ -94,6 +101,7 @@ export class Access {
     if (this.#clientDigest && timingSafeEqual(given, this.#clientDigest)) return { rank: 'client', name: 'client' }
 
     const mayBeAccessToken = this.#tokens.issuers.length > 0 && token.split('.').length === JWT_PART_COUNT
+    if (mayBeAccessToken) this.#requireFreshState()
     const caller = mayBeAccessToken ? await this.#tokens.identify(token) : undefined
     // A caller of Postern's own routes has passed no proxy that could have checked a proof.
     const isBound = listBindings(caller?.subject?.claims ?? {}).length > 0

@@ -42,7 +42,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const document = await compileFiles(paths, flags.bundle, tools)
 
   const query = await buildQuery(document.policy, request, flags)
-  const result = await check(query, { facts })
+  const result = await check(query, { facts, ignoredOverrides: settings.ignoredOverrides })
   if (query.kind === 'question') throwIfFailed(result)
 
   const steps = flags.explain ? await explainResult(document, query, result, tools) : undefined
@@ -81,7 +81,7 @@ async function readFacts(path: string | undefined): Promise<Facts> {
   const facts = new Facts()
   if (!path) return facts
   const content = await readJsonFile(path)
-  await facts.stored.setMany(await parseFacts(content))
+  for (const entry of await parseFacts(content)) facts.stored.set(entry)
   return facts
 }
 

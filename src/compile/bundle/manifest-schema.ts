@@ -34,8 +34,9 @@ const route = z.strictObject({
 
 /** The schema is strict, so that a bundle from a newer Postern is refused and not half understood. */
 const metadata: z.ZodType<PolicyMetadata> = z.strictObject({
-  format: z.literal(1),
+  format: z.literal([1, 2]),
   routes: z.array(route),
+  allRoutes: z.array(route).optional(),
   actions: names,
   rights: z.array(z.object({ name: text, description: text, claimKey: text, claimValue: text })),
   projectRoles: z.array(z.object({ name: text, description: text, rights: names })),

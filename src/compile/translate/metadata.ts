@@ -13,8 +13,14 @@ export type CompiledProjectRole = Omit<ProjectRole, 'at'>
  * a change to it, or to the parts of the model in it, must still read what format 1 wrote.
  */
 export interface PolicyMetadata {
-  format: 1
+  /** It is 2 only if there is `allRoutes`. */
+  format: 1 | 2
   routes: CompiledRoute[]
+  /**
+   * The routes are here, and `routes` is empty, if format 1 cannot express one of them. A replica that knows only that
+   * format then denies every request. It would otherwise skip that route, which may be a guard.
+   */
+  allRoutes?: CompiledRoute[]
   /** Every action that is granted by name, as it is spelled. */
   actions: string[]
   rights: CompiledRight[]
@@ -25,9 +31,10 @@ export interface PolicyMetadata {
 
 export function buildMetadata(policy: Policy): PolicyMetadata {
   const reads = listInputReads(policy)
+  const routes = policy.routes.map(({ when: _when, at: _at, ...route }) => route)
+  const needsFormat2 = routes.some(({ segments }) => segments.some(({ kind }) => kind === 'affixed'))
   return {
-    format: 1,
-    routes: policy.routes.map(({ when: _when, at: _at, ...route }) => route),
+    ...(needsFormat2 ? { format: 2, routes: [], allRoutes: routes } : { format: 1, routes }),
     actions: listNamedActions(policy),
     rights: policy.rights.map(({ name, description, claimKey, claimValue }) => ({
       name,

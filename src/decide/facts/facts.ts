@@ -4,6 +4,7 @@ import type { Need } from '../../policy/conditions/kind.js'
 import { toLowerCase } from '../../policy/names.js'
 import { type AnyQuestion, type Decision, getResource, type Resource, type Subject } from '../../policy/question.js'
 import type { CompiledPolicy } from '../compiled-policy.js'
+import { dropStoragePrefix, holdsStoragePrefix } from '../storage-prefix.js'
 import { type Fact, mergeResourceFact, mergeSubjectFact } from './merge.js'
 import { StoredFacts } from './stored-facts.js'
 
@@ -21,6 +22,8 @@ export interface ProjectFacts {
 }
 
 const NO_PROJECTS: ProjectFacts = { resolveId: (reference) => reference, complete: (question) => question }
+
+type Evaluate = (question: AnyQuestion) => Decision
 
 export interface CompletedQuestion {
   question: AnyQuestion
@@ -50,15 +53,33 @@ export class Facts {
    * Adds the facts that the policy could read for a question. Given `evaluate`, it skips the lookups for a question that
    * is allowed without them.
    */
-  *complete(
+  complete(asked: AnyQuestion, policy: CompiledPolicy, evaluate?: Evaluate): Steps<CompletedQuestion> {
+    const bare = policy.keepsStoragePrefix ? asked : dropStoragePrefix(asked)
+    return bare === asked
+      ? this.#complete(asked, policy, evaluate)
+      : this.#completePrefixed(asked, bare, policy, evaluate)
+  }
+
+  *#completePrefixed(
+    asked: AnyQuestion,
+    bare: AnyQuestion,
+    policy: CompiledPolicy,
+    evaluate?: Evaluate,
+  ): Steps<CompletedQuestion> {
+    // A fact may be known under either spelling of the id. It may also hold a value that the spelled id is compared with.
+    const keys = [asked, bare].map(getResourceKey)
+    const completed = yield* this.#complete(bare, policy, evaluate, keys)
+    if (!holdsStoragePrefix(completed.question)) return completed
+    return yield* this.#complete(asked, policy, evaluate, keys)
+  }
+
+  *#complete(
     asked: AnyQuestion,
     policy: CompiledPolicy,
-    evaluate?: (question: AnyQuestion) => Decision,
+    evaluate?: Evaluate,
+    resourceKeys?: FactKeys,
   ): Steps<CompletedQuestion> {
-    const bare = policy.dropStoragePrefix(asked)
-    // A fact may be known under either spelling of the id.
-    const resourceKeys = bare === asked ? undefined : [asked, bare].map(getResourceKey)
-    const question = this.#addStored(bare, resourceKeys)
+    const question = this.#addStored(asked, resourceKeys)
     if (!this.#canLookUp(question)) return { question }
 
     const needs = policy.listNeeds(question)

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
 import { mapInTurns } from '../../lib/turns.js'
-import { identifier, jsonObject, validate } from '../../lib/validate.js'
+import { identifier, jsonObject, listOf, validate } from '../../lib/validate.js'
 import { toLowerCase } from '../../policy/names.js'
 import { USER } from './facts.js'
 import type { Fact } from './merge.js'
@@ -25,13 +25,13 @@ export function optional<T>(schema: z.ZodType<T>): z.ZodOptional<z.ZodType<T | u
 
 export const resourceFields = {
   owner: optional(identifier),
-  attributes: optional(z.union([jsonObject, z.array(tag)], 'expected an object, or a list of `key:value`')),
-  memberships: optional(z.array(membership)),
+  attributes: optional(z.union([jsonObject, listOf(tag)], 'expected an object, or a list of `key:value`')),
+  memberships: optional(listOf(membership)),
 }
 
 export const subjectFields = {
-  roles: optional(z.array(identifier)),
-  groups: optional(z.array(identifier)),
+  roles: optional(listOf(identifier)),
+  groups: optional(listOf(identifier)),
   memberships: resourceFields.memberships,
   claims: optional(jsonObject),
 }

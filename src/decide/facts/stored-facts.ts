@@ -37,10 +37,10 @@ export class StoredFacts {
   }
 
   /**
-   * Sets many facts, over several turns of the event loop. A decision sees all of them or none, because they go into a
-   * copy. Nothing else may be set meanwhile.
+   * Puts many facts into a copy, over several turns of the event loop. The function that it gives swaps the copy in, so a
+   * decision sees all of them or none. Nothing else may be set meanwhile.
    */
-  async setMany(entries: Iterable<FactEntry>): Promise<void> {
+  async stage(entries: Iterable<FactEntry>): Promise<() => void> {
     const added: FactsByType = new Map()
     const touched = new Map<string, Set<string>>()
     await forEachInTurns(entries, (entry) => {
@@ -57,7 +57,9 @@ export class StoredFacts {
         if (!touchedIds.has(id)) setFact(added, { type, id, fact })
       })
     }
-    this.#byType = added
+    return () => {
+      this.#byType = added
+    }
   }
 }
 

@@ -32,6 +32,9 @@ const METHOD_PARAMETERS = new Set(
 /** Matches a query that may hold one of those parameters, perhaps with escapes in its name. */
 const MAY_NAME_METHOD = /method|%/i
 
+/** Captures a name as servers read it: `name[]` and `[name]` are `name`, and PHP skips spaces and stops at a NUL. */
+const PARAMETER_NAME = /^[\s[\]]*([^[\]\0]*)/
+
 const METHODS_WITH_DESTINATION = ['COPY', 'MOVE']
 
 /** Captures the scheme and the host of an absolute URL, and what follows them. */
@@ -89,8 +92,7 @@ function collectOverrides(
   if (!MAY_NAME_METHOD.test(query)) return named
   // Some servers also split a query at `;`.
   for (const [spelled, value] of new URLSearchParams(query.replaceAll(';', '&'))) {
-    // Many servers read `name[]` as a list under `name`, and PHP ignores leading spaces.
-    const name = foldName(spelled.trimStart().replace(/\[.*/s, ''))
+    const name = foldName(PARAMETER_NAME.exec(spelled)?.[1] ?? '')
     if (METHOD_PARAMETERS.has(name)) add(name, 'method', value)
   }
   return named

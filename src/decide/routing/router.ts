@@ -1,7 +1,7 @@
 import type { CompiledRoute } from '../../compile/translate/metadata.js'
 import { getOrInsert } from '../../lib/collections.js'
 import type { HostPattern, Segment } from '../../policy/model.js'
-import { readLoosely } from '../../policy/path-rules.js'
+import { isHarmlessWhenDecoded, readLoosely } from '../../policy/path-rules.js'
 import { type Affixes, coversAffixes, readBetween } from '../../policy/segments.js'
 
 export interface Host {
@@ -35,6 +35,8 @@ class Branch {
 
 interface AffixedBranch extends Affixes {
   branch: Branch
+  /** The affixes as the routes spell them. */
+  spellings: Affixes[]
 }
 
 /** One walk through the tries. */
@@ -103,11 +105,12 @@ function getAffixedBranch(siblings: AffixedBranch[], affixes: Affixes): Branch {
   const prefix = readLoosely(affixes.prefix)
   const suffix = readLoosely(affixes.suffix)
   const known = siblings.find((sibling) => sibling.prefix === prefix && sibling.suffix === suffix)
+  known?.spellings.push(affixes)
   if (known) return known.branch
 
   const branch = new Branch()
   const measure = (sibling: Affixes): number => sibling.prefix.length + sibling.suffix.length
-  siblings.push({ prefix, suffix, branch })
+  siblings.push({ prefix, suffix, branch, spellings: [affixes] })
   siblings.sort((a, b) => measure(b) - measure(a))
   return branch
 }
@@ -150,10 +153,13 @@ function descend(branch: Branch, depth: number, search: Search): CompiledRoute |
 
 /** Of `a.{x}` and `{x}.json`, neither is the more specific for `a.json`. It notes that in `search`. */
 function descendByAffixes(siblings: AffixedBranch[], depth: number, search: Search): CompiledRoute | undefined {
-  const segment = readLoosely(search.segments[depth] ?? '')
+  const segment = search.segments[depth] ?? ''
+  const loose = readLoosely(segment)
   let chosen: { affixes: Affixes; route: CompiledRoute } | undefined
   for (const sibling of siblings) {
-    if (!segment.startsWith(sibling.prefix) || !segment.endsWith(sibling.suffix)) continue
+    // Reading loosely may change the text where an affix meets the parameter, so the exact text is tried too.
+    const fitsLoosely = loose.startsWith(sibling.prefix) && loose.endsWith(sibling.suffix)
+    if (!fitsLoosely && !sibling.spellings.some((affixes) => readBetween(affixes, segment))) continue
     if (chosen && coversAffixes(sibling, chosen.affixes)) continue
     const route = descend(sibling.branch, depth + 1, search)
     if (route && chosen) search.nearMiss = true
@@ -193,5 +199,7 @@ function isSpelledAs(route: CompiledRoute, segments: string[]): boolean {
 
 function fitsExactly(segment: Segment, text: string): boolean {
   if (segment.kind === 'literal') return segment.text === text
-  return segment.kind !== 'affixed' || readBetween(segment, text) !== undefined
+  if (segment.kind !== 'affixed') return true
+  // The parameter must be one that could stand as a segment, and so not `..`.
+  return isHarmlessWhenDecoded(readBetween(segment, text) ?? '')
 }

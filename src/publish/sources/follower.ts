@@ -51,6 +51,8 @@ export class Follower {
   readonly #waitSeconds: number
   /** The last of the leader's writes that this follower has. */
   #cursor?: Cursor
+  /** Whether it also serves the revisions of that write. If not, it must not wait for the next one. */
+  #hasRevisions = false
 
   /** `maxStaleness` is in seconds. The leader is asked often enough to stay well within it. */
   constructor(leader: Service, maxStaleness: number | undefined, parts: Parts) {
@@ -88,16 +90,19 @@ export class Follower {
       await this.#mirror([], signal)
     }
     // The records come first, so that nothing is served until the revocations are known.
-    await this.#parts.journal.mirror(feed)
-    await this.#mirror(feed.revisions, signal)
+    await this.#parts.journal.mirror(feed, this.#cursor)
+    // The cursor must say what memory holds even if a bundle fails, or a leader that goes back would not notice.
     this.#cursor = { position: feed.position, stamp: feed.stamp }
+    this.#hasRevisions = false
+    await this.#mirror(feed.revisions, signal)
+    this.#hasRevisions = true
     this.syncedAt = receivedAt
   }
 
   async #fetchFeed(signal: AbortSignal): Promise<Feed> {
     const path = `v1/changes${formatCursor(this.#cursor)}`
     const answer = await this.#leader.call(path, {
-      headers: { prefer: `wait=${this.#waitSeconds}` },
+      headers: { prefer: `wait=${this.#hasRevisions ? this.#waitSeconds : 0}` },
       timeout: this.#waitSeconds + ANSWER_SECONDS,
       maxBytes: MAX_FEED_BYTES,
       signal,

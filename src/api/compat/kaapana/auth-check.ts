@@ -70,6 +70,6 @@ function usePrefixAsPath(forwarded: Forwarded): Forwarded | Unreadable {
   if (otherPrefix !== undefined) return { problem: 'bad_request', detail: 'the header x-forwarded-prefix is repeated' }
   if (!prefix) return forwarded
   const query = request.uri.slice(stripQuery(request.uri).length)
-  const fullUri = prefix.replace(/\/$/, '') + request.uri
-  return { ...forwarded, request: { ...request, uri: prefix + query }, fullUri }
+  const stripped = { prefix: prefix.replace(/\/$/, ''), rest: request.uri }
+  return { ...forwarded, request: { ...request, uri: prefix + query }, stripped }
 }
