@@ -50,6 +50,18 @@ describe('the docs', () => {
     expect(readFileSync(PAGE, 'utf8')).to.equal(currentPage())
   })
 
+  it('name a test that exists for every statement about security', () => {
+    const [, , ...lines] = readPage('docs/security.md').split('\n').filter(Boolean)
+    const statements = lines.filter((line) => !/^(?:#|\| Statement|\|-)/.test(line))
+    expect(statements.length).to.be.above(40)
+    for (const statement of statements) {
+      const tests = [...statement.matchAll(/`([\w/-]+)` "([^"]+)"/g)]
+      expect(tests, statement).not.to.be.empty
+      for (const [, file, title] of tests)
+        expect(readPage(`test/${file}.test.js`).includes(title), `${file}: ${title}`).to.equal(true)
+    }
+  })
+
   it('link only to files and headings that exist', () => {
     const pages = readdirSync(projectPath('docs')).filter((name) => name.endsWith('.md'))
     const broken = ['README.md', 'examples/README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>

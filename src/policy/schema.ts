@@ -60,7 +60,9 @@ export const routeResourceSchema = z.strictObject({
 })
 
 export const routeSchema = z.strictObject({
-  match: name.describe('[METHODS] PATH, where a segment is literal, {name}, or last {name...}.'),
+  match: name.describe(
+    '[METHODS] PATH, where a segment is literal, {name} with any text around it, or last {name...}.',
+  ),
   host: name.optional().describe('A host or *.domain, with an optional port.'),
   allow: z.enum(['anyone', 'authenticated']).optional().describe('Who may pass, with no permission needed.'),
   roles: names.optional().describe('Holders of any of these roles may pass.'),
