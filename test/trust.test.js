@@ -104,16 +104,10 @@ describe('a sidecar', () => {
   })
 
   it('gives Rego no network and no environment', async () => {
-    for (const call of ['http.send({"method": "get", "url": input})', 'net.lookup_ip_addr(input)']) {
+    for (const call of ['http.send({"method": "get", "url": input})', 'net.lookup_ip_addr(input)', 'opa.runtime()']) {
       const { status, text } = await sidecar.admin('PUT', '/v1/policies/a', `package a\nb := ${call}`)
       expect([status, text.includes(call.split('(')[0])], text).to.deep.equal([400, true])
     }
-    const { status } = await sidecar.admin(
-      'PUT',
-      '/v1/policies/a',
-      'package a\nb := object.get(opa.runtime(), "env", {})',
-    )
-    expect(status === 400 ? {} : await sidecar.query('a/b')).to.deep.equal({})
   })
 
   it('asks for no signature of a stored revision, or of a write by an admin', async () => {

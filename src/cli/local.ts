@@ -36,7 +36,7 @@ export async function requireLoadable(
   tools: BuildTools,
 ): Promise<Diagnostic[]> {
   const loaded = await loadBundle(compiled.content, tools)
-  const { warnings } = requirePassingTests(loaded, compiled)
+  const { warnings } = await requirePassingTests(loaded, compiled)
   const bundles = new Map([[bundle, loaded]])
   await assemble(bundles, EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
   return warnings

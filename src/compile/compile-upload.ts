@@ -1,5 +1,6 @@
 import { unique } from '../lib/collections.js'
 import { InvalidParameterError } from '../lib/errors.js'
+import { parseJsonInTurns } from '../lib/large-json.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
 import type { SourceFile } from '../policy/source/parse.js'
@@ -9,6 +10,7 @@ import { type Bundle, listDocumentEntrypoints, type Manifest } from './bundle/bu
 import { splitPath, startsWith } from './bundle/data-tree.js'
 import type { Unpacked } from './bundle/unpack.js'
 import { compileTranslation, toDocumentRoot } from './compile-document.js'
+import type { LongParts } from './jobs.js'
 import { refuseMissingBuiltins } from './missing-builtins.js'
 import type { Compiler } from './opa/compiler.js'
 
@@ -47,7 +49,8 @@ export async function compileDocuments(
   { compiler, jobs, limits }: BuildTools,
 ): Promise<CompiledUpload> {
   const root = toDocumentRoot(bundle)
-  const translated = await jobs.translateDocument(documents, root, limits)
+  const { longPartsJson, ...rest } = await jobs.translateDocument(documents, root, limits)
+  const translated = { ...rest, ...((await parseJsonInTurns(longPartsJson)) as LongParts) }
   const content = await compileTranslation(translated, root, compiler)
   return { content, warnings: translated.warnings, tests: translated.tests }
 }

@@ -7,7 +7,7 @@ import type { Need } from '../policy/conditions/kind.js'
 import { toGroupName } from '../policy/names.js'
 import { type AnyQuestion, createDenial, type Decision, type Subject } from '../policy/question.js'
 import { memoizeByToken } from './caller.js'
-import { Router } from './routing/router.js'
+import type { Router } from './routing/router.js'
 
 /** A policy by resource type that holds for a subject and a resource. */
 export interface HeldPolicy {
@@ -26,6 +26,8 @@ interface ReadParts {
   groups: Set<string>
 }
 
+type Parts = Pick<CompiledPolicy, 'root' | 'metadata' | 'router' | 'evaluator' | 'keepsStoragePrefix'>
+
 /** A document, compiled and loaded. Every answer comes out of its WASM. To decide something, call `check`. */
 export class CompiledPolicy {
   readonly root: string
@@ -40,12 +42,12 @@ export class CompiledPolicy {
   /** The cost of an evaluation follows the size of its input, and a token's subject is asked about many times. */
   readonly #serializeSubject = memoizeByToken((subject) => stringifyJson(this.#trimSubject(subject)))
 
-  constructor(root: string, metadata: PolicyMetadata, evaluator: Evaluator, { keepsStoragePrefix = false } = {}) {
+  constructor({ root, metadata, router, evaluator, keepsStoragePrefix }: Parts) {
     this.keepsStoragePrefix = keepsStoragePrefix
     const { reads } = metadata
     this.root = root
     this.metadata = metadata
-    this.router = new Router(metadata.allRoutes ?? metadata.routes)
+    this.router = router
     this.evaluator = evaluator
     this.#reads = reads && { ...reads, roles: new Set(reads.roles), groups: new Set(reads.groups) }
     this.#entrypoints = {

@@ -6,6 +6,7 @@ import { InvalidParameterError } from '../lib/errors.js'
 import { KIB } from '../lib/limits.js'
 import { giveWayIfLarge } from '../lib/turns.js'
 import { CompiledPolicy } from './compiled-policy.js'
+import { Router } from './routing/router.js'
 import type { LoadedBundle } from './snapshot.js'
 import { spellsStoragePrefix } from './storage-prefix.js'
 
@@ -40,7 +41,8 @@ export async function loadPolicy(content: Bundle, loader: Loader): Promise<Compi
   // Only Rego that a user wrote can run for long, and only a document with such Rego lists no reads.
   const hasOwnRego = metadata.reads === undefined
   const evaluator = await loadEvaluator(wasm, data, loader, { metered: hasOwnRego })
-  return new CompiledPolicy(root, metadata, evaluator, { keepsStoragePrefix: spellsStoragePrefix(content) })
+  const router = await Router.create(metadata.allRoutes ?? metadata.routes)
+  return new CompiledPolicy({ root, metadata, router, evaluator, keepsStoragePrefix: spellsStoragePrefix(content) })
 }
 
 /** Makes any bundle ready to be part of a snapshot. */

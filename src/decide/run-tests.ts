@@ -1,5 +1,6 @@
 import { toList } from '../lib/collections.js'
 import { parseJson } from '../lib/json.js'
+import { mapInTurns } from '../lib/turns.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import type { TestCase } from '../policy/model.js'
 import type { AnyQuestion, QuestionProject } from '../policy/question.js'
@@ -21,8 +22,8 @@ export interface TestResult {
 }
 
 /** Runs a document's own tests against its WASM. They see no stored facts, so they give the same result everywhere. */
-export function runTests(policy: CompiledPolicy, tests: TestCase[]): TestResult[] {
-  return tests.map((test) => {
+export function runTests(policy: CompiledPolicy, tests: TestCase[]): Promise<TestResult[]> {
+  return mapInTurns(tests, (test) => {
     const typed = test.typedJson === undefined ? test.given : (parseJson(test.typedJson) as TestCase['given'])
     const result = checkTest(test, typed, policy)
     const failure = describeFailure(test, result)

@@ -21,6 +21,7 @@ const UNKNOWN_KEY_BURST = 3
 const UNKNOWN_KEY_INTERVAL_MS = 5000
 /** With no usable keys, requests fetch no more often than this. */
 const RETRY_MS = 100
+const KEY_TYPES = ['RSA', 'EC', 'OKP']
 /** These members are dropped from a published key, so that what is left is a plain public key. */
 const DROPPED_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'priv', 'key_ops']
 
@@ -50,6 +51,11 @@ export class KeySet {
 
   get isUsable(): boolean {
     return performance.now() < this.#usableUntil
+  }
+
+  /** Whether any key is of a type that can verify a token. */
+  get hasSigningKey(): boolean {
+    return this.#keys.some(({ kty }) => KEY_TYPES.includes(String(kty)))
   }
 
   /** Why the latest fetch failed, if it did. */

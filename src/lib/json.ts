@@ -45,6 +45,11 @@ export function getMember(value: unknown, key: string): unknown {
   return isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined
 }
 
+/** An assignment to the key `__proto__` would change the prototype. This sets a member whatever its key. */
+export function setMember(object: JsonObject, key: string, value: unknown): void {
+  Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true })
+}
+
 /** Finds a member named as one whole key (`kaapana.ai/aii`), or else as a dotted path (`realm_access.roles`). */
 export function lookup(value: unknown, name: string): unknown {
   return getMember(value, name) ?? name.split('.').reduce(getMember, value)

@@ -1,4 +1,4 @@
-import { findStringEnd, isObject, type JsonObject, parseJson, stringifyJson } from './json.js'
+import { findStringEnd, isObject, type JsonObject, parseJson, setMember, stringifyJson } from './json.js'
 import { KIB } from './limits.js'
 import { Turns } from './turns.js'
 
@@ -103,9 +103,8 @@ function parseMembers(members: string, closer: Open['closer'], position: number)
 
 function addMembers(built: unknown[] | JsonObject, members: object): void {
   for (const [key, value] of Object.entries(members)) {
-    // An assignment to the key `__proto__` would change the prototype.
     if (Array.isArray(built)) built.push(value)
-    else Object.defineProperty(built, key, { value, enumerable: true, writable: true, configurable: true })
+    else setMember(built, key, value)
   }
 }
 
@@ -113,11 +112,15 @@ function addMembers(built: unknown[] | JsonObject, members: object): void {
 export async function stringifyJsonInTurns(value: unknown): Promise<Buffer> {
   const turns = new Turns()
   const buffers: Buffer[] = []
+  let text = ''
   for (const piece of generatePieces(value, 0)) {
-    buffers.push(Buffer.from(piece))
+    text += piece
+    if (text.length < PIECE_LENGTH) continue
+    buffers.push(Buffer.from(text))
+    text = ''
     if (turns.isOver) await turns.giveWay()
   }
-  return Buffer.concat(buffers)
+  return Buffer.concat([...buffers, Buffer.from(text)])
 }
 
 function* generatePieces(value: unknown, depth: number): Generator<string> {

@@ -1,6 +1,7 @@
 import { nestUnder } from '../compile/bundle/data-tree.js'
 import { NotFoundError, PosternError } from '../lib/errors.js'
-import { getMember, isObject, type JsonObject } from '../lib/json.js'
+import { getMember, isObject, type JsonObject, setMember } from '../lib/json.js'
+import { forEachInTurns } from '../lib/turns.js'
 
 /** One operation of a JSON Patch. `put` is like `add`, but it also makes missing parents. */
 export interface Patch {
@@ -8,6 +9,9 @@ export interface Patch {
   path: string[]
   value?: unknown
 }
+
+/** The lists and objects that have been copied already. Copying each only once keeps many patches from taking squared time. */
+type Copies = WeakSet<object>
 
 const DIGITS = /^\d+$/
 
@@ -21,21 +25,28 @@ export function getAtPath(tree: unknown, path: string[]): unknown {
   return value
 }
 
-/**
- * Gives a copy of `node` with the patch applied. `depth` is the number of segments of the patch's path that lead to
- * `node`. The errors are worded as OPA's.
- */
-export function applyPatch(node: unknown, patch: Patch, depth = 0): unknown {
+/** Gives a copy of a tree with the patches applied, in turns. Neither the tree nor the patches' values are changed. */
+export async function applyPatches(tree: unknown, patches: Patch[]): Promise<unknown> {
+  const copies: Copies = new WeakSet()
+  let patched = tree
+  await forEachInTurns(patches, (patch) => {
+    patched = applyPatch(patched, patch, 0, copies)
+  })
+  return patched
+}
+
+/** `depth` is the number of segments of the patch's path that lead to `node`. The errors are worded as OPA's. */
+function applyPatch(node: unknown, patch: Patch, depth: number, copies: Copies): unknown {
   const key = patch.path[depth]
   if (key === undefined) return patch.value
-  if (Array.isArray(node)) return patchArray(node, key, patch, depth)
-  if (isObject(node)) return patchObject(node, key, patch, depth)
+  if (Array.isArray(node)) return patchArray(copies.has(node) ? node : [...node], key, patch, depth, copies)
+  if (isObject(node)) return patchObject(copies.has(node) ? node : { ...node }, key, patch, depth, copies)
   if (patch.op !== 'put') throw createMissingDocumentError()
   const blockedPath = patch.path.slice(0, depth).join('/')
   throw new PosternError('resource_conflict', 404, `storage_write_conflict_error: /${blockedPath}`)
 }
 
-function patchArray(array: unknown[], key: string, patch: Patch, depth: number): unknown[] {
+function patchArray(array: unknown[], key: string, patch: Patch, depth: number, copies: Copies): unknown[] {
   const { op, path, value } = patch
   const isLast = depth === path.length - 1
   const isInsertion = isLast && (op === 'add' || op === 'put')
@@ -44,22 +55,25 @@ function patchArray(array: unknown[], key: string, patch: Patch, depth: number):
   if (Number.isNaN(index)) throw createIndexError(path, 'array index must be integer')
   if (index > maxIndex) throw createIndexError(path, 'array index out of range')
 
-  if (isInsertion) return array.toSpliced(index, 0, value)
-  if (isLast && op === 'remove') return array.toSpliced(index, 1)
-  return array.with(index, applyPatch(array[index], patch, depth + 1))
+  copies.add(array)
+  if (isInsertion) array.splice(index, 0, value)
+  else if (isLast && op === 'remove') array.splice(index, 1)
+  else array[index] = applyPatch(array[index], patch, depth + 1, copies)
+  return array
 }
 
-function patchObject(object: JsonObject, key: string, patch: Patch, depth: number): JsonObject {
+function patchObject(object: JsonObject, key: string, patch: Patch, depth: number, copies: Copies): JsonObject {
   const { op, path, value } = patch
   const isLast = depth === path.length - 1
   const existing = getMember(object, key)
-  if (existing === undefined) {
-    const mayCreate = op === 'put' || (op === 'add' && isLast)
-    if (!mayCreate) throw createMissingDocumentError()
-    return { ...object, [key]: nestUnder(path.slice(depth + 1), value) }
-  }
-  if (isLast && op === 'remove') return Object.fromEntries(Object.entries(object).filter(([name]) => name !== key))
-  return { ...object, [key]: applyPatch(existing, patch, depth + 1) }
+  const mayCreate = op === 'put' || (op === 'add' && isLast)
+  if (existing === undefined && !mayCreate) throw createMissingDocumentError()
+
+  copies.add(object)
+  if (existing === undefined) setMember(object, key, nestUnder(path.slice(depth + 1), value))
+  else if (isLast && op === 'remove') Reflect.deleteProperty(object, key)
+  else setMember(object, key, applyPatch(existing, patch, depth + 1, copies))
+  return object
 }
 
 /** Gives NaN for a key that is not an array index. */

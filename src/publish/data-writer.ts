@@ -1,13 +1,16 @@
 import type { BuildTools } from '../compile/build-tools.js'
-import { isOverlapping, parseData, splitPath } from '../compile/bundle/data-tree.js'
+import { isOverlapping, splitPath } from '../compile/bundle/data-tree.js'
 import type { Snapshot } from '../decide/snapshot.js'
+import { toBuffer } from '../lib/bytes.js'
 import { unique } from '../lib/collections.js'
 import { InvalidParameterError, NotFoundError } from '../lib/errors.js'
-import { isObject, nestsDeeperThan, stringifyJson } from '../lib/json.js'
+import { isObject, nestsDeeperThan } from '../lib/json.js'
+import { parseJsonInTurns, stringifyJsonInTurns } from '../lib/large-json.js'
+import { forEachInTurns, giveWayIfLarge } from '../lib/turns.js'
 import type { ApiWrites } from '../store/api-writes.js'
 import type { Activator } from './activator.js'
 import { indexModulesById } from './assemble.js'
-import { applyPatch, getAtPath, type Patch } from './data-patch.js'
+import { applyPatches, getAtPath, type Patch } from './data-patch.js'
 
 /** Makes the writes of OPA's Data and Policy APIs. They are durable, and cannot touch what a bundle owns. */
 export class DataWriter {
@@ -23,18 +26,18 @@ export class DataWriter {
   patch(patches: Patch[], { onlyIfAbsent = false } = {}): Promise<boolean> {
     return this.#activator.exclusively(async (current) => {
       const { apiWrites } = current
-      for (const { path } of patches) refuseOwnedPath(current, path)
+      await forEachInTurns(patches, ({ path }) => refuseOwnedPath(current, path))
 
       const touchedKeys = listTouchedKeys(patches, apiWrites)
-      let tree: unknown = parseWrittenData(apiWrites, touchedKeys)
+      const written = await parseWrittenData(apiWrites, touchedKeys)
       const firstPath = patches[0]?.path ?? []
-      if (onlyIfAbsent && getAtPath(tree, firstPath) !== undefined) return false
-      for (const patch of patches) tree = applyPatch(tree, patch)
+      if (onlyIfAbsent && getAtPath(written, firstPath) !== undefined) return false
+      const tree = await applyPatches(written, patches)
       if (!isObject(tree)) throw new InvalidParameterError('the root of data must be an object')
 
       const data = new Map(apiWrites.data)
       for (const key of touchedKeys) data.delete(key)
-      for (const [key, value] of Object.entries(tree)) data.set(key, this.#encode({ [key]: value }))
+      for (const [key, value] of Object.entries(tree)) data.set(key, await this.#encode({ [key]: value }))
       await this.#activate(current, { ...apiWrites, data })
       return true
     })
@@ -63,13 +66,14 @@ export class DataWriter {
     this.#activator.swap(draft, current.bundles)
   }
 
-  #encode(value: object): Uint8Array {
+  async #encode(value: object): Promise<Uint8Array> {
     const { maxNesting } = this.#tools.limits
-    const json = stringifyJson(value)
-    if (nestsDeeperThan(json, maxNesting)) {
+    const json = await stringifyJsonInTurns(value)
+    await giveWayIfLarge(json.length)
+    if (nestsDeeperThan(json.toString(), maxNesting)) {
       throw new InvalidParameterError(`the data would nest deeper than max-nesting (${maxNesting})`)
     }
-    return Buffer.from(json)
+    return json
   }
 }
 
@@ -80,11 +84,12 @@ function listTouchedKeys(patches: Patch[], { data }: ApiWrites): string[] {
 }
 
 /** Parses only the data under some top-level keys, since the rest may be large. */
-function parseWrittenData({ data }: ApiWrites, keys: string[]): object {
-  const entries = keys.flatMap((key) => {
-    const json = data.get(key)
-    return json ? Object.entries(parseData(json)) : []
-  })
+async function parseWrittenData({ data }: ApiWrites, keys: string[]): Promise<object> {
+  const entries: [string, unknown][] = []
+  for (const json of keys.flatMap((key) => data.get(key) ?? [])) {
+    const parsed = await parseJsonInTurns(toBuffer(json).toString())
+    entries.push(...Object.entries(parsed as object))
+  }
   return Object.fromEntries(entries)
 }
 
@@ -108,17 +113,18 @@ function refuseOwnedPolicy({ bundles }: Snapshot, id: string): void {
  * Refuses a bundle whose roots cover data that the Data API has written. OPA would erase that data, but here it is
  * durable.
  */
-export function refuseOwnedWrites(apiWrites: ApiWrites, roots: string[]): void {
-  const takenRoot = roots.map(splitPath).find((root) => hasWrittenData(apiWrites, root))
-  if (!takenRoot) return
-  throw new InvalidParameterError(
-    `the bundle would own /${takenRoot.join('/')}, where the Data API has written; delete that data first`,
-  )
+export async function refuseOwnedWrites(apiWrites: ApiWrites, roots: string[]): Promise<void> {
+  for (const root of roots.map(splitPath)) {
+    if (!(await hasWrittenData(apiWrites, root))) continue
+    throw new InvalidParameterError(
+      `the bundle would own /${root.join('/')}, where the Data API has written; delete that data first`,
+    )
+  }
 }
 
-function hasWrittenData(apiWrites: ApiWrites, path: string[]): boolean {
+async function hasWrittenData(apiWrites: ApiWrites, path: string[]): Promise<boolean> {
   const [topLevelKey] = path
   if (topLevelKey === undefined) return apiWrites.data.size > 0
-  const tree = parseWrittenData(apiWrites, [topLevelKey])
+  const tree = await parseWrittenData(apiWrites, [topLevelKey])
   return getAtPath(tree, path) !== undefined
 }

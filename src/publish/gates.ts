@@ -25,9 +25,9 @@ export function requireExpectedRevision(
 }
 
 /** Gives the upload with the warnings of its tests added. */
-export function requirePassingTests({ policy }: LoadedBundle, compiled: CompiledUpload): CompiledUpload {
+export async function requirePassingTests({ policy }: LoadedBundle, compiled: CompiledUpload): Promise<CompiledUpload> {
   if (!policy) return compiled
-  const results = runTests(policy, compiled.tests ?? [])
+  const results = await runTests(policy, compiled.tests ?? [])
   const failures = listFailures(results)
   const warnings = [...compiled.warnings, ...listWarnings(results)]
   if (failures.length > 0) throw new InvalidPolicyError([...failures, ...warnings])

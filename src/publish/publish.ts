@@ -66,7 +66,7 @@ export class Publisher {
 
       const compiled = await this.#compile(upload)
       const loaded = await loadBundle(compiled.content, tools)
-      const tested = requirePassingTests(loaded, compiled)
+      const tested = await requirePassingTests(loaded, compiled)
       const draft = await this.#build(current, upload.bundle, loaded)
       const revision = await activator.store(draft, (db) => saveRevision(db, upload, tested))
       this.#swap(current, draft, loaded, revision)
@@ -82,7 +82,7 @@ export class Publisher {
         requireExpectedRevision(current, upload)
         const compiled = await this.#compile(upload)
         const loaded = await loadBundle(compiled.content, tools)
-        const { warnings } = requirePassingTests(loaded, compiled)
+        const { warnings } = await requirePassingTests(loaded, compiled)
         await this.#build(current, upload.bundle, loaded)
         return { ...loaded, warnings }
       })
@@ -147,8 +147,8 @@ export class Publisher {
     return compileUpload(bundle, { name: policyName, bytes: source }, this.#parts.tools)
   }
 
-  #build(current: Snapshot, name: string, loaded: LoadedBundle): Promise<Draft> {
-    refuseOwnedWrites(current.apiWrites, loaded.content.manifest.roots)
+  async #build(current: Snapshot, name: string, loaded: LoadedBundle): Promise<Draft> {
+    await refuseOwnedWrites(current.apiWrites, loaded.content.manifest.roots)
     const bundles = new Map<string, LoadedBundle>(current.bundles).set(name, loaded)
     return this.#parts.activator.build({ bundles })
   }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { nestUnder } from '../compile/bundle/data-tree.js'
 import { describeError, UsageError } from '../lib/errors.js'
-import { getMember, isObject, type JsonObject } from '../lib/json.js'
+import { getMember, isObject, type JsonObject, setMember } from '../lib/json.js'
 import { DEFAULT_LIMITS } from '../lib/limits.js'
 import { validate } from '../lib/validate.js'
 import { type Diagnostic, Problems, quote } from '../policy/diagnostics.js'
@@ -90,8 +90,7 @@ function applyOverride(content: JsonObject, { keys, value }: Override): void {
       return
     }
   }
-  // An assignment to the key `__proto__` would change the prototype.
-  Object.defineProperty(content, key, { value: nestUnder(innerKeys, value), enumerable: true, configurable: true })
+  setMember(content, key, nestUnder(innerKeys, value))
 }
 
 function parseFile(path: string, env: Environment, warnings: string[]): JsonObject {
@@ -100,7 +99,10 @@ function parseFile(path: string, env: Environment, warnings: string[]): JsonObje
       if (env[name] === undefined) warnings.push(`${path} uses \${${name}}, which is not set`)
       return env[name] ?? ''
     })
-  const content = toValues(readTree(path), replaceVariables) ?? {}
+  const tree = readTree(path)
+  // A failed export leaves an empty file, and the defaults check no audience and need no client token.
+  if (tree.content === null) warnings.push(`${path} is empty, so it sets nothing`)
+  const content = toValues(tree, replaceVariables) ?? {}
   if (!isObject(content)) throw new UsageError(`${path} must hold a map of settings`)
   return content
 }

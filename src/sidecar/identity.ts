@@ -53,6 +53,8 @@ export async function startTokens(
     if (isKeyFile) {
       await firstFetch
       if (keys.problem) throw new UsageError(`the key set cannot be read: ${keys.problem}`)
+      if (!keys.hasSigningKey)
+        log.warn(`${config.jwks} has no key whose \`kty\` is RSA, EC or OKP, so it verifies no token`)
     }
   }
   if (dev) {

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { Bundle } from '../compile/bundle/bundle.js'
+import { stringifyJsonInTurns } from '../lib/large-json.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import { getBlob, putBlob } from './blobs.js'
@@ -37,7 +38,7 @@ export async function addRevision(db: Database, { source, content, ...about }: N
     created_at: new Date().toISOString(),
     warnings: JSON.stringify(about.warnings),
     source: await putBlob(db, source),
-    manifest: await putBlob(db, JSON.stringify(content.manifest)),
+    manifest: await putBlob(db, await stringifyJsonInTurns(content.manifest)),
     modules: await putBlob(db, JSON.stringify(content.modules)),
     data: await putBlob(db, content.data),
     wasm: content.wasm ? await putBlob(db, content.wasm) : null,

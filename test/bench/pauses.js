@@ -78,6 +78,8 @@ async function measureFactsAndBatches(waits) {
 
   const data = toBody(Object.fromEntries(listOf((n) => [`user${n}`, { level: n }])))
   await measure('writing data with 100,000 keys', 'PUT', '/v1/data/levels', data)
+  const patch = toBody(listOf((n) => ({ op: 'replace', path: `/user${n}/level`, value: 0 })))
+  await measure('a patch of 100,000 operations', 'PATCH', '/v1/data/levels', patch)
 
   const follower = await servePostern(['--follow', leader.url], {
     keys: [KEY],
@@ -106,6 +108,11 @@ async function measureProjects(waits) {
 async function measurePolicies(waits) {
   const sidecar = await startLeader()
   const measure = createMeter(sidecar, waits)
+  const routes = toBody({ routes: listOf((n) => ({ match: `/page${n}`, allow: 'anyone' })) })
+  await measure('an upload of 100,000 routes', 'PUT', '/v1/bundles/routed', routes)
+  const tests = toBody({ roles: [], tests: listOf((n) => ({ action: `a${n}`, expect: 'deny' })) })
+  await measure('an upload of 100,000 tests', 'PUT', '/v1/bundles/tested', tests)
+
   const text = policyText({ permissions: ITEMS, routes: 1000 })
   await measure('an upload of 100,000 permissions', 'PUT', '/v1/bundles/authz', Buffer.from(text))
   const edited = Buffer.from(text.replace('team1/', 'other/'))

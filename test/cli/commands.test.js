@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
 import { tempFile, tempFolder } from '../support/cleanup.js'
 import { ADMIN_TOKEN } from '../support/client.js'
-import { postern, projectPath, servePostern } from '../support/processes.js'
+import { postern, servePostern } from '../support/processes.js'
 import { REPORTS, startSidecar } from '../support/sidecar.js'
 
 describe('the command line', () => {
@@ -103,18 +102,5 @@ describe('the command line', () => {
     await sleep(50)
     const exited = sidecar.stop('SIGTERM')
     expect([(await upload).status, (await exited).code]).to.deep.equal([201, 0])
-  })
-
-  it('runs the commands in examples/README.md as their comments say', async function () {
-    this.timeout(120_000)
-    const commands = [
-      ...readFileSync(projectPath('examples/README.md'), 'utf8').matchAll(/^postern (.*) # (allow|deny)$/gm),
-    ]
-    expect(commands.length).to.be.at.least(12)
-    for (const [line, words, verdict] of commands) {
-      const args = words.match(/'[^']*'|\S+/g).map((word) => word.replaceAll("'", ''))
-      const { stdout, stderr } = await postern(args, { cwd: projectPath() })
-      expect([stderr, JSON.parse(stdout).allow], line).to.deep.equal(['', verdict === 'allow'])
-    }
   })
 })

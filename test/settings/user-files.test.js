@@ -32,6 +32,14 @@ describe('a file that a user writes', () => {
     })
   }
 
+  it('gets a warning when it holds nothing of use', async () => {
+    const jwks = tempFile('keys.json', { keys: [{ ...KEY.jwk, kty: 'ec' }] })
+    const { logs } = await startSidecar({ jwks, config: '\n' })
+    expect(logs.map(({ msg }) => msg).join())
+      .to.include('postern.yaml is empty')
+      .and.include('verifies no token')
+  })
+
   const CONFIG_MISTAKES = {
     'audience: “app”': ':1: curly quotes do not quote a value; use straight quotes',
     'audience: app\n---\naudience: other': ':2: the file holds a second document',

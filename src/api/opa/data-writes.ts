@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { splitPath } from '../../compile/bundle/data-tree.js'
 import { InvalidParameterError } from '../../lib/errors.js'
+import { mapInTurns } from '../../lib/turns.js'
 import { validate } from '../../lib/validate.js'
 import type { Patch } from '../../publish/data-patch.js'
 import type { DataWriter } from '../../publish/data-writer.js'
@@ -10,13 +11,11 @@ import { parseDataPath } from './data-api.js'
 
 const DATA_WRITE = { path: '/v1/data{/*path}', access: 'admin', needs: 'store', answer: NO_CONTENT } as const
 
-const patchesSchema = z.array(
-  z.object({
-    op: z.enum(['add', 'remove', 'replace']),
-    path: z.string().default(''),
-    value: z.unknown().default(null),
-  }),
-)
+const patchSchema = z.object({
+  op: z.enum(['add', 'remove', 'replace']),
+  path: z.string().default(''),
+  value: z.unknown().default(null),
+})
 
 /** Creates the routes that write through OPA's Data API. */
 export function createDataWriteRoutes(dataWriter: DataWriter): Route[] {
@@ -32,7 +31,7 @@ export function createDataWriteRoutes(dataWriter: DataWriter): Route[] {
       ...DATA_WRITE,
       method: 'patch',
       summary: 'Change data by a JSON Patch',
-      body: patchesSchema,
+      body: z.array(patchSchema),
       handle: (exchange) => write(exchange, toPatches, dataWriter),
     },
     {
@@ -46,12 +45,12 @@ export function createDataWriteRoutes(dataWriter: DataWriter): Route[] {
 
 async function write(
   { request, response, readJson }: Exchange,
-  buildPatches: (path: string[], body: unknown) => Patch[],
+  buildPatches: (path: string[], body: unknown) => Patch[] | Promise<Patch[]>,
   dataWriter: DataWriter,
 ): Promise<unknown> {
   const started = performance.now()
   const path = parseDataPath(request.path.slice('/v1/data'.length))
-  const patches = buildPatches(path, await readJson('maxBundleBytes'))
+  const patches = await buildPatches(path, await readJson('maxBundleBytes'))
   const onlyIfAbsent = request.method === 'PUT' && request.headers['if-none-match'] === '*'
   const isWritten = await dataWriter.patch(patches, { onlyIfAbsent })
   if (!isWritten) {
@@ -69,9 +68,12 @@ function toPut(path: string[], value: unknown): Patch[] {
   return [{ op: 'put', path, value }]
 }
 
-function toPatches(base: string[], body: unknown): Patch[] {
-  const patches = validate(patchesSchema, body, 'the patch')
-  return patches.map((patch) => ({ ...patch, path: [...base, ...parsePointer(patch.path)] }))
+function toPatches(base: string[], body: unknown): Promise<Patch[]> {
+  if (!Array.isArray(body)) throw new InvalidParameterError('the patch is not valid: expected a list')
+  return mapInTurns(body, (item, index) => {
+    const patch = validate(patchSchema, item, `the patch at [${index}]`)
+    return { ...patch, path: [...base, ...parsePointer(patch.path)] }
+  })
 }
 
 function parsePointer(pointer: string): string[] {

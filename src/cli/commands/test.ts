@@ -20,7 +20,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const settings = await resolveSettings(flags)
   const document = await compileFiles(paths, flags.bundle, createBuildTools(settings))
   const model = await document.readModel()
-  const results = runTests(document.policy, model.tests)
+  const results = await runTests(document.policy, model.tests)
   printWarnings(listWarnings(results))
 
   if (typeof flags.junit === 'string') await writeFile(flags.junit, formatJunitReport(results))

@@ -1,5 +1,6 @@
 import type { CompiledRoute } from '../../compile/translate/metadata.js'
 import { getOrInsert } from '../../lib/collections.js'
+import { forEachInTurns } from '../../lib/turns.js'
 import type { HostPattern, Segment } from '../../policy/model.js'
 import { isHarmlessWhenDecoded, readLoosely } from '../../policy/path-rules.js'
 import { type Affixes, coversAffixes, readBetween } from '../../policy/segments.js'
@@ -56,9 +57,14 @@ export class Router {
   readonly readsHost: boolean
   readonly #byHost = new Map<string, Branch>()
 
-  constructor(routes: CompiledRoute[]) {
-    this.readsHost = routes.some(({ host }) => host !== undefined)
-    for (const route of routes) this.#add(route)
+  private constructor(readsHost: boolean) {
+    this.readsHost = readsHost
+  }
+
+  static async create(routes: CompiledRoute[]): Promise<Router> {
+    const router = new Router(routes.some(({ host }) => host !== undefined))
+    await forEachInTurns(routes, (route) => router.#add(route))
+    return router
   }
 
   /**

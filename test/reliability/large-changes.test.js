@@ -74,6 +74,29 @@ describe('a change of many records', () => {
     })
   }
 
+  it('applies a long patch of data in order, or not at all', async () => {
+    const sidecar = await startLeader()
+    await sidecar.admin('PUT', '/v1/data/a', { list: [] })
+    const additions = listOf((n) => ({ op: 'add', path: `/k${n}`, value: { n } }))
+    const edits = [
+      { op: 'replace', path: '/k1/n', value: 'one' },
+      { op: 'remove', path: '/k2' },
+      { op: 'add', path: '/list/-', value: 'last' },
+      { op: 'add', path: '/list/0', value: 'first' },
+    ]
+    const read = async () => (await sidecar.admin('GET', '/v1/data/a')).json.result
+    expect(
+      (await sidecar.admin('PATCH', '/v1/data/a', [...additions, { op: 'remove', path: '/none' }])).status,
+    ).to.equal(404)
+    expect(await read()).to.deep.equal({ list: [] })
+    await sidecar.admin('PATCH', '/v1/data/a', [...additions, ...edits])
+    const patched = await read()
+    expect(patched)
+      .to.deep.include({ k0: { n: 0 }, k1: { n: 'one' }, list: ['first', 'last'] })
+      .and.not.have.property('k2')
+    expect(Object.keys(patched)).to.have.lengthOf(COUNT)
+  })
+
   it('removes every member of a deleted project', async () => {
     const state = await stateWith([
       projectRecord('lung', 1),
