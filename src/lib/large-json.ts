@@ -108,8 +108,13 @@ function addMembers(built: unknown[] | JsonObject, members: object): void {
   }
 }
 
-/** Writes as `stringifyJson` does. The pieces are given as bytes, since joining and encoding them would take long too. */
+/** Writes as `stringifyJson` does, but as bytes. */
 export async function stringifyJsonInTurns(value: unknown): Promise<Buffer> {
+  return Buffer.concat(await encodeJsonChunks(value))
+}
+
+/** Gives the bytes of `stringifyJsonInTurns` in chunks, since even joining them takes time. */
+export async function encodeJsonChunks(value: unknown): Promise<Buffer[]> {
   const turns = new Turns()
   const buffers: Buffer[] = []
   let text = ''
@@ -120,7 +125,7 @@ export async function stringifyJsonInTurns(value: unknown): Promise<Buffer> {
     text = ''
     if (turns.isOver) await turns.giveWay()
   }
-  return Buffer.concat([...buffers, Buffer.from(text)])
+  return [...buffers, Buffer.from(text)]
 }
 
 function* generatePieces(value: unknown, depth: number): Generator<string> {

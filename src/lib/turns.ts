@@ -22,7 +22,10 @@ export class Turns {
 
 /** Keeps steps that each take time in proportion to their bytes from adding up within one turn. */
 export async function giveWayIfLarge(bytes: number): Promise<void> {
-  if (bytes > LARGE_BYTES) await nextTurn()
+  if (bytes <= LARGE_BYTES) return
+  // Work that began as input arrived reaches its first turn before any more input is read.
+  await nextTurn()
+  await nextTurn()
 }
 
 export async function forEachInTurns<T>(items: Iterable<T>, visit: (item: T, index: number) => void): Promise<void> {
@@ -38,6 +41,14 @@ export async function mapInTurns<T, R>(items: Iterable<T>, convert: (item: T, in
   const results: R[] = []
   await forEachInTurns(items, (item, index) => results.push(convert(item, index)))
   return results
+}
+
+export async function filterInTurns<T>(items: Iterable<T>, isKept: (item: T) => boolean): Promise<T[]> {
+  const kept: T[] = []
+  await forEachInTurns(items, (item) => {
+    if (isKept(item)) kept.push(item)
+  })
+  return kept
 }
 
 /** Gives the `count` items with the lowest keys above `after`, in order. It never sorts many more than that at once. */

@@ -1,6 +1,6 @@
 import type { LoadedBundle } from '../decide/snapshot.js'
 import { InvalidParameterError } from '../lib/errors.js'
-import { forEachInTurns } from '../lib/turns.js'
+import { filterInTurns } from '../lib/turns.js'
 import { quote } from '../policy/diagnostics.js'
 import type { StoredRecord } from '../store/records.js'
 import { collectDeclaredRoles, type ProjectDirectory } from './directory.js'
@@ -36,12 +36,10 @@ export async function preserveRoles(
 }
 
 /** Lists the projects whose system user has no stored role. */
-async function listProjectsOnDefaultRole(directory: ProjectDirectory): Promise<Project[]> {
-  const projects: Project[] = []
-  await forEachInTurns(directory.listProjects(), (project) => {
-    if (!directory.getStoredMembers(project).has(nameSystemUser(project))) projects.push(project)
-  })
-  return projects
+function listProjectsOnDefaultRole(directory: ProjectDirectory): Promise<Project[]> {
+  const hasNoStoredRole = (project: Project): boolean =>
+    !directory.getStoredMembers(project).has(nameSystemUser(project))
+  return filterInTurns(directory.listProjects(), hasNoStoredRole)
 }
 
 function describeUse(role: string, count: number): string {

@@ -2,6 +2,7 @@ import { computeBackoff, pause } from '../lib/backoff.js'
 import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import { Mutex } from '../lib/mutex.js'
+import { mapInTurns } from '../lib/turns.js'
 import type { Desired } from './desired.js'
 import type { Driver } from './drivers/driver.js'
 import { type Change, formatAddress, type Plan, planChanges, type Resource } from './plan.js'
@@ -79,9 +80,9 @@ export class Controller {
 
   /** Reads the service, and works out the changes without applying them. */
   async plan(desired: Desired): Promise<ApplicablePlan> {
-    const wanted = this.#driver.listWanted(desired)
+    const wanted = await mapInTurns(this.#driver.listWanted(desired), (resource) => resource)
     const observation = await this.#driver.monitor(wanted)
-    const plan = planChanges(wanted, observation, this.#driver.kinds, this.#options.mayAdopt)
+    const plan = await planChanges(wanted, observation, this.#driver.kinds, this.#options.mayAdopt)
     return { ...plan, update: observation.update }
   }
 

@@ -1,3 +1,4 @@
+import { Turns } from '../lib/turns.js'
 import type { ProjectDirectory } from '../projects/directory.js'
 import { nameBucket, nameSystemUser, type Project } from '../projects/project.js'
 import { formatClaimEntry } from '../projects/request-project.js'
@@ -46,7 +47,12 @@ interface ProjectRight {
   storagePolicy?: { name: string; document: S3Policy }
 }
 
-export function buildDesiredState(provision: Provision, directory: ProjectDirectory, naming: Naming): Desired {
+/** A project that changes while this is being built wakes the controllers again. */
+export async function buildDesiredState(
+  provision: Provision,
+  directory: ProjectDirectory,
+  naming: Naming,
+): Promise<Desired> {
   const roles = provision.roles.map(({ policies, ...role }) => ({
     ...role,
     claims: Object.keys(policies).map((entry) => ({ key: naming.storageClaim, entry })),
@@ -54,6 +60,7 @@ export function buildDesiredState(provision: Provision, directory: ProjectDirect
   const claims = roles.flatMap((role) => role.claims)
   const storagePolicies = new Map(provision.roles.flatMap(({ policies }) => Object.entries(policies)))
   const members: DesiredMember[] = []
+  const turns = new Turns()
 
   for (const project of directory.listProjects()) {
     const claimsByRight = new Map<string, Claim[]>()
@@ -72,6 +79,7 @@ export function buildDesiredState(provision: Provision, directory: ProjectDirect
         isSystem: user === nameSystemUser(project),
         claims: heldRights.flatMap((name) => claimsByRight.get(name) ?? []),
       })
+      if (turns.isOver) await turns.giveWay()
     }
   }
   return { roles, claims, members, storagePolicies }

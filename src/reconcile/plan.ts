@@ -1,4 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
+import { getOrInsert } from '../lib/collections.js'
+import { filterInTurns, forEachInTurns, mapInTurns, Turns } from '../lib/turns.js'
 
 /** One thing in another service, as it should be or as it is. */
 export interface Resource {
@@ -42,8 +44,9 @@ export function formatAddress({ kind, name }: Resource): string {
 }
 
 /** Keeps one resource for each address: the last one, at the position of the first. */
-export function dropDuplicates<T extends Resource>(resources: T[]): T[] {
-  return [...indexByAddress(resources).values()]
+export async function dropDuplicates<T extends Resource>(resources: Iterable<T>): Promise<T[]> {
+  const byAddress = await indexByAddress(resources)
+  return [...byAddress.values()]
 }
 
 /**
@@ -51,20 +54,22 @@ export function dropDuplicates<T extends Resource>(resources: T[]): T[] {
  * `kinds` is the order in which things depend on each other. Deletions come first, so that a run that stops halfway has
  * taken access away before it has given any.
  */
-export function planChanges(
+export async function planChanges(
   wanted: Wanted[],
   { resources, absent = [] }: Observation,
   kinds: readonly string[],
   mayAdopt: (resource: Resource) => boolean,
-): Plan {
-  const compareKinds = (a: Resource, b: Resource): number => kinds.indexOf(a.kind) - kinds.indexOf(b.kind)
-  const wantedInOrder = dropDuplicates(wanted).sort(compareKinds)
-  const unmatched = indexByAddress(resources)
-  const blocked = new Set(absent.map(formatAddress))
+): Promise<Plan> {
+  const wantedInOrder = await sortByKind(await dropDuplicates(wanted), kinds)
+  const unmatched = await indexByAddress(resources)
+  const blocked = new Set<string>()
+  await forEachInTurns(absent, (resource) => blocked.add(formatAddress(resource)))
   const notes = [...blocked].map((address) => `${address} does not exist`)
+  const turns = new Turns()
   const changes: Change[] = []
 
   for (const { requires = [], ...resource } of wantedInOrder) {
+    if (turns.isOver) await turns.giveWay()
     const address = formatAddress(resource)
     const isBlocked = requires.some((required) => blocked.has(formatAddress(required)))
     if (isBlocked) {
@@ -87,14 +92,22 @@ export function planChanges(
     }
   }
 
-  const obsolete = [...unmatched.values()].filter(({ owned }) => owned)
+  const obsolete = await filterInTurns(unmatched.values(), ({ owned }) => owned)
   // A resource is deleted before those that it depends on.
-  const deletions = obsolete.sort((a, b) => compareKinds(b, a)).map(toDeletion)
-  return { changes: [...deletions, ...changes], notes }
+  const deletions = await mapInTurns(await sortByKind(obsolete, kinds.toReversed()), toDeletion)
+  return { changes: deletions.concat(changes), notes }
 }
 
-function indexByAddress<T extends Resource>(resources: T[]): Map<string, T> {
-  return new Map(resources.map((resource) => [formatAddress(resource), resource]))
+async function sortByKind<T extends Resource>(resources: T[], kinds: readonly string[]): Promise<T[]> {
+  const byKind = new Map(kinds.map((kind): [string, T[]] => [kind, []]))
+  await forEachInTurns(resources, (resource) => getOrInsert(byKind, resource.kind, () => []).push(resource))
+  return ([] as T[]).concat(...byKind.values())
+}
+
+async function indexByAddress<T extends Resource>(resources: Iterable<T>): Promise<Map<string, T>> {
+  const byAddress = new Map<string, T>()
+  await forEachInTurns(resources, (resource) => byAddress.set(formatAddress(resource), resource))
+  return byAddress
 }
 
 function toDeletion({ kind, name, spec }: Observed): Change {

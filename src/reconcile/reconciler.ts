@@ -76,7 +76,7 @@ export class Reconciler {
       : await this.#getActiveProvision()
     if (!provision) throw new InvalidParameterError('there is no policy to reconcile yet')
 
-    const desired = this.#buildDesired(provision)
+    const desired = await this.#buildDesired(provision)
     const planning = this.controllers.map(async (controller) => [controller.name, await tryToPlan(controller, desired)])
     const plans = await Promise.all(planning)
     return { drivers: Object.fromEntries(plans), left_out: provision.leftOut }
@@ -87,7 +87,7 @@ export class Reconciler {
     return provision && this.#buildDesired(provision)
   }
 
-  #buildDesired(provision: Provision): Desired {
+  #buildDesired(provision: Provision): Promise<Desired> {
     const { owner, storage_claim: storageClaim } = this.#settings
     return buildDesiredState(provision, this.#parts.directory, { owner, storageClaim })
   }

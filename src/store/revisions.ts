@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import type { Bundle } from '../compile/bundle/bundle.js'
-import { stringifyJsonInTurns } from '../lib/large-json.js'
+import { parseJsonInTurns, stringifyJsonInTurns } from '../lib/large-json.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import type { SourceFile } from '../policy/source/parse.js'
 import { getBlob, putBlob } from './blobs.js'
@@ -120,7 +120,7 @@ export async function readContent(db: Database, { id }: Revision): Promise<Bundl
 
 async function readJsonBlob<T>(db: Database, name: string): Promise<T> {
   const bytes = await getBlob(db, name)
-  return JSON.parse(bytes.toString())
+  return (await parseJsonInTurns(bytes.toString())) as T
 }
 
 /** Gives the bytes that were uploaded, under the name that they were uploaded with. */

@@ -6,7 +6,7 @@ import { cleanUp } from '../support/cleanup.js'
 import { projectPath } from '../support/processes.js'
 import { followerRows } from './followers.js'
 import { ROUNDS } from './measure.js'
-import { batchPauseRows, policyPauseRows, projectPauseRows } from './pauses.js'
+import { batchPauseRows, planPauseRows, policyPauseRows, projectPauseRows } from './pauses.js'
 import { projectRows } from './projects.js'
 import { plot, TABLE_HEAD, tableLine } from './report.js'
 import { decisionCostRows, pauseAndStartRows, uploadRows } from './scale.js'
@@ -25,6 +25,7 @@ const GROUPS = {
   followers: followerRows,
   'batch-pauses': batchPauseRows,
   'project-pauses': projectPauseRows,
+  'plan-pauses': planPauseRows,
   'policy-pauses': policyPauseRows,
 }
 

@@ -1,9 +1,12 @@
 // The longest that a decision waits while the same process serves one large call.
 
+import { once } from 'node:events'
+import { request } from 'node:http'
+import { text as readText } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { cleanUp, mark } from '../support/cleanup.js'
+import { asBody, cleanUp, mark, tempFile } from '../support/cleanup.js'
 import { ADMIN_TOKEN } from '../support/client.js'
-import { eventually } from '../support/http.js'
+import { eventually, startServer } from '../support/http.js'
 import { servePostern } from '../support/processes.js'
 import { memberRecord, projectRecord, stateWith } from '../support/records.js'
 import { ROUNDS, timed } from './measure.js'
@@ -38,11 +41,11 @@ async function measureLongestWait(sidecar, work) {
   return longest
 }
 
-async function startLeader(records = []) {
+async function startLeader(records = [], args = []) {
   // The limits are raised, so that each call does all of its work.
   const limits = ['--max-batch-items', String(ITEMS), '--batch-timeout', '10m', '--max-body-bytes', '16MiB']
   const options = { keys: [KEY], state: await stateWith(records), env: { POSTERN_CLIENT_TOKEN: CLIENT_TOKEN } }
-  const sidecar = await servePostern([...limits, '--compile-timeout', '10m'], options)
+  const sidecar = await servePostern([...limits, '--compile-timeout', '10m', ...args], options)
   await sidecar.publish(policyText())
   await sidecar.publish(SMALL_POLICY, 'small')
   return sidecar
@@ -52,8 +55,11 @@ async function startLeader(records = []) {
 function createMeter(sidecar, waits) {
   return async (label, method, path, body) => {
     const call = async () => {
-      const answer = await sidecar.admin(method, path, body)
-      if (answer.status >= 300) throw new Error(`${label}: ${answer.status} ${answer.text.slice(0, 300)}`)
+      const outgoing = request(sidecar.url + path, { method, headers: { authorization: `Bearer ${ADMIN_TOKEN}` } })
+      const [answer] = await once(outgoing.end(asBody(body)), 'response')
+      if (answer.statusCode >= 300) throw new Error(`${label}: ${await readText(answer)}`)
+      // Collecting a long answer would pause this process, and that would count as a wait.
+      await once(answer.resume(), 'end')
     }
     waits[label] = await measureLongestWait(sidecar, call)
   }
@@ -105,6 +111,21 @@ async function measureProjects(waits) {
   await measure("keeping 100,000 system users' roles", 'PUT', '/v1/bundles/small', reordered)
 }
 
+/** The object store is a stand-in that has no policies, since a plan changes nothing in it. */
+async function measureReconciliation(waits) {
+  const store = await startServer(() => ({}))
+  const reconcile = {
+    bundle: 'files',
+    apply: false,
+    interval: '1h',
+    minio: { url: store.url, access_key: 'a', secret_key: 'b' },
+  }
+  const projects = listOf((n) => projectRecord(`p${n}`, n + 1))
+  const sidecar = await startLeader(projects, ['--config', tempFile('postern.yaml', { reconcile })])
+  await sidecar.publish('rights: [{ name: read, claim_key: policy, claim_value: read, s3: [s3:GetObject] }]', 'files')
+  await createMeter(sidecar, waits)("a plan of 100,000 projects' storage policies", 'POST', '/v1/reconcile?dry_run')
+}
+
 async function measurePolicies(waits) {
   const sidecar = await startLeader()
   const measure = createMeter(sidecar, waits)
@@ -143,4 +164,5 @@ async function measureRows(measureAll) {
 
 export const batchPauseRows = () => measureRows(measureFactsAndBatches)
 export const projectPauseRows = () => measureRows(measureProjects)
+export const planPauseRows = () => measureRows(measureReconciliation)
 export const policyPauseRows = () => measureRows(measurePolicies)

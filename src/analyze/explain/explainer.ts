@@ -21,7 +21,7 @@ export async function createExplainer(
   model: Policy,
   tools: BuildTools,
 ): Promise<Explainer> {
-  const hasCustomRules = listCustomRules(model).length > 0
+  const hasCustomRules = model.custom !== undefined && listCustomRules(model).length > 0
   const modules = { ...content.modules, probes: generateProbesModule(policy.root, hasCustomRules) }
   const wasm = await tools.compiler.compile(modules, [`${policy.root}/probes/report`])
   const probes = await loadEvaluator(wasm, content.data, tools, { metered: true })

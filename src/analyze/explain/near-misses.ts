@@ -36,8 +36,12 @@ export async function findNearMisses(explainer: Explainer, question: AnyQuestion
   const isHeld = ({ role }: Candidate): boolean => role === undefined || heldRoles.includes(role)
 
   const ranked = await rankCandidates(explainer.model, question)
-  const held = ranked.filter(isHeld).slice(0, MAX_PROBED_GRANTS)
-  const notHeld = ranked.filter((candidate) => !isHeld(candidate)).slice(0, MAX_PROBED_GRANTS)
+  const held: Candidate[] = []
+  const notHeld: Candidate[] = []
+  await forEachInTurns(ranked, (candidate) => {
+    const list = isHeld(candidate) ? held : notHeld
+    if (list.length < MAX_PROBED_GRANTS) list.push(candidate)
+  })
   const candidates = [...held, ...notHeld]
   const { failures } = probeGrants(explainer, question, candidates)
   const probed = candidates.map((candidate, index) => ({ candidate, failed: failures[index] ?? [] }))
@@ -73,7 +77,7 @@ async function rankCandidates(model: Policy, question: AnyQuestion): Promise<Can
     getOrInsert(byCloseness, measureCloseness(grant, id), () => []).push(grant)
   })
   const closestFirst = [...byCloseness].sort(([a], [b]) => b - a)
-  return closestFirst.flatMap(([, candidates]) => candidates)
+  return ([] as Candidate[]).concat(...closestFirst.map(([, candidates]) => candidates))
 }
 
 function* generateGrants(model: Policy, type: string, id: string): Generator<Candidate & { actions: Action[] }> {

@@ -2,7 +2,7 @@ import type { RequestListener } from 'node:http'
 import express, { type NextFunction, type Request, type Response } from 'express'
 import { getOrInsert } from '../../lib/collections.js'
 import { PosternError } from '../../lib/errors.js'
-import { stringifyJsonInTurns } from '../../lib/large-json.js'
+import { encodeJsonChunks } from '../../lib/large-json.js'
 import type { Logger } from '../../lib/logger.js'
 import type { Access } from './access.js'
 import { type BodyLimits, readBody, readJson } from './body.js'
@@ -76,6 +76,9 @@ async function sendAnswer({ request, response }: Exchange, answer: unknown): Pro
     sendJson(response, response.statusCode, answer, 2)
     return
   }
-  const json = await stringifyJsonInTurns(answer)
-  sendText(response, response.statusCode, 'application/json', Buffer.concat([json, NEWLINE]))
+  const chunks = [...(await encodeJsonChunks(answer)), NEWLINE]
+  const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0)
+  response.writeHead(response.statusCode, { 'Content-Type': 'application/json', 'Content-Length': length })
+  for (const chunk of chunks) response.write(chunk)
+  response.end()
 }

@@ -6,8 +6,8 @@ export interface Driver {
   readonly name: string
   /** Each kind of resource, after the kinds that it depends on. */
   readonly kinds: readonly string[]
-  /** Translates the desired state into this service's resources, without calling the service. */
-  listWanted(desired: Desired): Wanted[]
+  /** Translates the desired state into this service's resources, without calling the service. They are taken in turns. */
+  listWanted(desired: Desired): Iterable<Wanted>
   /** Reads what is there, and gives the way to change it. */
   monitor(wanted: Wanted[]): Promise<Observation & { update(change: Change): Promise<void> }>
 }

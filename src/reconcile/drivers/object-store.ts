@@ -3,6 +3,7 @@ import { toList, unique } from '../../lib/collections.js'
 import { type Answer, call } from '../../lib/http-client/call.js'
 import { getMember, isObject, type JsonObject } from '../../lib/json.js'
 import { MIB } from '../../lib/limits.js'
+import { mapInTurns } from '../../lib/turns.js'
 import type { Change, Resource } from '../plan.js'
 import { isRolePolicyName } from '../provision.js'
 import { formatSidPrefix } from '../s3-policy.js'
@@ -56,11 +57,13 @@ export function createObjectStoreDriver(driverName: string, api: PolicyApi, owne
   return {
     name: driverName,
     kinds: [KIND],
-    listWanted: ({ storagePolicies }) => [...storagePolicies].map(([name, document]) => toResource(name, document)),
+    *listWanted({ storagePolicies }) {
+      for (const [name, document] of storagePolicies) yield toResource(name, document)
+    },
     async monitor() {
       // A project's policy is named `<claim value>_<id>`.
       const documents = await api.list((name) => isRolePolicyName(name, owner) || name.includes('_'))
-      const resources = [...documents].map(([name, document]) => ({
+      const resources = await mapInTurns(documents, ([name, document]) => ({
         ...toResource(name, document),
         owned: isOwned(name, document, owner),
       }))

@@ -1,6 +1,7 @@
 import type ClientRepresentation from '@keycloak/keycloak-admin-client/lib/defs/clientRepresentation.js'
 import type RoleRepresentation from '@keycloak/keycloak-admin-client/lib/defs/roleRepresentation.js'
 import { unique } from '../../../lib/collections.js'
+import { filterInTurns } from '../../../lib/turns.js'
 import { dropDuplicates, type Observation, type Observed, type Resource, type Wanted } from '../../plan.js'
 import { fetchAllPages, type Realm, runInBatches } from './realm.js'
 import { buildMapperConfig, GROUPS_ATTRIBUTE, nameClaimClient, OWNER_ATTRIBUTE, toResource } from './resources.js'
@@ -153,16 +154,18 @@ class RealmReader {
   /** Finds the required users and clients that the realm does not have. Postern does not create those. */
   async #findAbsent(): Promise<Resource[]> {
     const realm = this.#realm
-    const required = dropDuplicates(this.#wanted.flatMap(({ requires = [] }) => requires))
-    const usersAndClients = required.filter(({ kind }) => kind === 'user' || kind === 'client')
+    const usersAndClients = await dropDuplicates(listRequiredUsersAndClients(this.#wanted))
     // Every client has been listed by now, but only those users who hold a claim entry.
-    const unseenUsers = usersAndClients.filter((resource) => resource.kind === 'user' && !realm.hasId(resource))
+    const unseenUsers = await filterInTurns(
+      usersAndClients,
+      (resource) => resource.kind === 'user' && !realm.hasId(resource),
+    )
     await runInBatches(unseenUsers, async (user) => {
       const [id = ''] = user.name
       const found = await realm.api.users.findOne({ id })
       realm.rememberId(user, found?.id)
     })
-    return usersAndClients.filter((resource) => !realm.hasId(resource))
+    return filterInTurns(usersAndClients, (resource) => !realm.hasId(resource))
   }
 
   /** Lists the paths of the groups that Postern has mapped to a role. Someone else's role has none. */
@@ -180,4 +183,8 @@ class RealmReader {
     this.#realm.rememberId(resource, id)
     this.#observed.push({ ...resource, owned, spec })
   }
+}
+
+function* listRequiredUsersAndClients(wanted: Wanted[]): Generator<Resource> {
+  for (const { requires = [] } of wanted) yield* requires.filter(({ kind }) => kind === 'user' || kind === 'client')
 }

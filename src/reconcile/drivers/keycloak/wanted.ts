@@ -4,18 +4,15 @@ import type { Resource, Wanted } from '../../plan.js'
 import { buildMapperConfig, type ManagedKind, toResource } from './resources.js'
 
 /** Lists what a realm should hold. `tokenClients` are the clients whose tokens carry the claims. */
-export function listWantedResources(
+export function* listWantedResources(
   { roles, claims, members }: Desired,
   tokenClients: string[],
   owner: string,
-): Wanted[] {
-  const claimKeys = unique(claims.map(({ key }) => key))
-  return [
-    ...claimKeys.flatMap((key) => listClaimResources(key, tokenClients, owner)),
-    ...claims.map(toWantedEntry),
-    ...roles.flatMap(listRoleResources),
-    ...members.flatMap(listMemberResources),
-  ]
+): Generator<Wanted> {
+  for (const key of unique(claims.map((claim) => claim.key))) yield* listClaimResources(key, tokenClients, owner)
+  for (const claim of claims) yield toWantedEntry(claim)
+  for (const role of roles) yield* listRoleResources(role)
+  for (const member of members) yield* listMemberResources(member)
 }
 
 function listClaimResources(key: string, tokenClients: string[], owner: string): Wanted[] {
