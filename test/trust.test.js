@@ -79,7 +79,7 @@ describe('a sidecar', () => {
       KEY.token({ cnf: { jkt: 'a' } }),
       `${ADMIN_TOKEN}-wrong`,
     ]
-    const answers = []
+    const answers = [await sidecar.upload('roles: wrong', 'other')]
     for (const token of tokens) {
       answers.push(await sidecar.ask(`GET /reports/a?access_token=${token}`, token))
       answers.push(await sidecar.ask('GET /open', token, { 'x-original-url': `/none?access_token=${token}` }))
@@ -87,7 +87,7 @@ describe('a sidecar', () => {
     }
     expect(sidecar.logs.filter(({ msg }) => msg === 'request refused')).to.have.lengthOf(10)
     const written = JSON.stringify([sidecar.logs, answers.map(({ text }) => text)])
-    for (const token of tokens) expect(written).not.to.include(token.slice(-20))
+    for (const token of [...tokens, ADMIN_TOKEN]) expect(written).not.to.include(token.slice(-20))
   })
 
   it("takes no metric's label from a request", async () => {

@@ -43,22 +43,28 @@ export function checkSync(query: Query, context: CheckContext): CheckResult {
 
 function* checkQuery(query: Query, context: CheckContext): Steps<CheckResult> {
   try {
+    const result = yield* checkByKind(query, context)
+    // This comes last, because the state may have changed while a token was verified or a fact was looked up.
     context.requireFreshState?.()
-    switch (query.kind) {
-      case 'request':
-      case 'rego_request':
-        return yield* checkRequest(query, context)
-      case 'question':
-        return yield* answerQuestion(query.question, query.policy, context.facts)
-      case 'authorization':
-        return yield* answerAuthorization(query.question, query.policy, context.facts)
-      case 'data':
-        return yield* checkData(query, context.facts)
-      case 'refused':
-        return refuse(query.reason, query.detail)
-    }
+    return result
   } catch (error) {
     return fail(error)
+  }
+}
+
+function checkByKind(query: Query, context: CheckContext): Steps<CheckResult> {
+  switch (query.kind) {
+    case 'request':
+    case 'rego_request':
+      return checkRequest(query, context)
+    case 'question':
+      return answerQuestion(query.question, query.policy, context.facts)
+    case 'authorization':
+      return answerAuthorization(query.question, query.policy, context.facts)
+    case 'data':
+      return checkData(query, context.facts)
+    case 'refused':
+      return wait(refuse(query.reason, query.detail))
   }
 }
 

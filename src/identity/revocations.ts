@@ -9,12 +9,6 @@ export interface Revoked {
   value: string
 }
 
-/** A cutoff lies this far after a token's `iat`, so that it refuses that token too. */
-const INSTANT_SECONDS = 0.01
-
-/** A replica or a follower may hear of a revocation this late. An earlier cutoff is about the past. */
-const MAX_DELAY_SECONDS = 5
-
 /** The moments before which tokens no longer count, in seconds since the epoch. They are checked on every request. */
 export class RevocationList {
   readonly #cutoffs = {
@@ -27,26 +21,31 @@ export class RevocationList {
 
   /** Learns from a newly verified token whether its provider's clock is ahead. */
   noteToken(claims: JsonObject): void {
-    const subject = toKey({ of: 'subject', value: toText(claims.sub) ?? '' })
-    const session = toKey({ of: 'sid', value: toText(claims.sid) ?? '' })
-    this.#providerClock.note(readIssueTime(claims), [subject, session])
+    const targets: Revoked[] = [
+      { of: 'subject', value: toText(claims.sub) ?? '' },
+      { of: 'sid', value: toText(claims.sid) ?? '' },
+    ]
+    const holders = targets.filter(({ of, value }) => of === 'subject' || value !== '').map(toKey)
+    this.#providerClock.note(readIssueTime(claims), holders)
   }
 
-  /** Gives the latest `iat` that a token of the target may have by now, as far as tokens from the future have shown that. */
-  findLatestIssueTime(target: Revoked): number {
-    return this.#providerClock.findLatest(target.of === 'all' ? undefined : toKey(target))
-  }
-
-  /** Gives 0 if the target's tokens have never been revoked. */
-  getCutoff({ of, value }: Revoked): number {
-    return this.#cutoffs[of].get(value) ?? 0
+  /**
+   * Lists the cutoffs that refuse the tokens which the target had used by a moment. Where everyone is revoked, a holder whose
+   * tokens are far ahead gets a cutoff of their own, so that one odd token does not lock out all others.
+   */
+  listCutoffs(target: Revoked, before: number): [Revoked, number][] {
+    const farAhead = target.of === 'all' ? [...this.#providerClock.listHoldersFarAhead()].map(parseKey) : []
+    const moment = Math.min(before, Date.now() / 1000)
+    return [target, ...farAhead].map((each) => {
+      const converted = this.#providerClock.convert(moment, toKey(each))
+      // A cutoff only ever moves forward.
+      return [each, Math.max(before, converted, this.#cutoffs[each.of].get(each.value) ?? 0)]
+    })
   }
 
   /** The process that stored a cutoff may have seen none of the tokens that have shown this one the provider's lead. */
   setCutoff(target: Revoked, before: number): void {
-    const isOfNow = Date.now() / 1000 - before < MAX_DELAY_SECONDS
-    const latestSeen = isOfNow ? this.findLatestIssueTime(target) : 0
-    this.#cutoffs[target.of].set(target.value, Math.max(before, latestSeen + INSTANT_SECONDS))
+    for (const [{ of, value }, cutoff] of this.listCutoffs(target, before)) this.#cutoffs[of].set(value, cutoff)
     this.#isEmpty = false
   }
 
@@ -75,7 +74,11 @@ export class RevocationList {
 }
 
 function toKey({ of, value }: Revoked): string {
-  return `${of} ${value}`
+  return JSON.stringify({ of, value })
+}
+
+function parseKey(key: string): Revoked {
+  return JSON.parse(key)
 }
 
 /** Refuses the targets' tokens that were issued before a moment, in seconds since the epoch. By default that is now. */
@@ -84,14 +87,14 @@ export type Revoke = (targets: Revoked[], before?: number) => Promise<void>
 export function createRevoke(journal: Journal, revocations: RevocationList): Revoke {
   return async (targets, before) => {
     if (targets.length === 0) return
-    const distinct = new Map(targets.map((target) => [toKey(target), target]))
-    await journal.write(() =>
-      [...distinct.values()].map((target) => {
-        const moment = before ?? Math.max(Date.now() / 1000, revocations.findLatestIssueTime(target) + INSTANT_SECONDS)
-        // A cutoff only ever moves forward.
-        const cutoff = Math.max(moment, revocations.getCutoff(target))
-        return { kind: 'revocation', key: [target.of, target.value], value: cutoff }
-      }),
-    )
+    await journal.write(() => {
+      const cutoffs = targets.flatMap((target) => revocations.listCutoffs(target, before ?? Date.now() / 1000))
+      const distinct = new Map(cutoffs.map(([target, cutoff]) => [toKey(target), { target, cutoff }]))
+      return [...distinct.values()].map(({ target: { of, value }, cutoff }) => ({
+        kind: 'revocation',
+        key: [of, value],
+        value: cutoff,
+      }))
+    })
   }
 }

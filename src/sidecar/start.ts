@@ -92,8 +92,8 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
     guard: settings.follow ? undefined : (bundles) => preserveRoles(directory, bundles),
   })
   await activator.sync()
-  // A follower needs the HTTP client at once. Loading it before listening keeps that pause from its first callers.
-  if (settings.follow) await import('undici')
+  // Loading the HTTP client takes a while. If it is sure to be needed, that pause comes before any decision.
+  if (settings.follow || settings.sections.reconcile || settings.sections.facts) await import('undici')
   const freshness = startSync(settings, { store, journal, activator, tools, metrics, log, closing })
 
   // The parts that decide.

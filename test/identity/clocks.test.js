@@ -1,10 +1,20 @@
 import { expect } from 'chai'
+import { RevocationList } from '#dist/identity/revocations'
 import { defer } from '../support/cleanup.js'
 import { eventually } from '../support/http.js'
 import { KEY, makeKey, now, startProvider } from '../support/provider.js'
 import { REPORTS, startFollower, startLeader, startSidecar } from '../support/sidecar.js'
 
 const revoke = (sidecar, body = { subject: 'u1' }) => sidecar.admin('POST', '/v1/revocations', body)
+
+/** Sets this process's clock ahead until the test ends, or until the function that it gives is called. */
+function stepClock(milliseconds) {
+  const { now: realNow } = Date
+  const restore = () => Object.assign(Date, { now: realNow })
+  defer(restore)
+  Date.now = () => realNow() + milliseconds
+  return restore
+}
 
 describe("a revocation, while the provider's clock is ahead", () => {
   for (const lead of [10, 600]) {
@@ -31,6 +41,18 @@ describe("a revocation, while the provider's clock is ahead", () => {
     await eventually(async () => (await follower.status('GET /me', token)) === 401, 3)
   })
 
+  it('still refuses that token when the news comes late, and after a revocation of an earlier moment', () => {
+    const revocations = new RevocationList()
+    const revokedAt = Date.now() / 1000 + 1
+    const claims = { sub: 'u1', iat: revokedAt + 20 }
+    revocations.noteToken(claims)
+    stepClock(10_000)
+    for (const before of [revokedAt, revokedAt - 600]) {
+      revocations.setCutoff({ of: 'subject', value: 'u1' }, before)
+      expect(revocations.covers({ id: 'u1', claims })).to.equal(true)
+    }
+  })
+
   it('refuses a token whose `iat` is in milliseconds, and spares a later one', async () => {
     const sidecar = await startSidecar({ policy: REPORTS })
     const token = KEY.token({ iat: Date.now() })
@@ -42,10 +64,12 @@ describe("a revocation, while the provider's clock is ahead", () => {
 
   it("does not take one subject's odd token for the time of another's", async () => {
     const sidecar = await startSidecar({ policy: REPORTS })
-    expect(await sidecar.status('GET /me', KEY.token({ sub: 'odd', iat: now() + 3000 }))).to.equal(200)
+    const odd = KEY.token({ sub: 'odd', iat: now() + 3000 })
+    expect(await sidecar.status('GET /me', odd)).to.equal(200)
     await revoke(sidecar, { subject: 'u1', before: now() - 600 })
     expect(await sidecar.status('GET /me', KEY.token())).to.equal(200)
-    await revoke(sidecar)
+    await revoke(sidecar, { all: true })
+    expect(await sidecar.status('GET /me', odd)).to.equal(401)
     expect(await sidecar.status('GET /me', KEY.token({ iat: now() + 35 }))).to.equal(200)
   })
 })
@@ -54,10 +78,7 @@ describe("a step of Postern's own clock", () => {
   it('does not keep a new key from being fetched', async () => {
     const provider = await startProvider([KEY])
     const sidecar = await startSidecar({ policy: REPORTS, jwks: provider.jwks })
-    const { now: realNow } = Date
-    const restore = () => Object.assign(Date, { now: realNow })
-    defer(restore)
-    Date.now = () => realNow() + 2 * 3600 * 1000
+    const restore = stepClock(2 * 3600 * 1000)
     expect(await sidecar.status('GET /me', makeKey().token())).to.equal(401)
     restore()
 
