@@ -55,7 +55,9 @@ export class Evaluator {
 
   static async create(compiled: CompiledModule, image: DataImage, options: EvaluatorOptions): Promise<Evaluator> {
     const builtins = await loadBuiltins(compiled)
-    return new Evaluator(compiled, image, builtins, options)
+    const evaluator = new Evaluator(compiled, image, builtins, options)
+    await evaluator.#instance.copyDataInTurns(image)
+    return evaluator
   }
 
   /** Returns the entrypoint's value as JSON text, or undefined if it has none. Sets come in no particular order. */
@@ -93,14 +95,15 @@ export class Evaluator {
 
   #replaceInstance(): void {
     this.#deadline = 0
-    this.#instance = this.#instantiate(this.#instance.image)
+    const { image } = this.#instance
+    this.#instance = this.#instantiate(image)
+    this.#instance.copyData(image)
   }
 
+  /** The instance has room for the image, which has yet to be copied in. */
   #instantiate(image: DataImage): Instance {
     const host: HostCall = (caller, id, args) => this.#answerHostCall(caller, id, args)
-    const instance = new Instance(this.#compiled, image.heap.length, host)
-    instance.copyData(image)
-    return instance
+    return new Instance(this.#compiled, image.heap.length, host)
   }
 
   #answerHostCall(caller: Instance, id: number, args: number[]): number {

@@ -1,5 +1,6 @@
 import * as opaWasm from '@open-policy-agent/opa-wasm'
 import { MIB } from '../lib/limits.js'
+import { Turns } from '../lib/turns.js'
 
 const PAGE_BYTES = 64 * 1024
 /** This many pages fill the 4 GiB that a module can address. */
@@ -129,8 +130,21 @@ export class Instance {
     this.#policy.setData(new Uint8Array(json).buffer)
   }
 
-  copyData({ heap, address }: DataImage): void {
-    this.memory.set(heap, this.#policy.baseHeapPtr)
+  copyData(image: DataImage): void {
+    this.memory.set(image.heap, this.#policy.baseHeapPtr)
+    this.#useData(image)
+  }
+
+  async copyDataInTurns(image: DataImage): Promise<void> {
+    const turns = new Turns()
+    for (let start = 0; start < image.heap.length; start += MIB) {
+      if (turns.isOver) await turns.giveWay()
+      this.memory.set(image.heap.subarray(start, start + MIB), this.#policy.baseHeapPtr + start)
+    }
+    this.#useData(image)
+  }
+
+  #useData({ heap, address }: DataImage): void {
     this.#policy.dataAddr = address
     this.#policy.dataHeapPtr = this.#policy.baseHeapPtr + heap.length
   }

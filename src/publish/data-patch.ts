@@ -10,8 +10,8 @@ export interface Patch {
   value?: unknown
 }
 
-/** The lists and objects that have been copied already. Copying each only once keeps many patches from taking squared time. */
-type Copies = WeakSet<object>
+/** The lists and objects in the tree that belong to a patch. A write that is tried again needs them unchanged. */
+type Borrowed = WeakSet<object>
 
 const DIGITS = /^\d+$/
 
@@ -25,28 +25,54 @@ export function getAtPath(tree: unknown, path: string[]): unknown {
   return value
 }
 
-/** Gives a copy of a tree with the patches applied, in turns. Neither the tree nor the patches' values are changed. */
+/** Applies the patches in turns, and gives the new tree. The old tree is used up, and the patches are left as they are. */
 export async function applyPatches(tree: unknown, patches: Patch[]): Promise<unknown> {
-  const copies: Copies = new WeakSet()
+  const borrowed: Borrowed = new WeakSet()
   let patched = tree
   await forEachInTurns(patches, (patch) => {
-    patched = applyPatch(patched, patch, 0, copies)
+    noteBorrowed(patch.value, borrowed)
+    patched = applyPatch(patched, patch, 0, borrowed)
   })
   return patched
 }
 
+function noteBorrowed(value: unknown, borrowed: Borrowed): void {
+  if (typeof value === 'object' && value !== null) borrowed.add(value)
+}
+
+/** Gives a node that may be changed: the node itself, or a copy if it is borrowed. */
+function toOwn<T extends object>(node: T, copy: () => T, borrowed: Borrowed): T {
+  if (!borrowed.has(node)) return node
+  for (const child of Object.values(node)) noteBorrowed(child, borrowed)
+  return copy()
+}
+
 /** `depth` is the number of segments of the patch's path that lead to `node`. The errors are worded as OPA's. */
-function applyPatch(node: unknown, patch: Patch, depth: number, copies: Copies): unknown {
+function applyPatch(node: unknown, patch: Patch, depth: number, borrowed: Borrowed): unknown {
   const key = patch.path[depth]
   if (key === undefined) return patch.value
-  if (Array.isArray(node)) return patchArray(copies.has(node) ? node : [...node], key, patch, depth, copies)
-  if (isObject(node)) return patchObject(copies.has(node) ? node : { ...node }, key, patch, depth, copies)
+  if (Array.isArray(node))
+    return patchArray(
+      toOwn(node, () => [...node], borrowed),
+      key,
+      patch,
+      depth,
+      borrowed,
+    )
+  if (isObject(node))
+    return patchObject(
+      toOwn(node, () => ({ ...node }), borrowed),
+      key,
+      patch,
+      depth,
+      borrowed,
+    )
   if (patch.op !== 'put') throw createMissingDocumentError()
   const blockedPath = patch.path.slice(0, depth).join('/')
   throw new PosternError('resource_conflict', 404, `storage_write_conflict_error: /${blockedPath}`)
 }
 
-function patchArray(array: unknown[], key: string, patch: Patch, depth: number, copies: Copies): unknown[] {
+function patchArray(array: unknown[], key: string, patch: Patch, depth: number, borrowed: Borrowed): unknown[] {
   const { op, path, value } = patch
   const isLast = depth === path.length - 1
   const isInsertion = isLast && (op === 'add' || op === 'put')
@@ -55,24 +81,22 @@ function patchArray(array: unknown[], key: string, patch: Patch, depth: number, 
   if (Number.isNaN(index)) throw createIndexError(path, 'array index must be integer')
   if (index > maxIndex) throw createIndexError(path, 'array index out of range')
 
-  copies.add(array)
   if (isInsertion) array.splice(index, 0, value)
   else if (isLast && op === 'remove') array.splice(index, 1)
-  else array[index] = applyPatch(array[index], patch, depth + 1, copies)
+  else array[index] = applyPatch(array[index], patch, depth + 1, borrowed)
   return array
 }
 
-function patchObject(object: JsonObject, key: string, patch: Patch, depth: number, copies: Copies): JsonObject {
+function patchObject(object: JsonObject, key: string, patch: Patch, depth: number, borrowed: Borrowed): JsonObject {
   const { op, path, value } = patch
   const isLast = depth === path.length - 1
   const existing = getMember(object, key)
   const mayCreate = op === 'put' || (op === 'add' && isLast)
   if (existing === undefined && !mayCreate) throw createMissingDocumentError()
 
-  copies.add(object)
   if (existing === undefined) setMember(object, key, nestUnder(path.slice(depth + 1), value))
   else if (isLast && op === 'remove') Reflect.deleteProperty(object, key)
-  else setMember(object, key, applyPatch(existing, patch, depth + 1, copies))
+  else setMember(object, key, applyPatch(existing, patch, depth + 1, borrowed))
   return object
 }
 

@@ -3,6 +3,7 @@ import { reuseFacts } from '../../decide/facts/given.js'
 import type { Query, QuestionQuery, RequestQuery } from '../../decide/query.js'
 import type { CheckResult } from '../../decide/result.js'
 import { toList } from '../../lib/collections.js'
+import { filterInTurns } from '../../lib/turns.js'
 import { describeRoute, joinAlternatives, showValue } from '../../policy/describe.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { Policy, Route } from '../../policy/model.js'
@@ -56,9 +57,9 @@ export async function explain(explainer: Explainer, query: ExplainedQuery, resul
   if (question.action !== undefined) {
     const nearMisses = await findNearMisses(explainer, question)
     steps.push(...nearMisses.steps)
-    steps.push(...suggestRoles(model, query, question, nearMisses.promisingRoles))
+    steps.push(...(await suggestRoles(model, query, question, nearMisses.promisingRoles)))
   } else if (route?.gate.kind === 'roles') {
-    steps.push(...suggestRoles(model, query, question, route.gate.roles))
+    steps.push(...(await suggestRoles(model, query, question, route.gate.roles)))
   }
   return { decision, steps }
 }
@@ -103,11 +104,17 @@ function explainRouteFailures(explainer: Explainer, route: Route, question: AnyQ
  * Names the roles that would turn the denial into an allow. It tries the promising roles and those that inherit from
  * them, and confirms each by asking again with that role added.
  */
-function suggestRoles(model: Policy, query: ExplainedQuery, question: AnyQuestion, promisingRoles: string[]): Step[] {
+async function suggestRoles(
+  model: Policy,
+  query: ExplainedQuery,
+  question: AnyQuestion,
+  promisingRoles: string[],
+): Promise<Step[]> {
   const expandRoles = indexInheritance(model)
-  const candidates = model.roles
-    .filter(({ name }) => expandRoles([name]).some((role) => promisingRoles.includes(role.name)))
-    .slice(0, MAX_SUGGESTED_ROLES)
+  const promising = await filterInTurns(model.roles, ({ name }) =>
+    expandRoles([name]).some((role) => promisingRoles.includes(role.name)),
+  )
+  const candidates = promising.slice(0, MAX_SUGGESTED_ROLES)
   const sufficient = candidates.filter(({ name }) => isAllowedWithRole(query, question, name))
   return sufficient.map(({ name, at }) => ({ kind: 'role', text: `The role ${quote(name)} would be enough.`, ...at }))
 }
