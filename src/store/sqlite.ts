@@ -1,8 +1,9 @@
 import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, renameSync, statSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { Dialect, SqliteDatabase } from 'kysely'
-import Libsql from 'libsql'
+import type Libsql from 'libsql'
 import { toBuffer } from '../lib/bytes.js'
 import { describeError, UsageError } from '../lib/errors.js'
 import { SqliteDialect } from './kysely.js'
@@ -16,6 +17,22 @@ const MIN_DATABASE_BYTES = 512
 
 const MAX_PREPARED_STATEMENTS = 500
 
+const Driver = loadDriver()
+
+/**
+ * The driver's binary for each platform is an optional package. It is loaded by `require`, because Node 20 reports a
+ * failed `import` of CommonJS a second time, with its stack.
+ */
+function loadDriver(): typeof Libsql {
+  try {
+    return createRequire(import.meta.url)('libsql')
+  } catch (cause) {
+    const [reason] = describeError(cause).split('\n')
+    const remedy = 'install Postern without --omit=optional, or keep the state in PostgreSQL'
+    throw new UsageError(`the SQLite driver cannot be loaded (${reason}); ${remedy}`, { cause })
+  }
+}
+
 /** Opens the database in a state folder, which belongs to this process until the dialect is destroyed. */
 export function openSqliteDialect(folder: string): Dialect {
   try {
@@ -28,7 +45,7 @@ export function openSqliteDialect(folder: string): Dialect {
 }
 
 function open(folder: string): SqliteDatabase {
-  if (folder === IN_MEMORY) return toKyselyDatabase(new Libsql(IN_MEMORY))
+  if (folder === IN_MEMORY) return toKyselyDatabase(new Driver(IN_MEMORY))
   const file = join(folder, 'postern.db')
   const lockFile = join(folder, 'postern.lock')
   const isReadOnly = existsSync(file) && !(isWritable(file) && isWritable(folder))
@@ -39,7 +56,7 @@ function open(folder: string): SqliteDatabase {
   try {
     refuseLostDatabase(file)
     if (!existsSync(file)) createDatabase(file)
-    const database = new Libsql(file)
+    const database = new Driver(file)
     database.exec('pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on')
     return toKyselyDatabase(database, { lock, canWrite: true })
   } catch (error) {
@@ -63,7 +80,7 @@ function createDatabase(file: string): void {
   const unnamed = `${file}.new`
   // The file will hold a signing key. It is created here as private, because SQLite would let others read it.
   closeSync(openSync(unnamed, 'w', 0o600))
-  const database = new Libsql(unnamed)
+  const database = new Driver(unnamed)
   database.exec('pragma journal_mode = off; pragma user_version = 0')
   database.close()
   renameSync(unnamed, file)
@@ -75,7 +92,7 @@ function openReadOnly(file: string, lockFile: string): SqliteDatabase {
   const lock = existsSync(lockFile) ? shareLock(lockFile) : undefined
   // If there is no write-ahead log beside the file, SQLite must be told not to make one.
   const mode = existsSync(`${file}-wal`) ? 'mode=ro' : 'immutable=1'
-  return toKyselyDatabase(new Libsql(`${pathToFileURL(file)}?${mode}`), { lock })
+  return toKyselyDatabase(new Driver(`${pathToFileURL(file)}?${mode}`), { lock })
 }
 
 function isWritable(path: string): boolean {
@@ -92,14 +109,14 @@ function isWritable(path: string): boolean {
  * when the process dies.
  */
 function takeLock(file: string): Libsql.Database {
-  const lock = new Libsql(file)
+  const lock = new Driver(file)
   lock.exec(`pragma busy_timeout = ${LOCK_WAIT_MS}; pragma journal_mode = off; begin exclusive`)
   return lock
 }
 
 /** A sidecar that only reads would miss a writer's changes too. So it keeps writers out, though not other readers. */
 function shareLock(file: string): Libsql.Database {
-  const lock = new Libsql(`${pathToFileURL(file)}?mode=ro`)
+  const lock = new Driver(`${pathToFileURL(file)}?mode=ro`)
   lock.exec(`pragma busy_timeout = ${LOCK_WAIT_MS}; begin; select count(*) from sqlite_schema`)
   return lock
 }

@@ -1,4 +1,4 @@
-import { describeError, PosternError, UnavailableError, UsageError } from '../lib/errors.js'
+import { describeError, PosternError, UnavailableError } from '../lib/errors.js'
 import type { Backend } from './backend.js'
 import { Kysely } from './kysely.js'
 import { isPostgresUrl } from './location.js'
@@ -75,15 +75,8 @@ async function openBackend(state: string): Promise<Backend> {
     const { createPostgresBackend } = await import('./postgres.js')
     return createPostgresBackend(state)
   }
-  const { openSqliteDialect } = await import('./sqlite.js').catch(throwMissingDriver)
+  const { openSqliteDialect } = await import('./sqlite.js')
   return { dialect: openSqliteDialect(state) }
-}
-
-/** The driver's binary for each platform is an optional package. */
-function throwMissingDriver(cause: unknown): never {
-  const [reason] = describeError(cause).split('\n')
-  const remedy = 'install Postern without --omit=optional, or keep the state in PostgreSQL'
-  throw new UsageError(`the SQLite driver cannot be loaded (${reason}); ${remedy}`, { cause })
 }
 
 function throwReadFailure(cause: unknown): never {
