@@ -1,6 +1,6 @@
 // Compiles src/ into dist/, joins the console and Kysely into one file each, and writes the JSON Schema.
 import { execFileSync } from 'node:child_process'
-import { chmodSync, copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 
@@ -35,7 +35,7 @@ const app = await joined('dist/console/app.js', { minify: true })
 rmSync(path('dist/console'), { recursive: true })
 mkdirSync(path('dist/console'))
 writeFileSync(path('dist/console/app.js'), app)
-copyFileSync(path('src/console/app.css'), path('dist/console/app.css'))
+await build({ entryPoints: [path('src/console/app.css')], bundle: true, outfile: path('dist/console/app.css') })
 
 const { generatePolicyJsonSchema } = await import('../dist/policy/json-schema.js')
 writeFileSync(path('dist/policy.schema.json'), `${JSON.stringify(generatePolicyJsonSchema(), null, 2)}\n`)

@@ -3,6 +3,7 @@ import { execSync, spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { installDependencies } from './install.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const run = (command) => execSync(command, { cwd: root, stdio: ['ignore', 2, 2] })
@@ -15,9 +16,7 @@ function modified(name) {
   return Math.max(stats.mtimeMs, ...inside)
 }
 
-if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
-  run('npm ci --include=dev --ignore-scripts --no-audit --no-fund')
-}
+if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) installDependencies()
 // The schema is the last thing that a build writes.
 if (modified('dist/policy.schema.json') < modified('src')) run('npm run --silent build')
 

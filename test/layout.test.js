@@ -10,13 +10,14 @@ const LAYERS = [
   ['compile'],
   ['store'],
   ['decide'],
-  ['analyze', 'identity'],
+  ['analyze', 'identity', 'openapi'],
   ['publish'],
   ['projects', 'observe'],
   ['review', 'reconcile', 'settings'],
   ['api'],
   ['sidecar'],
-  ['cli', 'console', 'index.ts'],
+  ['library'],
+  ['cli', 'console', 'express', 'index.ts'],
 ]
 
 const getFolder = (path) => path.split('/')[0]

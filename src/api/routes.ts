@@ -13,6 +13,7 @@ import type { MinosParts } from './compat/minos/routes.js'
 import type { StelarParts } from './compat/stelar/routes.js'
 import type { FilterParts } from './filters/handlers.js'
 import { createFilterRoutes } from './filters/routes.js'
+import { createGuardRoutes, type GuardParts } from './guard/routes.js'
 import type { DownloadParts } from './opa/bundle-download.js'
 import { createDataApiRoutes, type DataApiParts } from './opa/data-api.js'
 import { createHealthRoutes, type HealthParts } from './opa/health.js'
@@ -29,6 +30,7 @@ type Parts = { settings: FollowerSettings } & ProxyParts &
   AuthCheckParts &
   DataApiParts &
   FilterParts &
+  GuardParts &
   HealthParts &
   DownloadParts &
   PolicyApiParts &
@@ -50,13 +52,15 @@ export function createRouteTables(
   proxy: ProxyHandler,
 ): Record<'main' | 'diagnostic' | 'aii', RouteTable> {
   const { settings, snapshotRef, directory, recorder, logsDecisions, pullers, metrics, freshness } = parts
+  const { checkContext, tools } = parts
   const health = createHealthRoutes({ snapshotRef, pullers, metrics, freshness })
   const direct = [
     ...createProxyRoutes(proxy, settings),
     ...createDataApiRoutes({ snapshotRef, recorder, logsDecisions, settings }),
     ...createAuthCheckRoutes(proxy, { snapshotRef, directory, settings }),
     ...health,
-    ...createFilterRoutes({ snapshotRef, checkContext: parts.checkContext, tools: parts.tools, settings }),
+    ...createFilterRoutes({ snapshotRef, checkContext, tools, settings }),
+    ...createGuardRoutes(proxy, { snapshotRef, checkContext, recorder, tools, settings }),
   ]
   return {
     main: { direct, loadOthers: () => loadOtherRoutes(direct, parts, proxy) },
@@ -75,6 +79,8 @@ async function loadOpenAiiRoutes({ directory, freshness }: Parts): Promise<Route
 async function loadOtherRoutes(direct: DirectRoute[], parts: Parts, proxy: ProxyHandler): Promise<Route[]> {
   const { Candidates } = await import('./admin/candidates.js')
   const { createBundleRoutes } = await import('./admin/bundles.js')
+  const { createDraftRoutes } = await import('./admin/drafts.js')
+  const { createHistoryRoutes } = await import('./admin/history.js')
   const { createShadowRoutes } = await import('./admin/shadows.js')
   const { createFactRoutes } = await import('./admin/facts.js')
   const { createProjectRoutes } = await import('./admin/projects.js')
@@ -103,13 +109,15 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts, proxy: Proxy
 
   const routes = [
     ...createBundleRoutes({ store, snapshotRef, publisher }, candidates),
+    ...createDraftRoutes({ publisher, checkContext, tools, settings }, candidates),
+    ...createHistoryRoutes({ store, tools, jobs }),
     ...createShadowRoutes(shadows, publisher),
     ...createFactRoutes({ facts, journal, snapshotRef, teams }),
     ...createProjectRoutes({ projects, directory, store, settings }),
     ...createRevocationRoutes({ tokens, revoke, settings, log }),
     ...createReconcileRoutes({ reconciler, tools }),
     ...createAnalysisRoutes({ snapshotRef, checkContext, recent, tools }),
-    ...createDecisionRoutes(recent),
+    ...createDecisionRoutes({ recent, snapshotRef, store, tools }),
     ...createChangeRoutes({ store, journal, activator, snapshotRef, closing }),
     ...createConsoleRoutes(),
     ...createAuthzenRoutes({ snapshotRef, recorder, checkContext, tools, settings }, proxy),

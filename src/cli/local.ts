@@ -3,15 +3,10 @@ import type { BuildTools } from '../compile/build-tools.js'
 import { type CompiledUpload, compileUpload } from '../compile/compile-upload.js'
 import { deferModel } from '../compile/read-model.js'
 import type { CompiledPolicy } from '../decide/compiled-policy.js'
-import { loadBundle, loadPolicy } from '../decide/load-policy.js'
-import { EMPTY_SNAPSHOT } from '../decide/snapshot.js'
+import { loadPolicy } from '../decide/load-policy.js'
 import type { SourceFile } from '../policy/source/parse.js'
-import { assemble } from '../publish/assemble.js'
-import { listTestProblems, refuseErrors } from '../publish/gates.js'
-import { Prover } from '../publish/prover.js'
 import { readPaths } from '../publish/sources/read-paths.js'
-import { SEARCH_JOBS } from '../sidecar/worker/jobs.js'
-import { printWarnings } from './output.js'
+import { printDiagnostics } from './diagnostics.js'
 
 /** A document that a command has compiled from files. */
 export interface LocalDocument extends Compiled {
@@ -22,7 +17,7 @@ export interface LocalDocument extends Compiled {
 export async function compileFiles(paths: string[], bundle: string, tools: BuildTools): Promise<LocalDocument> {
   const source = await readPaths(paths)
   const compiled = await compileUpload(bundle, source, tools)
-  printWarnings(compiled.warnings)
+  printDiagnostics(compiled.warnings, paths)
   return loadDocument(source, compiled, tools)
 }
 
@@ -33,23 +28,4 @@ export async function loadDocument(
 ): Promise<LocalDocument> {
   const { content } = compiled
   return { content, policy: await loadPolicy(content, tools), readModel: deferModel(source, compiled, tools) }
-}
-
-/** A command proves on its own thread, and knows no baseline. */
-export function createProver(tools: BuildTools): Prover {
-  return new Prover({ jobs: SEARCH_JOBS, tools })
-}
-
-/** Compiles a bundle, and throws the error with which a sidecar would refuse it, if it served no other. */
-export async function compileAndCheck(bundle: string, source: SourceFile, tools: BuildTools): Promise<CompiledUpload> {
-  const compiled = await compileUpload(bundle, source, tools)
-  const loaded = await loadBundle(compiled.content, tools)
-  const { content } = compiled
-  const prover = createProver(tools)
-  const candidate = { content, readModel: deferModel(source, compiled, tools) }
-  const warnings = await listTestProblems(loaded, compiled)
-  warnings.push(...(await prover.listProblems(prover.listObligations(bundle, candidate, EMPTY_SNAPSHOT))))
-  refuseErrors(warnings)
-  await assemble(new Map([[bundle, loaded]]), EMPTY_SNAPSHOT.apiWrites, EMPTY_SNAPSHOT.plainRego, tools)
-  return { content, warnings }
 }

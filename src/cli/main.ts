@@ -1,10 +1,9 @@
 #!/usr/bin/env node
-import { inspect } from 'node:util'
-import { CommanderError } from 'commander'
-import { describeError, PosternError, UsageError } from '../lib/errors.js'
-import { formatDiagnostic, InvalidPolicyError } from '../policy/diagnostics.js'
+import { type Command, CommanderError } from 'commander'
+import { toList } from '../lib/collections.js'
+import { UsageError } from '../lib/errors.js'
 import { SETTINGS, spellSetting } from '../settings/table.js'
-import { printNote } from './output.js'
+import { printFailure } from './failure.js'
 import { createProgram } from './program.js'
 
 const EXIT_FAILURE = 1
@@ -23,17 +22,6 @@ function rewriteGoSwitch(argument: string): string[] {
   return isSetting ? [flag.replace('--', '--no-')] : []
 }
 
-function printError(error: unknown): void {
-  // Commander has already printed its own message.
-  if (error instanceof CommanderError) return
-  if (error instanceof InvalidPolicyError) printNote(error.diagnostics.map(formatDiagnostic).join('\n'))
-
-  // Any other error is a bug, and is printed with its stack.
-  const isSystemError = error instanceof Error && 'syscall' in error
-  const isExpected = error instanceof PosternError || isSystemError
-  printNote(isExpected ? `postern: ${describeError(error)}` : inspect(error))
-}
-
 function toExitCode(error: unknown): number {
   // Commander also throws after `--help` and `--version`, with the exit code 0.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_WRONG_USAGE
@@ -45,11 +33,19 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error
 })
 
+let running: Command | undefined
+const program = createProgram().hook('preAction', (_, command) => {
+  running = command
+})
+
 try {
   const commandName = process.argv[2]
   const argv = commandName === 'run' ? process.argv.flatMap(rewriteGoSwitch) : process.argv
-  await createProgram().parseAsync(argv)
+  await program.parseAsync(argv)
 } catch (error) {
-  printError(error)
+  const flags = running?.opts<{ json?: boolean; openapi?: string }>() ?? {}
+  const paths = [...(running?.args ?? []), ...toList(flags.openapi)]
+  // Commander has already printed its own message.
+  if (!(error instanceof CommanderError)) printFailure(error, paths, flags)
   process.exitCode = toExitCode(error)
 }

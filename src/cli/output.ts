@@ -1,17 +1,16 @@
 import { escapeAsUnicode, stringifyJson } from '../lib/json.js'
-import { escapeForTerminal } from '../lib/output.js'
-import { type Diagnostic, formatDiagnostic } from '../policy/diagnostics.js'
+import { render, type Text } from './text.js'
 
 const CONTROL_CHARACTERS = /\p{Cc}/gu
 
 /** Every command prints through this and `printNote`, so that no text of a user's can steer the terminal. */
-export function print(text: string): void {
-  console.log(escapeForTerminal(text))
+export function print(text: Text): void {
+  console.log(render(text, process.stdout))
 }
 
 /** Prints to standard error. */
-export function printNote(text: string): void {
-  console.error(escapeForTerminal(text))
+export function printNote(text: Text): void {
+  console.error(render(text, process.stderr))
 }
 
 /** Keeps a user's text from starting a line of its own. */
@@ -19,13 +18,13 @@ export function toOneLine(text: string): string {
   return escapeAsUnicode(text, CONTROL_CHARACTERS)
 }
 
-export function printWarnings(warnings: Diagnostic[]): void {
-  for (const warning of warnings) printNote(formatDiagnostic(warning))
+/** Prints `value` as JSON if the command has `--json`, and otherwise prints `text`. */
+export function printResult(flags: { json?: boolean }, value: unknown, text: Text): void {
+  print(flags.json ? stringifyJson(value ?? {}, 2) : text)
 }
 
-/** Prints `value` as JSON if the command has `--json`, and otherwise prints `text`. */
-export function printResult(flags: { json?: boolean }, value: unknown, text: string): void {
-  print(flags.json ? stringifyJson(value ?? {}, 2) : text)
+export function formatCount(count: number, noun: string): string {
+  return count === 1 ? `1 ${noun}` : `${count} ${noun}s`
 }
 
 /** Aligns rows in columns. It replaces control characters, so that a name that a user chose cannot move the cursor. */

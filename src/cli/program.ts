@@ -13,6 +13,10 @@ import {
 import { addProjectCommands } from './project-commands.js'
 import { addReviewCommands } from './review-commands.js'
 
+/** Each is the name of a folder in `deploy/`. */
+const PROXIES = ['traefik', 'caddy', 'nginx', 'envoy', 'envoy-grpc']
+const BASE_PATH_HELP = "With --openapi: the path in front of every operation (default: that of the file's `servers`)"
+
 /** `run` parses these flags only to refuse them with a reason. Ignoring them would drop a protection silently. */
 const REFUSED_OPA_FLAGS = ['--tls-ca-cert-file <file>']
 /** `run` accepts these flags, because they change nothing in Postern and protect nothing. */
@@ -34,6 +38,7 @@ export function createProgram(): Command {
     .addHelpText('after', '\nExit codes: 0 success; 1 the policy has errors or the work failed; 2 wrong usage.')
 
   // The help lists the commands in this order.
+  addInitCommand(program)
   addServeCommand(program)
   addRunCommand(program)
   addCompileCommands(program)
@@ -45,6 +50,26 @@ export function createProgram(): Command {
   addInstallOpaCommand(program)
   addProjectCommands(program)
   return program
+}
+
+function addInitCommand(program: Command): void {
+  program
+    .command('init')
+    .summary('Write a first policy, and the config for a proxy')
+    .description('Write a commented policy with tests: an example, or the routes of your own API. No file is replaced.')
+    .option('-o, --output <path>', 'The file or the folder to write the policy to', 'policy.yaml')
+    .option('--openapi <file>', 'Make a route and a test for each operation of this OpenAPI 3 file, in YAML or JSON')
+    .option('--base-path <path>', BASE_PATH_HELP)
+    .addOption(
+      new Option('--proxy <name>', "Write this proxy's config too, into a folder of its name").choices(PROXIES),
+    )
+    .option('--force', 'Replace files that exist')
+    .option('--json', 'Print what was written as JSON')
+    .addHelpText(
+      'after',
+      formatExamples('postern init --proxy traefik', 'postern init --openapi openapi.yaml -o policy.yaml'),
+    )
+    .action(createLazyAction(() => import('./commands/init.js')))
 }
 
 function addServeCommand(program: Command): void {
@@ -83,8 +108,10 @@ function addRunCommand(program: Command): void {
 
 function addCompileCommands(program: Command): void {
   addLocalCommand(program, 'check <file...>', 'Print every problem of each document or folder')
+    .option('--openapi <file>', "List this API's operations that no route covers, and the routes that it does not have")
+    .option('--base-path <path>', BASE_PATH_HELP)
     .option('--json', 'Print the diagnostics as a JSON list')
-    .addHelpText('after', formatExamples('postern check policy.yaml', 'postern check --json policies/'))
+    .addHelpText('after', formatExamples('postern check policies/', 'postern check policy.yaml --openapi openapi.yaml'))
     .action(createLazyAction(() => import('./commands/check.js')))
 
   addLocalCommand(program, 'build <file...>', 'Compile a document to an OPA bundle')
@@ -93,6 +120,7 @@ function addCompileCommands(program: Command): void {
     .option('--rego', 'Print the Rego')
     .option('--s3', "Print each role's S3 policy documents")
     .option('--signing-key <file>', 'Sign the bundle with this private key in PEM, by --signing-alg')
+    .option('--json', 'Print the result as one JSON object')
     .addHelpText(
       'after',
       formatExamples('postern build policy.yaml -o authz.tar.gz', 'postern build policy.yaml --rego'),
@@ -130,6 +158,7 @@ function addTokenCommand(program: Command): void {
     .option('--group <name>', 'A group', collect)
     .option('--claim <name=value>', 'Another claim; the value may be JSON', collect)
     .option('--expires <time>', 'How long it lasts', '1h')
+    .option('--json', "Print it in JSON, as a provider's token endpoint would")
     .addHelpText(
       'after',
       formatExamples('postern token --role clerk', "postern token --subject u1 --claim 'scope=read write'"),
@@ -150,6 +179,7 @@ function addCopyStateCommand(program: Command): void {
     .description(
       'Copy a state into an empty one, such as a folder into PostgreSQL. With no `to`, into the `state` setting',
     )
+    .option('--json', 'Print the counts as JSON')
     .addHelpText('after', formatExamples('POSTERN_STATE=postgres://postern@db/postern postern copy-state ./.postern'))
     .action(createLazyAction(() => import('./commands/copy-state.js')))
 }
@@ -163,6 +193,7 @@ function addInstallOpaCommand(program: Command): void {
     )
     .option('--release-url <url>', "A mirror of the release's folder, which has each file and its .sha256")
     .option('--use-env-proxy', 'Honour HTTPS_PROXY, HTTP_PROXY and NO_PROXY')
+    .option('--json', "Print the compiler's path as JSON")
     .addHelpText('after', formatExamples('postern install-opa'))
     .action(createLazyAction(() => import('./commands/install-opa.js')))
 }

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import { locateDevFile, openDevIdentity } from '../identity/dev.js'
 import { describeError, PosternError, UsageError } from '../lib/errors.js'
-import { type Answer, call, isHttpUrl } from '../lib/http-client/call.js'
+import { type Answer, call } from '../lib/http-client/call.js'
+import { parseSidecarAddress, type SidecarAddress } from '../lib/http-client/sidecar-address.js'
 import { getMember, stringifyJson } from '../lib/json.js'
 import { MIB } from '../lib/limits.js'
 import { InvalidPolicyError } from '../policy/diagnostics.js'
@@ -21,10 +22,8 @@ interface Page<T> {
 }
 
 const DEFAULT_URL = 'http://127.0.0.1:8181'
-const UNIX_SCHEME = 'unix://'
 /** Matches a Unix socket, or an HTTP address on the loopback interface. */
 const LOCAL_URL = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/
-const TRAILING_SLASHES = /\/+$/
 
 const TIMEOUT_SECONDS = 300
 const MAX_ANSWER_BYTES = 256 * MIB
@@ -32,29 +31,22 @@ const MAX_PAGE_SIZE = 1000
 
 /** A client for the admin API of a running sidecar. */
 export class Remote {
-  readonly #url: string
+  readonly #address: SidecarAddress
   readonly #token: string
-  readonly #socketPath?: string
 
-  private constructor(url: string, token: string) {
+  private constructor(address: SidecarAddress, token: string) {
+    this.#address = address
     this.#token = token
-    if (url.startsWith(UNIX_SCHEME)) {
-      this.#url = 'http://localhost'
-      this.#socketPath = url.slice(UNIX_SCHEME.length)
-    } else {
-      this.#url = url.replace(TRAILING_SLASHES, '')
-    }
   }
 
   /** Finds the sidecar's address and the admin token. It sends nothing yet. */
   static async connect(flags: RemoteFlags): Promise<Remote> {
     const url = flags.url ?? (process.env.POSTERN_URL || DEFAULT_URL)
-    if (!isHttpUrl(url) && !url.startsWith(UNIX_SCHEME)) {
-      throw new UsageError('--url must start with http://, https:// or unix://')
-    }
+    const address = parseSidecarAddress(url)
+    if (!address) throw new UsageError('--url must start with http://, https:// or unix://')
     const token = await findAdminToken(url, flags)
     if (token === undefined) throw new UsageError('set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE')
-    return new Remote(url, token)
+    return new Remote(address, token)
   }
 
   /** Sends a request, and throws the sidecar's own error for any status from 300 up. */
@@ -93,13 +85,13 @@ export class Remote {
 
   async #call(method: string, path: string, { body, headers }: RequestOptions): Promise<Answer> {
     try {
-      return await call(this.#url + path, {
+      return await call(this.#address.url + path, {
         method,
         body,
         headers: { ...headers, authorization: `Bearer ${this.#token}` },
         timeout: TIMEOUT_SECONDS,
         maxBytes: MAX_ANSWER_BYTES,
-        connect: { socketPath: this.#socketPath },
+        connect: { socketPath: this.#address.socketPath },
       })
     } catch (cause) {
       throw new PosternError('unreachable', 503, `the sidecar did not answer: ${describeError(cause)}`, { cause })

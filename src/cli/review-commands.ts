@@ -18,16 +18,23 @@ function addEvalCommand(program: Command): void {
   )
     .option('-i, --input <file>', 'A question as JSON; - is standard input')
     .option('--request <line>', "A request, such as 'GET /orders/7' or 'GET https://shop.example/orders/7'")
+    .option('--action <name>', 'In place of a request: the action of a question that goes straight to the permissions')
+    .option('--resource <id>', "With --action: the resource's id")
+    .option('--type <name>', "With --action: the resource's type")
+    .option('--param <name=value>', 'With --action: a parameter; the value may be JSON', collect)
+    .option('--owner <id>', "The resource's owner")
+    .option('--attribute <name=value>', 'An attribute of the resource; the value may be JSON', collect)
     .option('--header <name:value>', 'A header of the request', collect)
     .option('--ip <address>', 'The address from which the request comes')
   addQuestionOptions(command)
     .option('--explain', 'Say why, in words')
-    .option('--json', 'With --explain, print the steps as JSON')
+    .option('--json', 'Print JSON with --explain too')
     .option('--fail', 'Exit with 1 on a denial')
     .addHelpText(
       'after',
       formatExamples(
         "postern eval policy.yaml --request 'GET /orders/7' --role clerk",
+        'postern eval policy.yaml --action read --resource reports/q1.csv --role analyst --explain',
         'postern eval policy.yaml --input question.json',
       ),
     )
@@ -48,6 +55,7 @@ function addFilterCommand(program: Command): void {
     )
     .option('--column <field=column>', 'The column of a field, such as attributes.tenant=orders.tenant_id', collect)
   addQuestionOptions(command)
+    .option('--json', 'Print JSON, as this command always does')
     .addHelpText(
       'after',
       formatExamples('postern filter policy.yaml --action read --type order --role support --claim tenant=acme'),
@@ -69,11 +77,13 @@ function addTestCommand(program: Command): void {
   addLocalCommand(program, 'test <file...>', "Run a document's tests and guarantees, or the `test_` rules of Rego")
     .option('-v, --verbose', 'For Rego: list the tests that pass too')
     .option('-r, --run <regex>', 'For Rego: run only the tests whose names match')
+    .option('-w, --watch', 'Run again whenever a file changes')
+    .option('--json', 'Print the report as JSON')
     .option('--junit [file]', 'Write JUnit XML to the file, or print it')
     .addHelpText(
       'after',
       formatExamples(
-        'postern test policy.yaml',
+        'postern test policy.yaml --watch',
         'postern test -v policies/',
         'postern test policy.yaml --junit report.xml',
       ),

@@ -5,14 +5,18 @@ export type SubjectFlags = { subject?: string; role?: string[]; group?: string[]
 
 const NAME_AND_VALUE = /^([^=]+)=(.*)$/s
 
-/** Reads each `--claim name=value`. A value that is JSON is taken as JSON, and any other as text. */
 export function parseClaimFlags({ claim = [] }: SubjectFlags): JsonObject {
-  return Object.fromEntries(claim.map(parseClaim))
+  return parseNamedValues('--claim', claim)
 }
 
-function parseClaim(flagValue: string): [name: string, value: unknown] {
+/** Reads each `name=value` of a repeated flag. A value that is JSON is taken as JSON, and any other as text. */
+export function parseNamedValues(flag: string, flagValues: string[]): JsonObject {
+  return Object.fromEntries(flagValues.map((flagValue) => parseNamedValue(flag, flagValue)))
+}
+
+function parseNamedValue(flag: string, flagValue: string): [name: string, value: unknown] {
   const [, name, value = ''] = NAME_AND_VALUE.exec(flagValue) ?? []
-  if (name === undefined) throw new UsageError(`--claim must be NAME=VALUE, not ${JSON.stringify(flagValue)}`)
+  if (name === undefined) throw new UsageError(`${flag} must be NAME=VALUE, not ${JSON.stringify(flagValue)}`)
   try {
     return [name, parseJson(value)]
   } catch {

@@ -1,4 +1,4 @@
-import type { ProofResult } from '../analyze/guarantees/prove.js'
+import type { Case } from '../analyze/cases.js'
 import { needsQuestion } from '../analyze/search/violations.js'
 import type { TestResult } from '../decide/run-tests.js'
 import { describeRoute } from '../policy/describe.js'
@@ -6,96 +6,96 @@ import type { Position } from '../policy/diagnostics.js'
 import type { Policy } from '../policy/model.js'
 import { locateGrantsAndRoutes } from '../policy/parts.js'
 import { toOneLine } from './output.js'
+import { joinLines, paint, type Text } from './text.js'
 
 /** What `postern test` has found out about a document. */
 export interface Findings {
-  model: Policy
-  results: TestResult[]
-  proofs: ProofResult[]
+  tests: Case[]
+  guarantees: Case[]
+  uncovered: UncoveredPart[]
 }
 
-/** A test, or a guarantee. */
-export interface Case {
-  name: string
-  at: Position
-  failure?: string
-  /** This is set for a guarantee that is unproven, and that may be. */
-  doubt?: string
+interface UncoveredPart extends Position {
+  id: string
+}
+
+const LABELS: Record<Case['outcome'], Text> = {
+  passed: paint('green', 'ok  '),
+  proved: paint('green', 'proved'),
+  failed: paint('red', 'FAIL'),
+  unproven: paint('yellow', 'WARN'),
+  skipped: paint('yellow', 'SKIP'),
 }
 
 const CONTROL_CHARACTERS = /\p{Cc}/gu
 const XML_SPECIAL_CHARACTERS = /[<>&"]/g
 
-export function formatTextReport(findings: Findings): string {
-  const { results, proofs } = findings
-  const failed = results.filter(({ failure }) => failure).length
-  const proved = proofs.filter(({ problem }) => !problem).length
-  const ofProofs = proofs.length > 0 ? `; ${proved} of ${proofs.length} guarantees proved` : ''
-  return [
-    ...results.map((result) => formatCase(toTestCase(result), 'ok  ')),
-    ...proofs.map((proof) => formatCase(toProofCase(proof), 'proved')),
-    ...formatUnseenRoutes(findings.model),
-    ...formatUncovered(findings),
+export function formatTextReport(findings: Findings, model: Policy): Text {
+  const { tests, guarantees, uncovered } = findings
+  const uncoveredLines = uncovered.map(({ id, file, line }) => `${file}:${line} ${id}`)
+  return joinLines([
+    ...[...tests, ...guarantees].map(formatCase),
+    ...formatSection('Not seen by the guarantees on actions, types or resources:', listUnseenRoutes(model)),
+    ...formatSection('Not covered by any test:', uncoveredLines),
     '',
-    `${results.length - failed} passed, ${failed} failed${ofProofs}`,
-  ].join('\n')
+    formatSummary(findings),
+  ])
 }
 
-export function listCases({ results, proofs }: Findings): Case[] {
-  return [...results.map(toTestCase), ...proofs.map(toProofCase)]
+function formatCase({ name, outcome, message, file, line }: Case): Text {
+  const heading = [LABELS[outcome], ` ${toOneLine(name)}`]
+  return message ? [heading, `\n     ${toOneLine(`${file}:${line} ${message}`)}`] : heading
 }
 
-function toTestCase({ test, failure }: TestResult): Case {
-  return { name: test.name, at: test.at, failure }
+function formatSection(heading: string, lines: string[]): Text[] {
+  return lines.length > 0 ? ['', paint('yellow', heading), ...lines.map((line) => `  ${toOneLine(line)}`)] : []
 }
 
-function toProofCase({ name, at, problem }: ProofResult): Case {
-  if (!problem) return { name, at }
-  const text = `${problem.code}: ${problem.message}${problem.help ? `; ${problem.help}` : ''}`
-  return problem.severity === 'error' ? { name, at, failure: text } : { name, at, doubt: text }
+function formatSummary({ tests, guarantees }: Findings): Text {
+  const failed = countOutcome(tests, 'failed')
+  const proved = countOutcome(guarantees, 'proved')
+  const ofProofs = guarantees.length > 0 ? `; ${proved} of ${guarantees.length} guarantees proved` : ''
+  const hasFailed = failed + countOutcome(guarantees, 'failed') > 0
+  return paint(hasFailed ? 'red' : 'green', `${tests.length - failed} passed, ${failed} failed${ofProofs}`)
 }
 
-function formatCase({ name, at, failure, doubt }: Case, success: string): string {
-  if (!failure && !doubt) return `${success} ${toOneLine(name)}`
-  return `${failure ? 'FAIL' : 'WARN'} ${toOneLine(name)}\n     ${toOneLine(`${at.file}:${at.line} ${failure ?? doubt}`)}`
+function countOutcome(cases: Case[], outcome: Case['outcome']): number {
+  return cases.filter((one) => one.outcome === outcome).length
 }
 
 /** A route with `allow` or `roles` asks for no action, so a guarantee about actions or resources says nothing of it. */
-function formatUnseenRoutes({ guarantees, routes }: Policy): string[] {
+function listUnseenRoutes({ guarantees, routes }: Policy): string[] {
+  if (!guarantees.some(({ never }) => needsQuestion(never))) return []
   const open = routes.filter(({ gate }) => gate.kind !== 'action' && gate.kind !== 's3')
-  if (open.length === 0 || !guarantees.some(({ never }) => needsQuestion(never))) return []
-  const lines = open.map((route) => toOneLine(`  ${route.at.file}:${route.at.line} ${describeRoute(route)}`))
-  return ['', 'Not seen by the guarantees on actions, types or resources:', ...lines]
+  return open.map((route) => `${route.at.file}:${route.at.line} ${describeRoute(route)}`)
 }
 
-/** Gives the lines that list each grant that allowed no test, each route that matched none, and each rule that denied none. */
-function formatUncovered({ results, model }: Findings): string[] {
+/** Lists each grant that allowed no test, each route that matched none, and each rule that denied none. */
+export function listUncovered(model: Policy, results: TestResult[]): UncoveredPart[] {
   const coveredIds = new Set(results.flatMap(({ result }) => [...result.decision.granted_by, result.route?.id]))
   const appliedIds = new Set(results.flatMap(({ result }) => result.decision.denied_by ?? []))
   const uncovered = [
     ...locateGrantsAndRoutes(model).filter(({ id }) => !coveredIds.has(id)),
     ...model.denyRules.filter(({ id }) => !appliedIds.has(id)),
   ]
-  if (uncovered.length === 0) return []
-  return ['', 'Not covered by any test:', ...uncovered.map(({ id, at }) => toOneLine(`  ${at.file}:${at.line} ${id}`))]
+  return uncovered.map(({ id, at }) => ({ id, ...at }))
 }
 
 export function formatJunitReport(cases: Case[]): string {
-  const failures = cases.filter(({ failure }) => failure).length
   const lines = [
     '<?xml version="1.0" encoding="UTF-8"?>',
-    `<testsuite name="postern" tests="${cases.length}" failures="${failures}">`,
+    `<testsuite name="postern" tests="${cases.length}" failures="${countOutcome(cases, 'failed')}">`,
     ...cases.map(formatJunitCase),
     '</testsuite>',
   ]
   return `${lines.join('\n')}\n`
 }
 
-function formatJunitCase({ name, at, failure, doubt }: Case): string {
-  const file = escapeXml(at.file)
-  const attributes = `name="${escapeXml(name)}" classname="${file}" file="${file}" line="${at.line}"`
-  const skipped = doubt ? `<skipped message="${escapeXml(doubt)}"/>` : ''
-  const content = failure ? `<failure message="${escapeXml(failure)}"/>` : skipped
+function formatJunitCase({ name, outcome, message, file, line }: Case): string {
+  const escapedFile = escapeXml(file)
+  const attributes = `name="${escapeXml(name)}" classname="${escapedFile}" file="${escapedFile}" line="${line}"`
+  const element = outcome === 'failed' ? 'failure' : 'skipped'
+  const content = message ? `<${element} message="${escapeXml(message)}"/>` : ''
   return `  <testcase ${attributes}>${content}</testcase>`
 }
 

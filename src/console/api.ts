@@ -25,28 +25,41 @@ export class ApiError extends Error {
   }
 }
 
-/** Keeps the admin token for as long as the tab is open. */
+/** Keeps the token for as long as the tab is open. */
 export const session = {
   getToken: (): string | null => sessionStorage.getItem(TOKEN_KEY),
   start: (token: string): void => sessionStorage.setItem(TOKEN_KEY, token),
   end: (): void => sessionStorage.removeItem(TOKEN_KEY),
 }
 
-/** Sends a request with the session's token, and throws an `ApiError` unless it succeeds. */
-export async function send(
+/** The window gets this event when the sidecar no longer accepts the session's token. */
+export const TOKEN_REFUSED = 'postern-token-refused'
+
+/** Sends a value as JSON with the session's token, and returns the parsed answer. Throws an `ApiError` unless it succeeds. */
+export function sendJson<T>(
+  method: string,
+  path: string,
+  value?: object,
+  headers?: Record<string, string>,
+): Promise<T> {
+  return sendJsonText(method, path, value && JSON.stringify(value), headers)
+}
+
+export async function sendJsonText<T>(
   method: string,
   path: string,
   body?: string,
   headers?: Record<string, string>,
-): Promise<Response> {
+): Promise<T> {
   const response = await fetch(path, {
     method,
     body,
     cache: 'no-store',
     headers: { ...headers, authorization: `Bearer ${session.getToken()}` },
   })
-  if (response.ok) return response
-  throw new ApiError(response.status, await readErrorBody(response))
+  if (response.status === 401) dispatchEvent(new Event(TOKEN_REFUSED))
+  if (!response.ok) throw new ApiError(response.status, await readErrorBody(response))
+  return response.status === 204 ? (undefined as T) : response.json()
 }
 
 async function readErrorBody(response: Response): Promise<ErrorBody> {
@@ -55,14 +68,6 @@ async function readErrorBody(response: Response): Promise<ErrorBody> {
   } catch {
     return {}
   }
-}
-
-/** Sends a value as JSON, and returns the parsed answer. */
-export async function sendJson<T>(method: string, path: string, value?: object): Promise<T> {
-  const body = value && JSON.stringify(value)
-  const response = await send(method, path, body)
-  if (response.status === 204) return undefined as T
-  return response.json()
 }
 
 export function toApiPath(...segments: string[]): string {

@@ -18,6 +18,10 @@ export function Problem({ text }: { text?: string }): VNode | null {
   )
 }
 
+export function Verdict({ allow }: { allow: boolean }): VNode {
+  return <Badge good={allow}>{allow ? 'allow' : 'deny'}</Badge>
+}
+
 export function Badge({ good, children }: { good: boolean; children: ComponentChildren }): VNode {
   return <span class={good ? 'badge good' : 'badge bad'}>{children}</span>
 }
@@ -35,7 +39,7 @@ export function Table({ head, rows, empty }: TableProps): VNode | null {
   if (rows.length === 0) return <p class="quiet">{empty}</p>
   return (
     <div class="scroll">
-      <table>
+      <table class="stacks">
         <thead>
           <tr>
             {head.map((name) => (
@@ -46,8 +50,8 @@ export function Table({ head, rows, empty }: TableProps): VNode | null {
         <tbody>
           {rows.map((row) => (
             <tr>
-              {row.map((cell) => (
-                <td>{cell}</td>
+              {row.map((cell, column) => (
+                <td data-label={head[column]}>{cell}</td>
               ))}
             </tr>
           ))}
@@ -61,15 +65,18 @@ interface FieldProps {
   label: string
   name: string
   hint?: string
-  type?: 'password'
+  /** A field of the type `lines` takes several lines. */
+  type?: 'password' | 'lines'
 }
 
 export function Field({ label, name, hint, type }: FieldProps): VNode {
-  const shared = { name, placeholder: hint, autocomplete: 'off' }
+  const shared = { id: name, name, placeholder: hint, autocomplete: 'off', spellcheck: false }
   return (
     <label for={name}>
       {label}
-      {type ? <input id={name} type="password" {...shared} /> : <input id={name} {...shared} />}
+      {type === 'lines' && <textarea rows={1} {...shared} />}
+      {type === 'password' && <input type="password" {...shared} />}
+      {!type && <input autocapitalize="off" {...shared} />}
     </label>
   )
 }
@@ -79,11 +86,12 @@ export type FieldReader = (name: string) => string
 
 interface FormProps {
   submitLabel: string
+  class?: string
   onSubmit: (readField: FieldReader) => void
   children: ComponentChildren
 }
 
-export function Form({ submitLabel, onSubmit, children }: FormProps): VNode {
+export function Form({ submitLabel, class: className, onSubmit, children }: FormProps): VNode {
   function submit(event: TargetedSubmitEvent<HTMLFormElement>): void {
     event.preventDefault()
     const data = new FormData(event.currentTarget)
@@ -91,7 +99,7 @@ export function Form({ submitLabel, onSubmit, children }: FormProps): VNode {
   }
 
   return (
-    <form onSubmit={submit}>
+    <form class={className} onSubmit={submit}>
       {children}
       <button type="submit">{submitLabel}</button>
     </form>

@@ -1,4 +1,6 @@
+import type { RecentDecision } from '../observe/recent.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
+import type { Decision } from '../policy/question.js'
 
 export function formatTime(time?: string | Date): string {
   return time ? new Date(time).toLocaleString() : ''
@@ -6,4 +8,13 @@ export function formatTime(time?: string | Date): string {
 
 export function formatMessageWithHelp({ message, help }: Diagnostic): string {
   return help ? `${message}; ${help}` : message
+}
+
+export function describeAsked({ request, action, resource }: RecentDecision): string {
+  return request ?? (`${action ?? ''} ${resource ?? ''}`.trim() || 'a query')
+}
+
+/** Names the grants or the deny rules behind a decision, or else gives its reason. */
+export function describeCause({ denied_by, granted_by, reason }: Decision): string {
+  return (denied_by ?? granted_by).join(', ') || reason
 }

@@ -5,6 +5,7 @@ import { type AnyQuestion, createDenial, type Decision } from '../policy/questio
 import { answerQuestion, answerRouteQuestions } from './answer.js'
 import { answerAuthorization, answerPermission } from './authorization.js'
 import type { Authenticator, Caller } from './caller.js'
+import { describeResources } from './facts/described.js'
 import type { Facts } from './facts/facts.js'
 import { explainDeniedReading, listQueriesOfReadings, unstrip } from './other-readings.js'
 import type { Credentials, DataQuery, Query, RegoRequestQuery, RequestQuery } from './query.js'
@@ -100,7 +101,13 @@ function* checkByRoutes(query: RequestQuery, caller: Caller, facts: Facts): Step
   const routed = routeRequest(query, caller, facts.projects)
   if (!routed.questions) return { ...routed.refusal, route: routed.route, subject: caller.subject }
 
-  const { route, questions } = routed
+  const { route } = routed
+  let { questions } = routed
+  try {
+    if (query.describeResource) questions = yield* describeResources(questions, query.describeResource)
+  } catch (error) {
+    return { ...fail(error), route, subject: caller.subject }
+  }
   const result = yield* answerRouteQuestions(questions, query.policy, facts)
   result.route = route
   result.subject = result.question?.subject

@@ -70,6 +70,12 @@ export class CompiledPolicy {
     return this.#decide('route_decision', this.#parts.inputWriter.writeRouted(question))
   }
 
+  /** Writes a question as JSON, with no more of its subject than this policy reads. */
+  writeQuestion(question: AnyQuestion): string | undefined {
+    const { inputWriter } = this.#parts
+    return question.route === undefined ? inputWriter.write(question) : inputWriter.writeRouted(question)
+  }
+
   /** Lists the kinds of fact that could change the answer. */
   listNeeds(question: AnyQuestion): Need[] {
     return this.#evaluateRule<Need[]>('needs', this.#parts.inputWriter.write(question)) ?? []

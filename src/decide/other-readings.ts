@@ -18,13 +18,13 @@ export function listQueriesOfReadings(
 ): (RequestQuery | RegoRequestQuery)[] {
   if (query.kind === 'rego_request') return readings.map((request) => ({ ...query, request }))
   if (readings.length === 0 && !query.stripped) return NONE
-  const { policy, credentials, context } = query
-  const queries = readings.map((request): RequestQuery => ({ kind: 'request', policy, credentials, context, request }))
+  const { policy, credentials, context, describeResource } = query
+  const common = { kind: 'request', policy, credentials, context, describeResource } as const
+  const queries = readings.map((request): RequestQuery => ({ ...common, request }))
   if (!query.stripped) return queries
 
   for (const reading of [query.request, ...readings]) {
     const whole = unstrip(reading, query)
-    const common = { kind: 'request', policy, credentials, context } as const
     if (hasRoute(policy.router, whole)) queries.push({ ...common, request: whole })
     // The prefix's route decides such a path, but a rule about the path must still see all of it.
     else if (policy.metadata.rules?.request) queries.push({ ...common, request: reading, shown: whole })

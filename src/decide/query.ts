@@ -3,6 +3,7 @@ import type { JsonObject } from '../lib/json.js'
 import type { AnyQuestion, HostReason, Subject } from '../policy/question.js'
 import type { Caller } from './caller.js'
 import type { CompiledPolicy } from './compiled-policy.js'
+import type { DescribeResource } from './facts/described.js'
 import type { DataDocument } from './rego/data-document.js'
 import type { HttpRequest } from './routing/request.js'
 import type { Requirement } from './routing/s3-preset.js'
@@ -26,6 +27,8 @@ export interface RequestQuery {
   shown?: HttpRequest
   /** Only a client or a test gives this, and never an end user. */
   context?: JsonObject
+  /** Only a client gives this. It knows the facts of the resource that the route names. */
+  describeResource?: DescribeResource
   /** Whether an allow must come with all that is known of the subject, for a proxy to pass on. */
   needsIdentity?: boolean
   /** A request from a log has lost its query and its headers. This is what the s3 preset made of them at the time. */

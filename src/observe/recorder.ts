@@ -25,19 +25,20 @@ export class Recorder {
   check(query: Query, origin: Origin): DecisionEvent | Promise<DecisionEvent> {
     const started = performance.now()
     const result = check(query, this.#context)
-    if (result instanceof Promise) return result.then((settled) => this.#record(query, settled, origin, started))
-    return this.#record(query, result, origin, started)
+    if (result instanceof Promise) return result.then((settled) => this.record(query, settled, origin, started))
+    return this.record(query, result, origin, started)
   }
 
   /** Decides one of the many queries of a search. No one acts on such a decision, so only a failure is recorded. */
   async checkCandidate(query: Query, origin: Origin): Promise<CheckResult> {
     const started = performance.now()
     const result = await check(query, this.#context)
-    if (result.error !== undefined) this.#record(query, result, origin, started)
+    if (result.error !== undefined) this.record(query, result, origin, started)
     return result
   }
 
-  #record(query: Query, result: CheckResult, { snapshot, active, via }: Origin, started: number): DecisionEvent {
+  /** Records what `check` gave for a query. `started` is when it began, by `performance.now()`. */
+  record(query: Query, result: CheckResult, { snapshot, active, via }: Origin, started: number): DecisionEvent {
     const event = { id: randomUUID(), started, query, result, snapshot, active, via }
     const span = this.#tracer?.trace(event)
     for (const sink of this.#sinks) sink.add(event, span)

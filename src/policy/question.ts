@@ -96,6 +96,7 @@ export type HostReason =
   | 'bad_token'
   | 'no_keys'
   | 'no_facts'
+  | 'no_sidecar'
   | 'stale_state'
   | 'evaluation_error'
   | 'preflight'

@@ -56,7 +56,8 @@ export function stripBundlePrefix(error: unknown, bundle: string): unknown {
     const isOwnModule = diagnostic.file.startsWith(prefix) && diagnostic.file.endsWith('.rego')
     return isOwnModule ? { ...diagnostic, file: diagnostic.file.slice(prefix.length) } : diagnostic
   })
-  return new InvalidPolicyError(diagnostics)
+  const isChanged = diagnostics.some((diagnostic, index) => diagnostic !== error.diagnostics[index])
+  return isChanged ? new InvalidPolicyError(diagnostics) : error
 }
 
 function refuseOverlappingRoots(bundles: Bundles): void {

@@ -1,12 +1,21 @@
 import { isArchive } from '../compile/bundle/archive.js'
 import type { CompiledUpload } from '../compile/compile-upload.js'
-import { listFailures, listWarnings, runTests } from '../decide/run-tests.js'
+import { listFailures, listWarnings, runTests, type TestResult } from '../decide/run-tests.js'
 import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { ConflictError, InvalidParameterError, PosternError } from '../lib/errors.js'
 import { type Diagnostic, InvalidPolicyError, quote } from '../policy/diagnostics.js'
 import type { Revision } from '../store/revisions.js'
 
+import type { Proof } from './prover.js'
+
 // Each of these throws to refuse an upload.
+
+/** What is known of an upload that has compiled. Until it is accepted, `warnings` may also hold errors. */
+export interface Findings {
+  warnings: Diagnostic[]
+  testResults: TestResult[]
+  proofs: Proof[]
+}
 
 const BUNDLE_NAME = /^\w[\w./-]{0,127}$/
 
@@ -37,17 +46,30 @@ export function refuseTeamArchive({ source, isFromTeam }: { source: Uint8Array; 
   throw new PosternError('unauthorized', 403, 'a team publishes the source of one policy document, and no archive')
 }
 
-/** Gives an upload's warnings, with the warnings and the failures of its tests. It refuses nothing, so that its proofs can add theirs. */
-export async function listTestProblems(
+/** Runs an upload's tests, and adds their failures and warnings to its own. It refuses nothing, so that its proofs can add theirs. */
+export async function testUpload(
   { policy }: LoadedBundle,
   { tests = [], warnings }: CompiledUpload,
-): Promise<Diagnostic[]> {
-  const results = policy ? await runTests(policy, tests) : []
-  return [...listFailures(results), ...warnings, ...listWarnings(results)]
+): Promise<{ testResults: TestResult[]; warnings: Diagnostic[] }> {
+  const testResults = policy ? await runTests(policy, tests) : []
+  return { testResults, warnings: [...listFailures(testResults), ...warnings, ...listWarnings(testResults)] }
 }
 
-export function refuseErrors(problems: Diagnostic[]): void {
-  const errors = problems.filter(({ severity }) => severity === 'error')
-  if (errors.length > 0)
-    throw new InvalidPolicyError([...errors, ...problems.filter(({ severity }) => severity !== 'error')])
+/** An upload has compiled, and then failed a test or a proof. */
+export class RefusedUploadError extends InvalidPolicyError {
+  readonly findings: Findings
+
+  constructor(diagnostics: Diagnostic[], findings: Findings) {
+    super(diagnostics)
+    // It is not enumerable, so that whoever prints the error does not print every test.
+    this.findings = findings
+    Object.defineProperty(this, 'findings', { enumerable: false })
+  }
+}
+
+export function refuseErrors({ warnings, testResults, proofs }: Findings): void {
+  const errors = warnings.filter(({ severity }) => severity === 'error')
+  if (errors.length === 0) return
+  const others = warnings.filter(({ severity }) => severity !== 'error')
+  throw new RefusedUploadError([...errors, ...others], { warnings, testResults, proofs })
 }

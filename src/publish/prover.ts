@@ -21,6 +21,11 @@ export interface Obligation {
   baseline?: { author: Compiled; bound: string }
 }
 
+export interface Proof extends ProofResult {
+  /** For a guarantee of the baseline, this is the bundle that it was proved of. */
+  bound?: string
+}
+
 /** Says which proofs a change needs, and has them done. */
 export class Prover {
   readonly #parts: ProverParts
@@ -57,11 +62,14 @@ export class Prover {
     return jobs.proveGuarantees(request, toSearchLimits(tools))
   }
 
-  /** Gives a diagnostic for each guarantee that is not proved. */
-  async listProblems(obligations: Obligation[]): Promise<Diagnostic[]> {
-    const results: ProofResult[] = []
-    for (const obligation of obligations) results.push(...(await this.prove(obligation)))
-    return results.flatMap(toDiagnostic)
+  /** Gives one result for each guarantee of each obligation. */
+  async proveAll(obligations: Obligation[]): Promise<Proof[]> {
+    const proofs: Proof[] = []
+    for (const obligation of obligations) {
+      const results = await this.prove(obligation)
+      proofs.push(...results.map((result) => ({ ...result, bound: obligation.baseline?.bound })))
+    }
+    return proofs
   }
 
   #bindOthers(author: Compiled, bundles: ReadonlyMap<string, ActiveBundle>): Obligation[] {
@@ -69,6 +77,11 @@ export class Prover {
     const others = [...bundles].filter(([name, active]) => name !== this.#parts.baseline && isDocument(active))
     return others.map(([bound, document]) => ({ key: document.revision.id, document, baseline: { author, bound } }))
   }
+}
+
+/** Gives a diagnostic for each guarantee that is not proved. */
+export function listProofProblems(proofs: ProofResult[]): Diagnostic[] {
+  return proofs.flatMap(toDiagnostic)
 }
 
 function toDiagnostic({ problem }: ProofResult): Diagnostic[] {

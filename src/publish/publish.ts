@@ -7,7 +7,7 @@ import type { LoadedBundle, Snapshot } from '../decide/snapshot.js'
 import { sha256 } from '../lib/digest.js'
 import { ConflictError, describeError, InvalidParameterError, NotFoundError, PosternError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
-import { type Diagnostic, formatDiagnostic, quote } from '../policy/diagnostics.js'
+import { formatDiagnostic, quote } from '../policy/diagnostics.js'
 import {
   addRevision,
   deactivate,
@@ -23,14 +23,15 @@ import type { Activator, Draft } from './activator.js'
 import { stripBundlePrefix } from './assemble.js'
 import { refuseOwnedWrites } from './data-writer.js'
 import {
-  listTestProblems,
+  type Findings,
   refuseErrors,
   refuseTeamArchive,
   requireActiveBaseline,
   requireExpectedRevision,
+  testUpload,
 } from './gates.js'
 import { toActiveBundle } from './load-stored.js'
-import type { Prover } from './prover.js'
+import { listProofProblems, type Prover } from './prover.js'
 
 export interface Upload {
   bundle: string
@@ -54,10 +55,9 @@ export interface Published {
   created: boolean
 }
 
-/** An upload that is compiled. Until it has been proved, its `warnings` also hold the tests that failed. */
-export interface Candidate extends LoadedBundle, Compiled {
+/** An upload that is compiled and tested. */
+export interface Candidate extends LoadedBundle, Compiled, Findings {
   upload: Upload
-  warnings: Diagnostic[]
 }
 
 /** The steps of one change. All of them run while no other change runs. */
@@ -118,6 +118,14 @@ export class Publisher {
     }
   }
 
+  /** Compiles an upload so that it can be asked. It may have failed its tests, and nothing is proved of it. */
+  compileOnly(upload: Upload): Promise<Candidate> {
+    return this.#parts.activator.exclusively(async (current) => {
+      this.#admit(current, upload)
+      return this.#compile(upload)
+    })
+  }
+
   /** Makes a new revision with an earlier one's content, as it was compiled then. */
   rollBack(id: string, request: RollbackRequest): Promise<Revision> {
     return this.#attempt<Revision>(request.bundle, {
@@ -168,12 +176,18 @@ export class Publisher {
         const obligations = prover.listObligations(candidate.upload.bundle, candidate, current)
         const due = obligations.filter(({ key }) => !proved.has(key))
         if (due.length > 0) return { due, unproved: candidate }
-        refuseErrors(candidate.warnings)
+        refuseErrors(candidate)
         return { result: await change.finish(current, candidate) }
       })
       if (!step.due) return step.result
-      candidate = { ...step.unproved, warnings: [...step.unproved.warnings, ...(await prover.listProblems(step.due))] }
-      refuseErrors(candidate.warnings)
+      const { warnings, proofs } = step.unproved
+      const added = await prover.proveAll(step.due)
+      candidate = {
+        ...step.unproved,
+        warnings: [...warnings, ...listProofProblems(added)],
+        proofs: [...proofs, ...added],
+      }
+      refuseErrors(candidate)
       for (const { key } of step.due) proved.add(key)
     }
     throw new ConflictError('other bundles kept changing while the guarantees were being proved; try again')
@@ -217,9 +231,9 @@ export class Publisher {
     if (upload.bundle === baseline && !loaded.policy) {
       throw new InvalidParameterError(`the bundle ${quote(baseline)} is the baseline, so it must be a policy document`)
     }
-    const warnings = await listTestProblems(loaded, compiled)
+    const tested = await testUpload(loaded, compiled)
     const readModel = deferModel({ name: upload.policyName, bytes: upload.source }, compiled, tools)
-    return { ...loaded, upload, warnings, readModel }
+    return { ...loaded, ...tested, proofs: [], upload, readModel }
   }
 
   async #activate(current: Snapshot, candidate: Candidate): Promise<Revision> {

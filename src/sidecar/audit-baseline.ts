@@ -2,7 +2,7 @@ import type { Snapshot } from '../decide/snapshot.js'
 import { describeError } from '../lib/errors.js'
 import type { Logger } from '../lib/logger.js'
 import { formatDiagnostic } from '../policy/diagnostics.js'
-import type { Prover } from '../publish/prover.js'
+import { listProofProblems, type Prover } from '../publish/prover.js'
 
 /**
  * Logs an error for each guarantee of the baseline that an active document does not keep. That can be so only if both
@@ -17,7 +17,8 @@ export async function auditBaseline(
     if (closing.aborted) return
     const bundle = obligation.baseline?.bound
     try {
-      const errors = (await prover.listProblems([obligation])).filter(({ severity }) => severity === 'error')
+      const problems = listProofProblems(await prover.prove(obligation))
+      const errors = problems.filter(({ severity }) => severity === 'error')
       for (const error of errors) log.error({ bundle }, formatDiagnostic(error))
     } catch (error) {
       if (!closing.aborted) log.error({ bundle, cause: describeError(error) }, 'the baseline could not be proved')

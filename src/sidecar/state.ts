@@ -37,7 +37,7 @@ export async function loadState(store: Store, settings: Settings, teams: Teams):
   return { journal, snapshotRef, facts, directory, revocations }
 }
 
-function createLookups({ sections }: Settings): Map<string, Lookup> {
+export function createLookups({ sections }: Settings): Map<string, Lookup> {
   const lookups = new Map<string, Lookup>()
   for (const [type, config] of Object.entries(sections.facts ?? {})) {
     const lookup = createLookup(type, (id) => fetchFact(id, config), config)

@@ -20,6 +20,9 @@ const EVALUATION = {
   action: { name: 'edit' },
   resource: { type: 'note', id: 'n1' },
 }
+const DRAFT = { files: [{ name: 'policy.yaml', text: WIDER }] }
+const REPORT = { method: 'GET', uri: '/', headers: [] }
+const GUARD_FILTER = { request: REPORT, anonymous: true, filter: { action: 'edit', type: 'note', target: 'sqlite' } }
 const LOGOUT = KEY.token({ sid: 's1', events: { 'http://schemas.openid.net/event/backchannel-logout': {} } })
 const PARAMETERS = {
   name: 'authz',
@@ -62,6 +65,14 @@ const CALLS = [
   ['POST /', { body: QUESTION }],
   ['POST /v1/filter', { body: { subject: { id: 'u1' }, action: 'edit', type: 'note', target: 'sqlite' } }],
   ['POST /v1/filter/{bundle}', { body: { action: 'edit', type: 'note', target: 'ucast' }, bundle: 'authz' }],
+  ['POST /v1/guard/check', { body: { request: REPORT } }],
+  ['POST /v1/guard/check/{bundle}', { body: { request: REPORT, resources: [] }, bundle: 'authz' }],
+  ['POST /v1/guard/filter', { body: GUARD_FILTER }],
+  ['POST /v1/guard/filter/{bundle}', { body: GUARD_FILTER, bundle: 'authz' }],
+  ['POST /v1/bundles/{name}/draft/review', { body: DRAFT }],
+  ['POST /v1/bundles/{name}/draft/explain', { body: { ...DRAFT, ask: QUESTION } }],
+  ['POST /v1/bundles/{name}/draft/add-test', { body: { ...DRAFT, ask: { request: 'GET /' } } }],
+  ['POST /v1/bundles/{name}/draft/shadow', { body: DRAFT }],
   ['POST /v1/compile', { body: {}, status: 501 }],
   ['POST /v1/compile/{path}', { body: {}, path: 'system/n', status: 501 }],
   ['POST /v1/explain', { body: QUESTION }],
@@ -89,6 +100,7 @@ const CALLS = [
 const LAST_CALLS = [
   ['POST /v1/bundles/{name}/shadow/promote', {}],
   ['POST /v1/bundles/{name}/revisions/{id}/rollback', {}],
+  ['POST /v1/bundles/{name}/draft/publish', { body: DRAFT }],
   ['POST /stelar/api/v1/auth/policy', { body: POLICY }],
   ['DELETE /v1/policies/{id}', {}],
 ]
@@ -145,6 +157,8 @@ describe('the schemas in /openapi.json', () => {
     for (const [name, { body, headers, query = '', status, ...parameters }] of calls) {
       const [method, template] = name.split(' ')
       const values = { ...PARAMETERS, ...(template.startsWith('/aii') && { id: 'u1' }), ...parameters }
+      if (template.includes('{decision}'))
+        values.decision = (await sidecar.admin('GET', '/v1/decisions')).json.result[0].id
       const path = template.replace(/\{(\w+)\}/g, (_, parameter) => values[parameter])
       const answer = await sidecar.admin(method, path + query, body, headers)
       if (status !== undefined) {

@@ -37,7 +37,9 @@ describe('the command line', () => {
     expect(await postern(['check', 'good.yaml'], { cwd })).to.include({ code: 0, stdout: '0 errors, 0 warnings\n' })
     const text = await postern(['check', 'good.yaml', 'bad.yaml'], { cwd })
     expect(text.code).to.equal(1)
-    expect(text.stdout).to.match(/^bad\.yaml:3:26 error unknown_role: .*\n {2}help: did you mean `analyst`\?\n1 error/)
+    expect(text.stdout).to.match(
+      /^bad\.yaml:3:26 error unknown_role: .*\n {2}help: did you mean `analyst`\?\n {3}3 \| .*\n +\| +\^+\n1 error/,
+    )
     const [diagnostic] = JSON.parse((await postern(['check', '--json', 'bad.yaml'], { cwd })).stdout)
     expect(diagnostic).to.include({ severity: 'error', code: 'unknown_role', file: 'bad.yaml', line: 3, column: 26 })
   })

@@ -6,7 +6,7 @@ import { deferModel } from '#dist/compile/read-model'
 import { loadPolicy } from '#dist/decide/load-policy'
 import { runTests } from '#dist/decide/run-tests'
 import { DEFAULT_LIMITS } from '#dist/lib/limits'
-import { Prover } from '#dist/publish/prover'
+import { listProofProblems, Prover } from '#dist/publish/prover'
 import { JOBS } from '#dist/sidecar/worker/jobs'
 
 /** These build on the calling thread. */
@@ -42,5 +42,5 @@ export async function diff(before, after, tools = {}) {
 /** Gives the diagnostics of a document's guarantees. */
 export async function prove(document, tools = {}) {
   const prover = new Prover({ jobs: JOBS, tools: { ...TOOLS, ...tools } })
-  return prover.listProblems([{ key: 'own', document: await compileDocument(document) }])
+  return listProofProblems(await prover.prove({ key: 'own', document: await compileDocument(document) }))
 }

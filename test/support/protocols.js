@@ -59,6 +59,13 @@ export const PROTOCOLS = {
     return readProxyAnswer(await sidecar.ask(toRequestLine(question), undefined, headers, { path: '/auth-check' }))
   },
 
+  'a guard'(sidecar, question) {
+    const [method, uri] = toRequestLine(question).split(' ')
+    const request = { method, uri, headers: ['Authorization', `Bearer ${toToken(question)}`] }
+    const readAllow = ({ result: { decision } }) => (decision.reason === 'no_facts' ? 503 : decision.allow)
+    return post(sidecar, '/v1/guard/check', { request }, readAllow)
+  },
+
   'the Data API, allow': (sidecar, input) => post(sidecar, '/v1/data/authz/allow', { input }, ({ result }) => result),
 
   'the Data API, decision': (sidecar, input) =>

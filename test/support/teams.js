@@ -27,8 +27,18 @@ const FOR_PUBLISHERS = [
   'GET /v1/bundles/{name}/shadow',
   'DELETE /v1/bundles/{name}/shadow',
   'POST /v1/bundles/{name}/shadow/promote',
+  'GET /v1/bundles/{name}/revisions/{id}/files',
+  'GET /v1/bundles/{name}/revisions/{id}/changes',
+  ...['review', 'explain', 'add-test', 'shadow', 'publish'].map((action) => `POST /v1/bundles/{name}/draft/${action}`),
   'POST /v1/explain',
+  'GET /v1/matrix',
+  'GET /v1/matrix/cells',
+  'GET /v1/grants',
+  'GET /v1/decisions/counts',
 ]
+
+/** These name no bundle. They answer any publisher, and leave out what is not the team's. */
+const KEEP_TO_OWN_BUNDLES = ['/v1/me', '/v1/bundles', '/v1/decisions', '/v1/decisions/{decision}/explanation']
 
 /**
  * Calls every route of a sidecar that has a client token. A publisher of `shop` must get just what a user without that
@@ -45,7 +55,7 @@ export async function walkRouteTable(sidecar, publisherToken, userToken) {
         const target = `${path.replace('{name}', bundle).replace(/\{\w+\}/g, 'x')}?bundle=${path.includes('{name}') ? 'shop' : bundle}`
         const ask = async (token) => (await sidecar.send(method, target, { token })).status
         const [ofPublisher, ofUser] = [await ask(publisherToken), await ask(userToken)]
-        if (ofPublisher !== ofUser && path !== '/v1/decisions') opened.push(`${method} ${path} ${bundle}`)
+        if (ofPublisher !== ofUser && !KEEP_TO_OWN_BUNDLES.includes(path)) opened.push(`${method} ${path} ${bundle}`)
         if (ofPublisher === 403) refused++
       }
     }

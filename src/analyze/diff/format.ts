@@ -32,16 +32,6 @@ export function summarizeChanges(changes: AccessChange[]): string {
   return `${gained} gained, ${lost} lost${caveat}.`
 }
 
-export function formatDiffAsText(changes: AccessChange[]): string {
-  return [...changes.flatMap(toTextLines), summarizeChanges(changes)].join('\n')
-}
-
-function toTextLines(change: AccessChange): string[] {
-  const { direction, who, what, file, line } = change
-  const sign = direction === 'gain' ? '+' : '-'
-  return [`${sign} ${who} ${describeDirection(change)}: ${what} (${file}:${line})`, `    ${describeExample(change)}`]
-}
-
 export function formatDiffAsMarkdown(changes: AccessChange[]): string {
   const summary = summarizeChanges(changes)
   if (changes.length === 0) return summary

@@ -32,7 +32,11 @@ const REFUSALS: Partial<Record<Reason, string>> = {
   stale_state: 'This process is not in sync with its leader or its database.',
   no_route: 'No route fits the request.',
   ambiguous_path: 'The path is one that a backend might read differently, so it is refused whatever the routes say.',
-  bad_request: 'Some routes name a host, and the request has no valid one.',
+  bad_request:
+    'The request lacks a part that is needed, such as a valid host, or repeats a header that must come once.',
+  forged_header: 'The request has a header that a backend could take for one of the identity headers.',
+  no_bundle: 'The bundle that was asked has no active revision.',
+  no_keys: 'The token could not be verified, because its provider did not answer.',
   unsupported_request: 'The s3 preset does not know this kind of request.',
   missing_value: "A ${...} value in the route's resource is missing or empty.",
   no_facts: 'A lookup of facts failed.',
@@ -41,18 +45,27 @@ const REFUSALS: Partial<Record<Reason, string>> = {
 }
 
 /** Says in words why `check` gave this result for this query. */
-export async function explain(prepared: Explainer, query: ExplainedQuery, result: CheckResult): Promise<Explanation> {
-  const { decision, question, detail } = result
+export function explain(prepared: Explainer, query: ExplainedQuery, result: CheckResult): Promise<Explanation> {
   // The query's policy has the clock by which the decision was made.
   const explainer = { ...prepared, policy: query.policy }
+  return explainResult(explainer, result, (question) => isAllowedAs(query, question))
+}
+
+/** Says in words how a result came about. `isAllowed` decides the same again, for a question with another subject. */
+export async function explainResult(
+  explainer: Explainer,
+  result: CheckResult,
+  isAllowed: (question: AnyQuestion) => boolean,
+): Promise<Explanation> {
+  const { decision, question, detail } = result
   const { model } = explainer
   const route = model.routes.find(({ id }) => id === result.route?.id)
 
   const steps: Step[] = []
   if (result.isOfOtherReading) steps.push({ kind: 'refusal', text: `${REFUSALS.override_denied} (${detail})` })
   if (route) steps.push(explainRouteMatch(route, question))
-  const refusal = REFUSALS[decision.reason]
-  if (refusal) steps.push({ kind: 'refusal', text: detail ? `${refusal} (${detail})` : refusal })
+  const refusal = explainRefusal(decision.reason, detail)
+  if (refusal) steps.push(refusal)
   steps.push(...explainGrants(model, decision, route))
   if (question && decision.denied_by)
     return { decision, steps: [...steps, ...explainDenials(explainer, question, decision.denied_by)] }
@@ -63,21 +76,32 @@ export async function explain(prepared: Explainer, query: ExplainedQuery, result
   if (question.action !== undefined) {
     const nearMisses = await findNearMisses(explainer, question)
     steps.push(...nearMisses.steps)
-    steps.push(...(await suggestRoles(model, query, question, nearMisses.promisingRoles)))
+    steps.push(...(await suggestRoles(model, isAllowed, question, nearMisses.promisingRoles)))
   } else if (route?.gate.kind === 'roles') {
-    steps.push(...(await suggestRoles(model, query, question, route.gate.roles)))
+    steps.push(...(await suggestRoles(model, isAllowed, question, route.gate.roles)))
   }
   return { decision, steps }
+}
+
+/** Explains a reason that does not come from the policy. Gives nothing for any other. */
+export function explainRefusal(reason: Reason, detail: string | undefined): Step | undefined {
+  const text = REFUSALS[reason]
+  return text === undefined ? undefined : { kind: 'refusal', text: detail ? `${text} (${detail})` : text }
 }
 
 function explainRouteMatch(route: Route, question: AnyQuestion | undefined): Step {
   let text = `The route ${quote(describeRoute(route))} matches`
   if (question?.action !== undefined) {
     const action = quote(String(question.action))
-    const resource = showValue(getResource(question).id ?? '')
-    text += `, and asks for ${action} on ${resource}`
+    text += `, and asks for ${action} on ${describeResource(question)}`
   }
   return { kind: 'route', text: `${text}.`, ...route.at }
+}
+
+function describeResource(question: AnyQuestion): string {
+  const { type, id } = getResource(question)
+  if (type === undefined) return showValue(id ?? '')
+  return id === undefined ? `the type ${quote(String(type))}` : `${showValue(id)} of the type ${quote(String(type))}`
 }
 
 function explainGrants(model: Policy, decision: Decision, route: Route | undefined): Step[] {
@@ -119,7 +143,7 @@ function explainRouteFailures(explainer: Explainer, route: Route, question: AnyQ
  */
 async function suggestRoles(
   model: Policy,
-  query: ExplainedQuery,
+  isAllowed: (question: AnyQuestion) => boolean,
   question: AnyQuestion,
   promisingRoles: string[],
 ): Promise<Step[]> {
@@ -128,15 +152,17 @@ async function suggestRoles(
     expandRoles([name]).some((role) => promisingRoles.includes(role.name)),
   )
   const candidates = promising.slice(0, MAX_SUGGESTED_ROLES)
-  const sufficient = candidates.filter(({ name }) => isAllowedWithRole(query, question, name))
+  const sufficient = candidates.filter(({ name }) => isAllowed(addRole(question, name)))
   return sufficient.map(({ name, at }) => ({ kind: 'role', text: `The role ${quote(name)} would be enough.`, ...at }))
 }
 
-function isAllowedWithRole(query: ExplainedQuery, question: AnyQuestion, role: string): boolean {
+function addRole(question: AnyQuestion, role: string): AnyQuestion {
   const roles = [...toList(question.subject?.roles), role]
-  const subject = { ...question.subject, roles }
-  const queryWithRole: Query =
-    query.kind === 'request' ? { ...query, credentials: { subject } } : { ...query, question: { ...question, subject } }
-  const result = checkSync(queryWithRole, { facts: reuseFacts(question) })
-  return result.decision.allow
+  return { ...question, subject: { ...question.subject, roles } }
+}
+
+function isAllowedAs(query: ExplainedQuery, question: AnyQuestion): boolean {
+  const { subject = {} } = question
+  const asked: Query = query.kind === 'request' ? { ...query, credentials: { subject } } : { ...query, question }
+  return checkSync(asked, { facts: reuseFacts(question) }).decision.allow
 }

@@ -1,32 +1,23 @@
 import { z } from 'zod'
 import { describeLimits, splitGrant } from '../../analyze/diff/grant-parts.js'
 import { explain } from '../../analyze/explain/explain.js'
-import { createExplainer, type Explainer } from '../../analyze/explain/explainer.js'
+import { buildCells } from '../../analyze/matrix/cells.js'
 import type { BuildTools } from '../../compile/build-tools.js'
-import { toCaller } from '../../decide/caller.js'
-import { type CheckContext, check } from '../../decide/check.js'
-import type { CompiledPolicy } from '../../decide/compiled-policy.js'
-import { optional, subjectFields } from '../../decide/facts/schema.js'
-import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
-import { throwIfFailed } from '../../decide/result.js'
-import { parseRequestLine } from '../../decide/routing/request.js'
+import type { CheckContext } from '../../decide/check.js'
 import type { ActiveBundle, SnapshotRef } from '../../decide/snapshot.js'
-import { normalizeAddress } from '../../lib/addresses.js'
 import { getOrInsert, unique } from '../../lib/collections.js'
-import { InvalidParameterError } from '../../lib/errors.js'
-import { getMember, isObject } from '../../lib/json.js'
-import { onceSuccessful } from '../../lib/once.js'
 import { forEachInTurns, mapInTurns, Turns } from '../../lib/turns.js'
-import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import type { RecentDecisions } from '../../observe/recent.js'
 import { describeDenyRule } from '../../policy/describe.js'
-import { readClock, requireTimestamp } from '../../policy/expression/times.js'
 import type { Policy } from '../../policy/model.js'
 import { unpackModel } from '../../policy/packed-model.js'
 import { indexInheritance, locateGrantsAndRoutes } from '../../policy/parts.js'
-import { type AskedDocument, findAskedDocument, nameAskedBundle } from '../server/asked-document.js'
+import { findAskedDocument, nameAskedBundle } from '../server/asked-document.js'
+import { readQuery } from '../server/query.js'
 import type { Exchange, Route } from '../server/route.js'
-import { decisionSchema, describeResult, positionSchema } from '../server/schemas.js'
+import { describeResult, positionSchema } from '../server/schemas.js'
+import { checkExplained, explainedSchema, loadExplainer } from './explaining.js'
+import { explanationSchema } from './schemas.js'
 
 export interface AnalysisParts {
   snapshotRef: SnapshotRef
@@ -34,24 +25,6 @@ export interface AnalysisParts {
   recent: RecentDecisions
   tools: BuildTools
 }
-
-const requestSchema = z.strictObject({
-  request: z.string().describe('Such as `GET /orders/7`.'),
-  subject: z.strictObject({ id: optional(identifier), type: optional(identifier), ...subjectFields }).optional(),
-  token: z.string().optional(),
-  headers: z.record(z.string(), z.string()).optional(),
-  ip: z.string().refine(normalizeAddress, 'expected an address such as 10.1.2.3').optional(),
-  context: jsonObject.optional(),
-  now: z.string().optional().describe('The time of the decision, such as `2026-03-02T09:00:00Z`.'),
-})
-
-const questionSchema = z.looseObject({ action: z.string() }).describe('A question.')
-
-const stepSchema = positionSchema.partial().extend({
-  kind: z.enum(['route', 'refusal', 'granted', 'denied', 'nearest', 'role']),
-  text: z.string(),
-  failed: z.array(z.object({ expected: z.string(), actual: z.string() })).optional(),
-})
 
 const matrixRowSchema = z.object({
   role: z.string(),
@@ -64,8 +37,25 @@ const matrixRowSchema = z.object({
 
 const grantCountSchema = positionSchema.extend({ id: z.string(), count: z.int() })
 
-/** Each active revision gets its explainer once, at its first explanation. */
-const explainers = new WeakMap<ActiveBundle, () => Promise<Explainer>>()
+const markSchema = positionSchema.extend({ on: z.string(), certain: z.boolean() })
+
+const cellsSchema = z.object({
+  actions: z.array(z.string()),
+  rows: z.array(
+    z.object({
+      role: z.string().optional().describe('The row without a role has the grants that need none.'),
+      cells: z.array(
+        z.object({
+          grants: z.array(markSchema),
+          denials: z.array(markSchema.extend({ name: z.string() })),
+          unlisted: z.int(),
+          access: z.enum(['none', 'allowed', 'limited', 'denied']),
+        }),
+      ),
+    }),
+  ),
+  truncated: z.boolean().describe('Some roles or actions are left out. `?role=` and `?action=` narrow the lists.'),
+})
 
 /** Creates the routes that tell why a request is decided as it is, and who may do what. */
 export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
@@ -78,14 +68,15 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
       nameBundle: nameAskedBundle,
       needs: 'memory',
       summary: 'Why a question or a request is decided as it is',
-      body: z.union([requestSchema, questionSchema, z.object({ input: questionSchema })]),
-      answer: z.object({ revision: z.string(), decision: decisionSchema, steps: z.array(stepSchema) }),
+      body: explainedSchema,
+      answer: explanationSchema.extend({ revision: z.string() }),
       handle: (exchange) => handleExplain(exchange, parts),
     },
     {
       method: 'get',
       path: '/v1/matrix',
-      access: 'admin',
+      access: 'publisher',
+      nameBundle: nameAskedBundle,
       needs: 'memory',
       summary: "Each role's actions, after aliases and inheritance",
       answer: describeResult(z.array(matrixRowSchema)).extend({
@@ -98,8 +89,24 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
     },
     {
       method: 'get',
+      path: '/v1/matrix/cells',
+      access: 'publisher',
+      nameBundle: nameAskedBundle,
+      needs: 'memory',
+      summary: 'For each role and each action, the grants and the deny rules that fit',
+      answer: cellsSchema.extend({ revision: z.string() }),
+      async handle({ request }) {
+        const { active } = findAskedDocument(snapshotRef, request)
+        const query = readQuery(request)
+        const narrowing = { role: query.get('role') ?? '', action: query.get('action') ?? '' }
+        return { revision: active.revision.id, ...(await buildCells(await loadModel(active), narrowing)) }
+      },
+    },
+    {
+      method: 'get',
       path: '/v1/grants',
-      access: 'admin',
+      access: 'publisher',
+      nameBundle: nameAskedBundle,
       needs: 'memory',
       summary: 'How often each permission has granted since this revision was loaded',
       answer: z.object({ revision: z.string(), result: z.array(grantCountSchema) }),
@@ -112,43 +119,14 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
   ]
 }
 
-/** No one acts on the decision of an explanation, so it is not recorded. */
 async function handleExplain(
   { request, readJson }: Exchange,
   { snapshotRef, checkContext, tools }: AnalysisParts,
 ): Promise<object> {
-  const asked = findAskedDocument(snapshotRef, request)
-  const query = buildQuery(await readJson(), asked.policy)
-  const result = await check(query, checkContext)
-  if (query.kind === 'question') throwIfFailed(result)
-  const explainer = await loadExplainer(asked, tools)
-  return { revision: asked.active.revision.id, ...(await explain(explainer, query, result)) }
-}
-
-/** The body is a question, alone or under `input`, or else `{request, subject or token, ...}`. Either may have `now`. */
-function buildQuery(body: unknown, served: CompiledPolicy): RequestQuery | QuestionQuery {
-  const now = getMember(body, 'now')
-  const policy = served.atTime(now === undefined ? readClock() : requireTimestamp(now))
-  // A question's own `request` is an object.
-  const isQuestion = getMember(body, 'request') === undefined || isObject(getMember(body, 'request'))
-  if (isQuestion) {
-    const question = validate(jsonObject, getMember(body, 'input') ?? body, 'the question')
-    if (typeof question.action !== 'string') {
-      throw new InvalidParameterError('the body needs an `action` or a `request`')
-    }
-    return { kind: 'question', policy, question }
-  }
-  const { request: line, subject, token, headers, ip, context } = validate(requestSchema, body, 'the body')
-  const request = parseRequestLine(line, headers, ip)
-  if (!request) throw new InvalidParameterError('`request` must look like `GET /orders/7`')
-  return { kind: 'request', policy, request, context, credentials: token ? { token } : toCaller(subject) }
-}
-
-function loadExplainer({ active, policy }: AskedDocument, tools: BuildTools): Promise<Explainer> {
-  const create = async (): Promise<Explainer> =>
-    createExplainer({ content: active.content, policy }, await loadModel(active), tools)
-  const createOnce = getOrInsert(explainers, active, () => onceSuccessful(create))
-  return createOnce()
+  const { active, policy } = findAskedDocument(snapshotRef, request)
+  const { query, result } = await checkExplained(await readJson(), policy, checkContext)
+  const explainer = await loadExplainer(active, policy, tools)
+  return { revision: active.revision.id, ...(await explain(explainer, query, result)) }
 }
 
 async function loadModel(active: ActiveBundle): Promise<Policy> {

@@ -5,9 +5,11 @@ import type { SnapshotRef } from '../../decide/snapshot.js'
 import { isGzip } from '../../lib/bytes.js'
 import { InvalidParameterError, NotFoundError } from '../../lib/errors.js'
 import { quote } from '../../policy/diagnostics.js'
+import type { SourceFile } from '../../policy/source/parse.js'
 import type { Publisher, Upload } from '../../publish/publish.js'
 import { findRevision, listRevisions, type Revision, readContent, readSource } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
+import { maySeeBundle } from '../server/access.js'
 import {
   type Page,
   paginate,
@@ -17,10 +19,10 @@ import {
   refuseOtherParameters,
 } from '../server/query.js'
 import { sendText } from '../server/respond.js'
-import { describeCreator, type Exchange, NO_CONTENT, type Route } from '../server/route.js'
-import { describePage, describeResult, diagnosticSchema } from '../server/schemas.js'
+import { describeCreator, type Exchange, NO_CONTENT, nameCaller, type Route } from '../server/route.js'
+import { describePage, describeResult } from '../server/schemas.js'
 import type { Candidates } from './candidates.js'
-import { dryRunSchema, revisionSchema, shadowReportSchema } from './schemas.js'
+import { dryRunSchema, revisionSchema, startedShadowSchema } from './schemas.js'
 
 export interface BundleParts {
   store: Store
@@ -33,18 +35,28 @@ const REVISION = `${BUNDLE}/revisions/:id`
 const MAX_POLICY_NAME_LENGTH = 255
 const CONTROL_CHARACTER = /\p{Cc}/u
 
-const startedShadowSchema = shadowReportSchema.extend({ warnings: z.array(diagnosticSchema) })
-
 export function createBundleRoutes({ store, snapshotRef, publisher }: BundleParts, candidates: Candidates): Route[] {
   return [
     {
       method: 'get',
       path: '/v1/bundles',
-      access: 'admin',
+      access: 'publisher',
       needs: 'memory',
-      summary: 'The active revision of each bundle',
+      summary: "The active revision of each bundle, or of a publisher's own",
       answer: describeResult(z.array(revisionSchema)),
-      handle: () => ({ result: [...snapshotRef.current.bundles.values()].map(({ revision }) => revision) }),
+      handle({ principal }) {
+        const revisions = [...snapshotRef.current.bundles.values()].map(({ revision }) => revision)
+        return { result: revisions.filter(({ bundle }) => maySeeBundle(principal, bundle)) }
+      },
+    },
+    {
+      method: 'get',
+      path: '/v1/me',
+      access: 'publisher',
+      needs: 'memory',
+      summary: 'Who is calling: an admin, or else a publisher',
+      answer: z.object({ name: z.string(), admin: z.boolean() }),
+      handle: (exchange) => ({ name: nameCaller(exchange), admin: exchange.principal?.rank === 'admin' }),
     },
     {
       method: 'put',
@@ -149,26 +161,36 @@ async function handleUpload(exchange: Exchange, publisher: Publisher, candidates
   const query = readQuery(request)
   refuseOtherParameters(query, ['dry_run', 'shadow', 'policy_name'])
   const policyName = query.get('policy_name') || param('name')
-  if (policyName.length > MAX_POLICY_NAME_LENGTH || CONTROL_CHARACTER.test(policyName)) {
-    throw new InvalidParameterError(`policy_name must be one line of at most ${MAX_POLICY_NAME_LENGTH} characters`)
-  }
-  const upload: Upload = {
-    bundle: param('name'),
-    source: await exchange.readBody('maxBundleBytes'),
-    policyName,
-    ...describeCreator(exchange),
-    ifMatch: readEntityTags(request, 'if-match'),
-  }
+  checkPolicyName(policyName)
+  const upload = toUpload(exchange, { name: policyName, bytes: await exchange.readBody('maxBundleBytes') })
   if (readStrictFlag(query, 'dry_run')) return candidates.dryRun(upload)
   if (readStrictFlag(query, 'shadow')) return candidates.startShadow(upload)
+  return publishUpload(exchange, upload, publisher)
+}
 
+export function checkPolicyName(name: string): void {
+  if (name.length <= MAX_POLICY_NAME_LENGTH && !CONTROL_CHARACTER.test(name)) return
+  throw new InvalidParameterError(`policy_name must be one line of at most ${MAX_POLICY_NAME_LENGTH} characters`)
+}
+
+export function toUpload(exchange: Exchange, { name, bytes }: SourceFile): Upload {
+  return {
+    bundle: exchange.param('name'),
+    source: bytes,
+    policyName: name,
+    ...describeCreator(exchange),
+    ifMatch: readEntityTags(exchange.request, 'if-match'),
+  }
+}
+
+export async function publishUpload(exchange: Exchange, upload: Upload, publisher: Publisher): Promise<Revision> {
   const { revision, created } = await publisher.publish(upload)
   setEntityTag(exchange, revision)
   if (created) markCreated(exchange, revision)
   return revision
 }
 
-async function requireRevision({ param }: Exchange, store: Store): Promise<Revision> {
+export async function requireRevision({ param }: Exchange, store: Store): Promise<Revision> {
   const revision = await store.read((db) => findRevision(db, param('name'), param('id')))
   if (!revision) throw new NotFoundError(`the bundle ${quote(param('name'))} has no revision ${quote(param('id'))}`)
   return revision

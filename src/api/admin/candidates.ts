@@ -1,14 +1,13 @@
-import type { AccessChange } from '../../analyze/diff/change.js'
-import { compareDocuments } from '../../analyze/diff/compare.js'
+import { type Case, toProofCase, toTestCase } from '../../analyze/cases.js'
 import type { diffAccess } from '../../analyze/diff/diff.js'
-import type { Compiled } from '../../analyze/search/input.js'
 import type { BuildTools } from '../../compile/build-tools.js'
-import { compileDocuments } from '../../compile/compile-upload.js'
-import { readModel } from '../../compile/read-model.js'
 import type { SnapshotRef } from '../../decide/snapshot.js'
-import { InvalidParameterError, PosternError } from '../../lib/errors.js'
+import { InvalidParameterError } from '../../lib/errors.js'
+import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
+import { type Findings, RefusedUploadError } from '../../publish/gates.js'
 import type { Candidate, Publisher, Upload } from '../../publish/publish.js'
 import type { Shadows } from '../../review/shadows.js'
+import { type AccessDiff, listAccessChanges } from './access-changes.js'
 
 export interface CandidateParts {
   snapshotRef: SnapshotRef
@@ -18,10 +17,15 @@ export interface CandidateParts {
   jobs: { diffAccess: typeof diffAccess }
 }
 
-/** A bundle's first upload is compared with this. */
-const NOTHING_ALLOWED = { name: 'nothing', bytes: Buffer.from('routes: []') }
+export interface Review extends AccessDiff {
+  accepted: boolean
+  diagnostics: Diagnostic[]
+  /** These two are absent if the document did not compile. */
+  tests?: Case[]
+  guarantees?: (Case & { bound?: string })[]
+}
 
-/** The two ways to try an upload without serving it. */
+/** The ways to try an upload without serving it. */
 export class Candidates {
   readonly #parts: CandidateParts
 
@@ -32,13 +36,24 @@ export class Candidates {
   /** Tells whether an upload would be taken, and who would gain or lose what by it. */
   async dryRun(upload: Upload): Promise<object> {
     const candidate = await this.#parts.publisher.rehearse(upload)
-    const answer = { dry_run: true, bundle: upload.bundle, warnings: candidate.warnings }
+    return {
+      dry_run: true,
+      bundle: upload.bundle,
+      warnings: candidate.warnings,
+      ...(await this.#diffWithServed(candidate)),
+    }
+  }
+
+  /** Does what a dry run does, but answers a refusal too, and says how each test and each guarantee came out. */
+  async review(upload: Upload): Promise<Review> {
     try {
-      return { ...answer, changes: await this.#diff(candidate) }
+      const candidate = await this.#parts.publisher.rehearse(upload)
+      const diff = await this.#diffWithServed(candidate)
+      return { accepted: true, diagnostics: candidate.warnings, ...listCases(candidate), ...diff }
     } catch (error) {
-      if (!(error instanceof PosternError)) throw error
-      // The answer then has no `changes` at all, which no one can take for an empty list.
-      return { ...answer, no_diff: error.message }
+      if (!(error instanceof InvalidPolicyError)) throw error
+      const cases = error instanceof RefusedUploadError ? listCases(error.findings) : undefined
+      return { accepted: false, diagnostics: error.diagnostics, ...cases }
     }
   }
 
@@ -52,16 +67,15 @@ export class Candidates {
     return { ...report, warnings }
   }
 
-  async #diff(candidate: Candidate): Promise<AccessChange[]> {
-    const { tools, jobs } = this.#parts
-    return compareDocuments(await this.#findServed(candidate.upload.bundle), candidate, tools, jobs)
+  #diffWithServed(candidate: Candidate): Promise<AccessDiff> {
+    const { snapshotRef } = this.#parts
+    return listAccessChanges(snapshotRef.current.bundles.get(candidate.upload.bundle), candidate, this.#parts)
   }
+}
 
-  async #findServed(bundle: string): Promise<Compiled> {
-    const { snapshotRef, tools } = this.#parts
-    const active = snapshotRef.current.bundles.get(bundle)
-    if (active) return active
-    const { content } = await compileDocuments('nothing', [NOTHING_ALLOWED], tools)
-    return { content, readModel: () => readModel(NOTHING_ALLOWED, tools) }
+function listCases({ testResults, proofs }: Findings): Pick<Review, 'tests' | 'guarantees'> {
+  return {
+    tests: testResults.map(toTestCase),
+    guarantees: proofs.map((proof) => ({ ...toProofCase(proof), bound: proof.bound })),
   }
 }

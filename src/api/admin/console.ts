@@ -5,7 +5,7 @@ import { resolvePackagePath } from '../../lib/package-files.js'
 import { sendText } from '../server/respond.js'
 import type { Route } from '../server/route.js'
 
-/** Serves the console's page and its two files. They hold no data: all of that comes from the admin API. */
+/** Serves the console's page and its files. They hold no data: all of that comes from the admin API. */
 export function createConsoleRoutes(): Route[] {
   return [
     {
@@ -16,6 +16,16 @@ export function createConsoleRoutes(): Route[] {
       summary: 'The web console',
       answer: 'text/html',
       handle: ({ response }) => sendPage(response),
+    },
+    {
+      method: 'get',
+      path: '/policy.schema.json',
+      access: 'open',
+      needs: 'memory',
+      summary: 'The JSON Schema of a policy document, for editors',
+      answer: { type: 'object' },
+      handle: async ({ response }) =>
+        send(response, 'application/json', await readFile(resolvePackagePath('dist/policy.schema.json'))),
     },
     serveFile('app.js', 'text/javascript'),
     serveFile('app.css', 'text/css'),

@@ -44,10 +44,25 @@ const accessChangeSchema = positionSchema.extend({
   declared: z.literal(true).optional().describe('The change is certain, although no question shows it.'),
 })
 
-export const dryRunSchema = z.object({
-  dry_run: z.literal(true),
-  bundle: z.string(),
-  warnings: z.array(diagnosticSchema),
+export const accessDiffSchema = z.object({
   changes: z.array(accessChangeSchema).optional(),
   no_diff: z.string().optional().describe('Why there is no list of changes.'),
 })
+
+export const dryRunSchema = accessDiffSchema.extend({
+  dry_run: z.literal(true),
+  bundle: z.string(),
+  warnings: z.array(diagnosticSchema),
+})
+
+export const startedShadowSchema = shadowReportSchema.extend({ warnings: z.array(diagnosticSchema) })
+
+const stepSchema = positionSchema.partial().extend({
+  kind: z.enum(['route', 'refusal', 'granted', 'denied', 'nearest', 'role']),
+  text: z.string(),
+  failed: z.array(z.object({ expected: z.string(), actual: z.string() })).optional(),
+})
+
+export const explanationSchema = z.object({ decision: decisionSchema, steps: z.array(stepSchema) })
+
+export const filesSchema = z.array(z.strictObject({ name: z.string(), text: z.string() }))

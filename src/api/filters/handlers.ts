@@ -63,7 +63,7 @@ export async function answerCompile(
   sendText(response, 200, mediaType, `${stringifyJson(answer)}\n`)
 }
 
-async function reportRegoFailure<T>(create: () => T | Promise<T>): Promise<T> {
+export async function reportRegoFailure<T>(create: () => T | Promise<T>): Promise<T> {
   try {
     return await create()
   } catch (error) {

@@ -29,6 +29,7 @@ const REFUSALS: Partial<Record<Reason, Refusal>> = {
   no_bundle: UNAVAILABLE,
   no_keys: UNAVAILABLE,
   no_facts: UNAVAILABLE,
+  no_sidecar: UNAVAILABLE,
   stale_state: UNAVAILABLE,
 }
 

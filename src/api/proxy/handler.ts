@@ -158,7 +158,7 @@ export class ProxyHandler {
   }
 }
 
-function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyCheck): Query {
+export function buildQuery({ target: { snapshot, active, rego }, forwarded }: ProxyCheck): Query {
   if ('problem' in forwarded) {
     if (!active && !rego?.needsNoBundle) return { kind: 'refused', reason: 'no_bundle', rule: rego?.path }
     return { kind: 'refused', reason: forwarded.problem, detail: forwarded.detail, rule: rego?.path }

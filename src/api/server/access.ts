@@ -48,6 +48,11 @@ export function createForbiddenError(message: string): PosternError {
   return new PosternError('unauthorized', 403, message)
 }
 
+/** An admin sees every bundle, and also what belongs to none. */
+export function maySeeBundle(principal: Principal | undefined, bundle: string | undefined): boolean {
+  return principal?.rank === 'admin' || (bundle !== undefined && principal?.ownsBundle?.(bundle) === true)
+}
+
 /** Guards Postern's own routes. */
 export class Access {
   /** Whether client routes need no credentials. */

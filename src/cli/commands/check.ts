@@ -1,30 +1,60 @@
 import type { BuildTools } from '../../compile/build-tools.js'
 import { isBundleFile } from '../../compile/bundle/bundle.js'
 import { openUpload } from '../../compile/compile-upload.js'
-import { InvalidParameterError } from '../../lib/errors.js'
-import { type Diagnostic, formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
+import { extractDocuments } from '../../compile/read-model.js'
+import { toList } from '../../lib/collections.js'
+import { InvalidParameterError, UsageError } from '../../lib/errors.js'
+import { compileAndCheck } from '../../library/verify.js'
+import { type Diagnostic, InvalidPolicyError } from '../../policy/diagnostics.js'
 import { readPolicy } from '../../policy/read/document.js'
 import { findFiles, readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
-import { compileAndCheck } from '../local.js'
-import { printResult } from '../output.js'
+import { showDiagnostics } from '../diagnostics.js'
+import { formatCount, printResult } from '../output.js'
+import { joinLines, paint } from '../text.js'
 
-export async function run(paths: string[], flags: { bundle: string; json?: boolean }): Promise<number> {
-  const settings = await resolveSettings(flags)
-  const tools = createBuildTools(settings)
+type Flags = { bundle: string; json?: boolean; openapi?: string; basePath?: string }
+
+export async function run(paths: string[], flags: Flags): Promise<number> {
+  const { openapi, basePath } = flags
+  if (openapi === undefined && basePath !== undefined) throw new UsageError('--base-path goes with --openapi')
+  if (openapi !== undefined && paths.length > 1) throw new UsageError('--openapi goes with one document or folder')
+  const tools = createBuildTools(await resolveSettings(flags))
   const diagnostics = await checkPaths(paths, flags.bundle, tools)
+  if (openapi !== undefined) diagnostics.push(...(await checkAgainstApi(paths, { openapi, basePath }, tools)))
 
   const errorCount = diagnostics.filter(isError).length
   const warningCount = diagnostics.length - errorCount
   const summary = `${formatCount(errorCount, 'error')}, ${formatCount(warningCount, 'warning')}`
-  const lines = [...diagnostics.map(formatDiagnostic), summary]
-  printResult(flags, diagnostics, lines.join('\n'))
+  const lines = [
+    ...showDiagnostics(diagnostics, [...paths, ...toList(openapi)]),
+    paint(errorCount > 0 ? 'red' : 'green', summary),
+  ]
+  printResult(flags, diagnostics, joinLines(lines))
   return errorCount > 0 ? 1 : 0
 }
 
-function formatCount(count: number, noun: string): string {
-  return count === 1 ? `1 ${noun}` : `${count} ${noun}s`
+/** A document that cannot be read has no routes to compare, and its own errors are reported already. */
+async function checkAgainstApi(
+  paths: string[],
+  { openapi, basePath }: { openapi: string; basePath?: string },
+  tools: BuildTools,
+): Promise<Diagnostic[]> {
+  const { readOperations } = await import('../../openapi/operations.js')
+  const { compareRoutes } = await import('../../openapi/compare.js')
+  if (paths[0] === '-') throw new UsageError('with --openapi, the document cannot come from standard input')
+  const api = await readOperations(openapi, tools.limits, basePath).catch(keepInvalid)
+  if (api instanceof InvalidPolicyError) return api.diagnostics
+  const documents = await extractDocuments(await readPaths(paths), tools)
+  const read = await readPolicy(documents, tools.limits).catch(keepInvalid)
+  if (read instanceof InvalidPolicyError) return []
+  return [...api.warnings, ...(await compareRoutes(read.policy.routes, api.operations))]
+}
+
+function keepInvalid(error: unknown): InvalidPolicyError {
+  if (error instanceof InvalidPolicyError) return error
+  throw error
 }
 
 /** Each document and each archive stands alone. Loose Rego may call the Rego at another path, so it is checked as one. */

@@ -1,14 +1,13 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { UsageError } from '../../lib/errors.js'
-import type { JsonObject } from '../../lib/json.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { copyState } from '../../store/copy.js'
 import { isPostgresUrl } from '../../store/location.js'
 import { Store } from '../../store/store.js'
-import { print } from '../output.js'
+import { printResult } from '../output.js'
 
-export async function run(from: string, to: string | undefined, flags: JsonObject): Promise<undefined> {
+export async function run(from: string, to: string | undefined, flags: { json?: boolean }): Promise<undefined> {
   const hasState = isPostgresUrl(from) || existsSync(join(from, 'postern.db'))
   if (!hasState) throw new UsageError(`${from} holds no state`)
 
@@ -22,5 +21,5 @@ export async function run(from: string, to: string | undefined, flags: JsonObjec
   } finally {
     await Promise.all([source.close(), target?.close()])
   }
-  print(`copied ${counts.revisions} revisions and ${counts.records} records`)
+  printResult(flags, counts, `copied ${counts.revisions} revisions and ${counts.records} records`)
 }

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import type { AccessChange } from '../../analyze/diff/change.js'
 import { compareDocuments } from '../../analyze/diff/compare.js'
 import { diffAccess } from '../../analyze/diff/diff.js'
-import { formatDiffAsMarkdown, formatDiffAsText } from '../../analyze/diff/format.js'
+import { formatDiffAsMarkdown } from '../../analyze/diff/format.js'
 import type { Compiled } from '../../analyze/search/input.js'
 import type { BuildTools } from '../../compile/build-tools.js'
 import { compileDocuments } from '../../compile/compile-upload.js'
@@ -12,8 +12,10 @@ import type { SourceFile } from '../../policy/source/parse.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
+import { formatDiffAsText } from '../diff-report.js'
 import { print } from '../output.js'
 import { Remote, type RemoteFlags, toBundlePath } from '../remote.js'
+import type { Text } from '../text.js'
 
 type Flags = RemoteFlags & { bundle: string; format: 'text' | 'json' | 'markdown'; failOn?: 'gain' | 'loss' | 'change' }
 
@@ -47,7 +49,7 @@ async function readSource(name: string, flags: Flags): Promise<SourceFile> {
   return { name, bytes: answer.body }
 }
 
-function formatChanges(changes: AccessChange[], { json, format }: Flags): string {
+function formatChanges(changes: AccessChange[], { json, format }: Flags): Text {
   if (json || format === 'json') return stringifyJson({ changes }, 2)
   if (format === 'markdown') return formatDiffAsMarkdown(changes)
   return formatDiffAsText(changes)

@@ -3,26 +3,35 @@ import type { BuildTools } from '../../compile/build-tools.js'
 import { toCaller } from '../../decide/caller.js'
 import { check } from '../../decide/check.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
+import type { Fact } from '../../decide/facts/merge.js'
 import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
 import { type CheckResult, throwIfFailed } from '../../decide/result.js'
 import { type HttpRequest, parseRequestLine } from '../../decide/routing/request.js'
 import { normalizeAddress } from '../../lib/addresses.js'
+import { createDictionary } from '../../lib/collections.js'
 import { UsageError } from '../../lib/errors.js'
 import { getMember, isObject, stringifyJson } from '../../lib/json.js'
 import { unpackModel } from '../../policy/packed-model.js'
-import type { AnyQuestion } from '../../policy/question.js'
+import type { AnyQuestion, QuestionRequest } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { readJsonFile } from '../json-file.js'
 import { compileFiles, type LocalDocument } from '../local.js'
 import { print, toOneLine } from '../output.js'
 import { parseNowFlag, parseSubjectFlags, readFacts } from '../question-flags.js'
-import type { SubjectFlags } from '../subject.js'
+import { parseNamedValues, type SubjectFlags } from '../subject.js'
+import { joinLines, paint, type Text } from '../text.js'
 
 type Flags = SubjectFlags & {
   bundle: string
   input?: string
   request?: string
+  action?: string
+  resource?: string
+  type?: string
+  owner?: string
+  attribute?: string[]
+  param?: string[]
   header?: string[]
   ip?: string
   now?: string
@@ -32,24 +41,27 @@ type Flags = SubjectFlags & {
   fail?: boolean
 }
 
+/** A route or a file says these things itself, so a flag for one of them would be ignored. */
+const FLAGS_OF_SOME_FORMS: Record<string, ('request' | 'action')[]> = {
+  resource: ['action'],
+  type: ['action'],
+  param: ['action'],
+  owner: ['request', 'action'],
+  attribute: ['request', 'action'],
+  ip: ['request', 'action'],
+}
+
 const HEADER_LINE = /^([\w-]+):\s*(.*)$/
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
-  const hasInput = flags.input !== undefined
-  const hasRequest = flags.request !== undefined
-  if (hasInput === hasRequest) throw new UsageError('give one of --input and --request')
-  if (flags.ip !== undefined && !hasRequest)
-    throw new UsageError('--ip goes with --request; a question has its own `request.ip`')
-  if (flags.ip !== undefined && !normalizeAddress(flags.ip))
-    throw new UsageError('--ip must be an address such as 10.1.2.3')
-  const request = flags.request === undefined ? undefined : parseRequestFlags(flags.request, flags)
+  checkFlags(flags)
   const settings = await resolveSettings(flags)
   const tools = createBuildTools(settings)
   const now = parseNowFlag(flags.now)
   const document = await compileFiles(paths, flags.bundle, tools)
   const facts = await readFacts(flags.facts, document.policy)
 
-  const query = await buildQuery(document.policy.atTime(now), request, flags)
+  const query = await buildQuery(document.policy.atTime(now), flags)
   const result = await check(query, { facts, ignoredOverrides: settings.ignoredOverrides })
   if (query.kind === 'question') throwIfFailed(result)
 
@@ -58,6 +70,17 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   if (steps && !flags.json) print(formatSteps(result, steps))
   else print(stringifyJson({ ...decision, detail, steps }, 2))
   return flags.fail && !decision.allow ? 1 : 0
+}
+
+function checkFlags(flags: Flags): void {
+  const forms = [flags.input, flags.request, flags.action].filter((value) => value !== undefined)
+  if (forms.length !== 1) throw new UsageError('give one of --request, --action and --input')
+  for (const [name, goesWith] of Object.entries(FLAGS_OF_SOME_FORMS)) {
+    const isMisplaced = name in flags && goesWith.every((form) => flags[form] === undefined)
+    if (isMisplaced) throw new UsageError(`--${name} goes with ${goesWith.map((form) => `--${form}`).join(' or ')}`)
+  }
+  if (flags.ip !== undefined && !normalizeAddress(flags.ip))
+    throw new UsageError('--ip must be an address such as 10.1.2.3')
 }
 
 async function explainResult(
@@ -74,15 +97,39 @@ async function explainResult(
   return steps
 }
 
-async function buildQuery(
-  policy: CompiledPolicy,
-  request: HttpRequest | undefined,
-  flags: Flags,
-): Promise<RequestQuery | QuestionQuery> {
+async function buildQuery(policy: CompiledPolicy, flags: Flags): Promise<RequestQuery | QuestionQuery> {
   const subject = parseSubjectFlags(flags)
-  if (request) return { kind: 'request', policy, request, credentials: toCaller(subject) }
-  const question = await readQuestion(flags.input ?? '')
+  const fact = parseResourceFlags(flags)
+  if (flags.request !== undefined) {
+    const request = parseRequestFlags(flags.request, flags)
+    return { kind: 'request', policy, request, credentials: toCaller(subject), describeResource: () => fact }
+  }
+  const question = flags.input === undefined ? buildQuestion(flags, fact) : await readQuestion(flags.input)
   return { kind: 'question', policy, question: subject ? { ...question, subject } : question }
+}
+
+function parseResourceFlags({ owner, attribute }: Flags): Fact | undefined {
+  if (owner === undefined && !attribute) return undefined
+  return { owner, attributes: attribute && parseNamedValues('--attribute', attribute) }
+}
+
+/** As in a test, the question has a `request` only if it is given an address or a header. */
+function buildQuestion(flags: Flags, fact: Fact | undefined): AnyQuestion {
+  const { action, resource: id, type, param, header, ip } = flags
+  const question: AnyQuestion = { action, resource: { type, id, ...fact } }
+  if (param) question.params = parseNamedValues('--param', param)
+  if (header || ip !== undefined) question.request = { ip, headers: header && groupHeaders(header) }
+  return question
+}
+
+function groupHeaders(lines: string[]): QuestionRequest['headers'] {
+  const headers = createDictionary<string | string[]>()
+  for (const [spelled, value] of lines.map(parseHeaderFlag)) {
+    const name = spelled.toLowerCase()
+    const earlier = headers[name]
+    headers[name] = earlier === undefined ? value : [earlier, value].flat()
+  }
+  return headers
 }
 
 /** Reads a file that holds a question, or the body of a Data API request with the question under `input`. */
@@ -97,15 +144,19 @@ async function readQuestion(path: string): Promise<AnyQuestion> {
 function parseRequestFlags(line: string, { header: headers = [], ip }: Flags): HttpRequest {
   const request = parseRequestLine(line, {}, ip)
   if (!request) throw new UsageError(`--request must look like 'GET /orders/7', not ${JSON.stringify(line)}`)
-  const rawHeaders = headers.flatMap((header) => {
-    const [, name, value = ''] = HEADER_LINE.exec(header) ?? []
-    if (name === undefined) throw new UsageError(`--header must be 'Name: value', not ${JSON.stringify(header)}`)
-    return [name, value]
-  })
-  return { ...request, rawHeaders }
+  return { ...request, rawHeaders: headers.flatMap(parseHeaderFlag) }
 }
 
-function formatSteps({ decision }: CheckResult, steps: Step[]): string {
-  const lines = steps.map(({ text, file, line }) => (line ? `  ${text} (${file}:${line})` : `  ${text}`))
-  return [decision.allow ? 'allow' : 'deny', ...lines.map(toOneLine)].join('\n')
+function parseHeaderFlag(header: string): [name: string, value: string] {
+  const [, name, value = ''] = HEADER_LINE.exec(header) ?? []
+  if (name === undefined) throw new UsageError(`--header must be 'Name: value', not ${JSON.stringify(header)}`)
+  return [name, value]
+}
+
+function formatSteps({ decision }: CheckResult, steps: Step[]): Text {
+  const lines = steps.map(({ text, file, line }) => [
+    `  ${toOneLine(text)}`,
+    line ? paint('gray', toOneLine(` (${file}:${line})`)) : '',
+  ])
+  return joinLines([decision.allow ? paint('green', 'allow') : paint('red', 'deny'), ...lines])
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { stringify } from 'yaml'
 import { z } from 'zod'
 import { InvalidParameterError } from '../../lib/errors.js'
+import { stringifyJson } from '../../lib/json.js'
 import { validate } from '../../lib/validate.js'
 import { quote } from '../../policy/diagnostics.js'
 import { readPolicy } from '../../policy/read/document.js'
@@ -54,12 +55,10 @@ export async function run(folder: string, flags: Flags): Promise<undefined> {
   await readPolicy([{ name: flags.output ?? 'rights.yaml', bytes: Buffer.from(document) }])
 
   if (flags.output) await writeFile(flags.output, document, { flag: 'wx' })
-  else print(document.trimEnd())
+  else if (!flags.json) print(document.trimEnd())
 
-  if (flags.projects) {
-    const remote = await Remote.connect(flags)
-    await createMissingProjects(remote, data)
-  }
+  const created = flags.projects ? await createMissingProjects(await Remote.connect(flags), data) : []
+  if (flags.json) print(stringifyJson({ document, created, default_software: data.softwareIds }, 2))
   printNote(`For later projects, serve with POSTERN_DEFAULT_SOFTWARE=${data.softwareIds.join(',')}`)
 }
 
@@ -100,15 +99,17 @@ function buildDocument(data: InitialData): string {
   return stringify({ rights, project_roles: projectRoles }, { aliasDuplicateObjects: false })
 }
 
-async function createMissingProjects(remote: Remote, { projects, softwareIds }: InitialData): Promise<void> {
+/** Gives the names of the projects that it has created. */
+async function createMissingProjects(remote: Remote, { projects, softwareIds }: InitialData): Promise<string[]> {
   const existing = await remote.list<{ name: string }>('/v1/projects')
   const existingNames = new Set(existing.map(({ name }) => name))
-  for (const project of projects) {
-    if (existingNames.has(project.name)) continue
+  const missing = projects.filter(({ name }) => !existingNames.has(name))
+  for (const project of missing) {
     const { id } = await remote.sendJson<{ id: string }>('POST', '/v1/projects', project)
     for (const softwareId of softwareIds) {
       await remote.send('PUT', `/v1/projects/${id}/software/${encodeURIComponent(softwareId)}`)
     }
     printNote(`created the project ${project.name}`)
   }
+  return missing.map(({ name }) => name)
 }

@@ -1,10 +1,12 @@
 import { installOpa } from '../../compile/opa/install.js'
 import { UsageError } from '../../lib/errors.js'
 import { isHttpUrl } from '../../lib/http-client/call.js'
-import { print, printNote } from '../output.js'
+import { printNote, printResult } from '../output.js'
 
-export async function run({ releaseUrl }: { releaseUrl?: string }): Promise<undefined> {
+export async function run(flags: { releaseUrl?: string; json?: boolean }): Promise<undefined> {
+  const { releaseUrl } = flags
   if (releaseUrl !== undefined && !isHttpUrl(releaseUrl))
     throw new UsageError('--release-url must be an http or https URL')
-  print(await installOpa({ releaseUrl, onProgress: printNote }))
+  const path = await installOpa({ releaseUrl, onProgress: printNote })
+  printResult(flags, { path }, path)
 }

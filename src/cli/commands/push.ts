@@ -1,9 +1,11 @@
 import type { AccessChange } from '../../analyze/diff/change.js'
-import { formatDiffAsText } from '../../analyze/diff/format.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import type { Revision } from '../../store/revisions.js'
-import { printResult, printWarnings } from '../output.js'
+import { printDiagnostics } from '../diagnostics.js'
+import { formatDiffAsText } from '../diff-report.js'
+import { printResult } from '../output.js'
 import { parseAnswer, Remote, type RemoteFlags, toBundlePath } from '../remote.js'
+import type { Text } from '../text.js'
 
 type Flags = RemoteFlags & { bundle: string; dryRun?: boolean; shadow?: boolean; ifMatch?: string }
 
@@ -22,14 +24,14 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
 
   const answer = await remote.send('PUT', `${toBundlePath(flags.bundle)}?${query}`, { body: bytes, headers })
   const result = parseAnswer(answer) as UploadResult
-  printWarnings(result.warnings)
+  printDiagnostics(result.warnings, paths)
   printResult(flags, result, describeUpload(result, answer.status, flags))
 }
 
-function describeUpload(result: UploadResult, status: number, { bundle, dryRun, shadow }: Flags): string {
+function describeUpload(result: UploadResult, status: number, { bundle, dryRun, shadow }: Flags): Text {
   if (dryRun) {
     const diff = result.changes ? formatDiffAsText(result.changes) : `No diff: ${result.no_diff}`
-    return `${diff}\n${bundle}: it would be accepted; nothing was stored`
+    return [diff, `\n${bundle}: it would be accepted; nothing was stored`]
   }
   if (shadow) return `${bundle}: it runs as a shadow`
   const isNewRevision = status === 201

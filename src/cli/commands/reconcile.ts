@@ -2,8 +2,10 @@ import { UsageError } from '../../lib/errors.js'
 import { readPaths } from '../../publish/sources/read-paths.js'
 import { type Change, formatAddress, type Plan } from '../../reconcile/plan.js'
 import type { Report } from '../../reconcile/reconciler.js'
-import { printResult, printWarnings } from '../output.js'
+import { printDiagnostics } from '../diagnostics.js'
+import { printResult } from '../output.js'
 import { parseAnswer, Remote, type RemoteFlags } from '../remote.js'
+import { joinLines, paint, type Text } from '../text.js'
 
 type Flags = RemoteFlags & { plan?: boolean }
 
@@ -11,17 +13,18 @@ type Flags = RemoteFlags & { plan?: boolean }
 type Outcome = Partial<Plan> & { error?: string }
 
 const SIGNS = { create: '+', update: '~', adopt: '~', delete: '-' }
+const STYLES = { create: 'green', update: 'yellow', adopt: 'yellow', delete: 'red' } as const
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
   if (paths.length > 0 && !flags.plan) throw new UsageError('a file goes with --plan; `postern push` uploads it')
   const report = await requestReconciliation(paths, flags)
-  printWarnings(report.left_out)
+  printDiagnostics(report.left_out, paths)
 
   const outcomes = Object.values(report.drivers)
   const hasFailed = outcomes.some(({ error }) => error)
   const sections = Object.entries(report.drivers).map(([driver, outcome]) => formatOutcome(driver, outcome))
   const summary = hasFailed ? 'Not every driver finished.' : summarizeOutcomes(outcomes, flags)
-  printResult(flags, report, [...sections, summary].join('\n\n'))
+  printResult(flags, report, joinLines([...sections, paint('bold', summary)], '\n\n'))
   return hasFailed ? 1 : 0
 }
 
@@ -47,18 +50,18 @@ function isModification({ action }: Change): boolean {
   return action === 'update' || action === 'adopt'
 }
 
-function formatOutcome(driver: string, { changes = [], notes = [], error }: Outcome): string {
+function formatOutcome(driver: string, { changes = [], notes = [], error }: Outcome): Text {
   const lines = changes.flatMap(formatChange)
   for (const note of notes) lines.push(`# ${note}`)
-  if (error) lines.push(`! ${error}`)
+  if (error) lines.push(paint('red', `! ${error}`))
   if (lines.length === 0) lines.push('no changes')
-  return [`${driver}:`, ...lines.map((line) => `  ${line}`)].join('\n')
+  return joinLines([`${driver}:`, ...lines], '\n  ')
 }
 
-function formatChange(change: Change): string[] {
+function formatChange(change: Change): Text[] {
   const { action, before, spec } = change
   const suffix = action === 'adopt' ? ' (adopted)' : ''
-  const heading = `${SIGNS[action]} ${formatAddress(change)}${suffix}`
+  const heading = paint(STYLES[action], `${SIGNS[action]} ${formatAddress(change)}${suffix}`)
   if (!isModification(change)) return [heading]
   return [heading, `    - ${JSON.stringify(before)}`, `    + ${JSON.stringify(spec)}`]
 }

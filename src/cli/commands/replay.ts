@@ -1,14 +1,15 @@
 import { createReadStream } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
+import { decodeStream } from '../../lib/encoding.js'
 import { UsageError } from '../../lib/errors.js'
 import { getMember, isObject, type JsonObject, parseJson, stringifyJson } from '../../lib/json.js'
-import { decodeStream } from '../../lib/text.js'
 import { type ReplayReport, replay } from '../../review/replay.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { compileFiles } from '../local.js'
 import { print, toOneLine } from '../output.js'
+import { joinLines, paint, type Text } from '../text.js'
 
 type Flags = { bundle: string; json?: boolean; failOn?: 'gain' | 'loss' | 'change' }
 
@@ -46,12 +47,13 @@ function parseLine(line: string, place: string): unknown {
   }
 }
 
-function formatReport({ compared, gained, lost, skipped, samples }: ReplayReport): string {
+function formatReport({ compared, gained, lost, skipped, samples }: ReplayReport): Text {
   const lines = samples.map(({ id, request, input, candidate }) => {
     const sign = candidate.allow ? '+' : '-'
     const subject = getMember(input, 'subject')
     const subjectId = getMember(subject, 'id') ?? ''
-    return toOneLine(`${sign} ${id} ${subjectId} ${stringifyJson(request ?? input)}`)
+    const line = toOneLine(`${sign} ${id} ${subjectId} ${stringifyJson(request ?? input)}`)
+    return paint(candidate.allow ? 'green' : 'red', line)
   })
-  return [...lines, `${compared} compared: ${gained} gained, ${lost} lost; ${skipped} skipped`].join('\n')
+  return joinLines([...lines, `${compared} compared: ${gained} gained, ${lost} lost; ${skipped} skipped`])
 }

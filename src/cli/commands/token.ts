@@ -3,15 +3,16 @@ import { describeError, UsageError } from '../../lib/errors.js'
 import { positiveDuration } from '../../settings/kinds.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { findStateFolder } from '../../store/location.js'
-import { print } from '../output.js'
+import { printResult } from '../output.js'
 import { parseClaimFlags, type SubjectFlags } from '../subject.js'
 
-export async function run(flags: SubjectFlags & { expires: string }): Promise<undefined> {
+export async function run(flags: SubjectFlags & { expires: string; json?: boolean }): Promise<undefined> {
   const { state } = await resolveSettings(flags)
   const claims = { sub: flags.subject, roles: flags.role ?? [], groups: flags.group ?? [], ...parseClaimFlags(flags) }
   const identity = await openDevIdentity(findStateFolder(state))
-  const token = await signDevToken(identity, claims, parseLifetime(flags.expires))
-  print(token)
+  const lifetime = parseLifetime(flags.expires)
+  const token = await signDevToken(identity, claims, lifetime)
+  printResult(flags, { access_token: token, token_type: 'Bearer', expires_in: lifetime }, token)
 }
 
 /** Reads the value of `--expires`, and returns it in whole seconds. */

@@ -1,4 +1,4 @@
-import { decodeText, detectEncoding } from '../../lib/text.js'
+import { decodeText, detectEncoding } from '../../lib/encoding.js'
 import { type Diagnostic, quote } from '../../policy/diagnostics.js'
 import type { Files } from './archive.js'
 import { DOCUMENT_FILE, isBundleFile, LOOSE_FILES } from './bundle.js'

@@ -93,9 +93,13 @@ export function parseRequestLine(
     uri: Buffer.from(uri).toString('latin1'),
     host,
     proto,
-    rawHeaders: Object.entries(headers).flatMap(([name, values]) =>
-      [values].flat().flatMap((value) => [name, String(value)]),
-    ),
+    rawHeaders: toRawHeaders(headers),
     ...(ip !== undefined && { source: { findIp: () => normalizeAddress(ip) } }),
   }
+}
+
+/** Node's own type of headers has `undefined` for one that is absent. */
+function toRawHeaders(headers: Record<string, unknown>): string[] {
+  const present = Object.entries(headers).filter(([, values]) => values !== undefined)
+  return present.flatMap(([name, values]) => [values].flat().flatMap((value) => [name, String(value)]))
 }

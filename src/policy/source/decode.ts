@@ -1,4 +1,4 @@
-import { decodeText, detectEncoding } from '../../lib/text.js'
+import { decodeText, detectEncoding } from '../../lib/encoding.js'
 import { type Problems, quote } from '../diagnostics.js'
 import { SourceText } from './tree.js'
 

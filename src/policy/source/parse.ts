@@ -40,7 +40,7 @@ async function parseTree(source: SourceText, limits: UploadLimits, problems: Pro
   return parseToml(source, limits, problems)
 }
 
-function isToml({ text }: SourceText): boolean {
+export function isToml({ text }: Pick<SourceText, 'text'>): boolean {
   const firstStatement = FIRST_STATEMENT.exec(text)?.[1] ?? ''
   return TOML_STATEMENT.test(firstStatement)
 }

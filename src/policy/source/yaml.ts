@@ -16,11 +16,21 @@ interface Anchor {
   size: number
 }
 
+interface YamlOptions {
+  /** In such a file, a value may start with a curly quote or end in an invisible character. A key still may not. */
+  hasProse?: boolean
+}
+
 /** Parses a YAML or JSON file. Gives nothing for a file that cannot be read as its author meant, after saying why. */
-export function parseYaml(source: SourceText, limits: UploadLimits, problems: Problems): Node | undefined {
+export function parseYaml(
+  source: SourceText,
+  limits: UploadLimits,
+  problems: Problems,
+  { hasProse = false }: YamlOptions = {},
+): Node | undefined {
   const document = parseYamlSyntax(source, limits.maxNesting, problems)
   if (!document) return undefined
-  const builder = new TreeBuilder(source, limits.maxAliasExpansion, problems)
+  const builder = new TreeBuilder(source, limits.maxAliasExpansion, problems, hasProse)
   const tree = builder.build(document.contents, 0)
   if (builder.isUnusable) return undefined
   const tooDeep = findTooDeep(tree, limits.maxNesting)
@@ -48,11 +58,13 @@ class TreeBuilder {
   readonly #source: SourceText
   readonly #maxExpansion: number
   readonly #problems: Problems
+  readonly #hasProse: boolean
   readonly #anchors = new Map<string, Anchor>()
   /** Counts the characters that aliases have added so far. */
   #expansion = 0
 
-  constructor(source: SourceText, maxExpansion: number, problems: Problems) {
+  constructor(source: SourceText, maxExpansion: number, problems: Problems, hasProse: boolean) {
+    this.#hasProse = hasProse
     this.#source = source
     this.#maxExpansion = maxExpansion
     this.#problems = problems
@@ -103,6 +115,12 @@ class TreeBuilder {
     const text = String(value ?? '')
     const hasBareTag = tag === '!'
     if (type !== 'PLAIN') return new Node(this.#source, offset, text, { isUnquoted: false, hasBareTag })
+    const isNull = !tag && NULL_SPELLING.test(text)
+    if (!this.#hasProse) this.#checkPlainText(text, offset)
+    return new Node(this.#source, offset, isNull ? null : text, { isUnquoted: !tag, hasBareTag })
+  }
+
+  #checkPlainText(text: string, offset: number): void {
     if (CURLY_QUOTES.test(text.charAt(0))) {
       this.#refuse(offset, CURLY_QUOTES_PROBLEM)
     } else if (INVISIBLE_EDGE.test(text)) {
@@ -112,8 +130,6 @@ class TreeBuilder {
         help: 'remove it, or put the value in quotes to keep it',
       })
     }
-    const isNull = !tag && NULL_SPELLING.test(text)
-    return new Node(this.#source, offset, isNull ? null : text, { isUnquoted: !tag, hasBareTag })
   }
 
   #buildMap({ items: pairs }: YAMLMap.Parsed, offset: number): Node {
@@ -122,6 +138,7 @@ class TreeBuilder {
     for (const pair of pairs) {
       const key = this.build(pair.key, offset)
       const value = this.build(pair.value, key.offset)
+      if (this.#hasProse && key.isUnquoted) this.#checkPlainText(key.text ?? '', key.offset)
       if (key.text === undefined) {
         this.#refuse(key.offset, { code: 'syntax', message: 'a key must be text', help: QUOTE_IT })
       } else if (key.text === MERGE_KEY) {

@@ -1,7 +1,5 @@
-import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import type { SnapshotRef } from '../../decide/snapshot.js'
-import { pause } from '../../lib/backoff.js'
 import { sha256 } from '../../lib/digest.js'
 import { describeError } from '../../lib/errors.js'
 import type { Logger } from '../../lib/logger.js'
@@ -9,7 +7,8 @@ import { formatDiagnostic, InvalidPolicyError } from '../../policy/diagnostics.j
 import { readSourceVersion } from '../../store/revisions.js'
 import type { Store } from '../../store/store.js'
 import type { Publisher } from '../publish.js'
-import { findFiles, type PathOptions, readPaths } from './read-paths.js'
+import { type PathOptions, readPaths } from './read-paths.js'
+import { PathWatcher } from './watch-paths.js'
 
 export interface FileSource extends PathOptions {
   bundle: string
@@ -23,25 +22,23 @@ interface Parts {
   log: Logger
 }
 
-const POLL_SECONDS = 0.2
-
 /** Feeds a bundle from files. */
 export class PathSource {
   readonly #source: FileSource
   readonly #parts: Parts
-  /** The fingerprint that the files had at the last attempt to load them. */
-  #loadedFingerprint = ''
+  readonly #watcher: PathWatcher
 
   constructor(source: FileSource, parts: Parts) {
     this.#source = source
     this.#parts = parts
+    this.#watcher = new PathWatcher(source.paths, source)
   }
 
   /** Publishes the files if they changed since they were last published. If not, a later upload or rollback stays. */
   async load(): Promise<void> {
     const { publisher, store } = this.#parts
     const { bundle, paths } = this.#source
-    this.#loadedFingerprint = await this.#takeFingerprint()
+    await this.#watcher.markAsSeen()
     const { name, bytes } = await readPaths(paths, this.#source)
     const location = paths.map((path) => resolve(path)).join(', ')
     const origin = { location, version: sha256(bytes) }
@@ -60,19 +57,9 @@ export class PathSource {
     log.warn({ bundle, revision: active?.id }, message)
   }
 
-  /**
-   * Reloads on change. It polls, because change events do not survive an editor's rename, a ConfigMap's link swap or
-   * a network mount. A change must stand still for one poll, so that a file is not read while it is being written.
-   */
+  /** Reloads on each change, until the signal. */
   async watch(signal: AbortSignal): Promise<void> {
-    let previous = this.#loadedFingerprint
-    while (!signal.aborted) {
-      const current = await this.#takeFingerprint()
-      const isSettled = current === previous
-      if (isSettled && current !== this.#loadedFingerprint) await this.#reload()
-      previous = current
-      await pause(POLL_SECONDS, signal)
-    }
+    while (await this.#watcher.waitForChange(signal)) await this.#reload()
   }
 
   async #reload(): Promise<void> {
@@ -85,20 +72,4 @@ export class PathSource {
       this.#parts.log.error({ bundle, errors }, 'the changed files were not loaded; the last revision stays')
     }
   }
-
-  /** Gives a text that changes whenever the files do. If they cannot be listed, the text is the error. */
-  async #takeFingerprint(): Promise<string> {
-    try {
-      const files = await findFiles(this.#source.paths, this.#source)
-      const fingerprints = await Promise.all(files.map(({ path }) => fingerprintFile(path)))
-      return JSON.stringify(fingerprints)
-    } catch (error) {
-      return describeError(error)
-    }
-  }
-}
-
-async function fingerprintFile(path: string): Promise<object> {
-  const { ino, size, mtimeMs, ctimeMs } = await stat(path)
-  return { path, ino, size, mtimeMs, ctimeMs }
 }

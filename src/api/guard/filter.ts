@@ -1,0 +1,44 @@
+import { z } from 'zod'
+import type { Filter } from '../../analyze/filter/filter.js'
+import type { Filterer } from '../../analyze/filter/filterer.js'
+import { answerFilterRequest } from '../../analyze/filter/request.js'
+import type { CheckContext } from '../../decide/check.js'
+import { optional } from '../../decide/facts/schema.js'
+import { describeRequest } from '../../decide/routing/question-request.js'
+import { parseTarget } from '../../decide/routing/target.js'
+import { InvalidParameterError } from '../../lib/errors.js'
+import type { Steps } from '../../lib/steps.js'
+import { jsonObject } from '../../lib/validate.js'
+import type { DialectReader } from '../proxy/dialects.js'
+import { readReport, reportSchema } from './report.js'
+
+/** The request says these parts of the question, so the app cannot. */
+const PARTS_OF_THE_REQUEST = ['subject', 'token', 'request']
+
+export const guardFilterSchema = z.strictObject({
+  request: reportSchema,
+  /** The request passed with no subject, so any token in it counts as none. */
+  anonymous: optional(z.boolean()),
+  filter: jsonObject,
+})
+
+export type GuardFilter = z.output<typeof guardFilterSchema>
+
+/** Makes the filter for the sender of a request. The deny rules see that request, as they did when it was decided. */
+export function* answerGuardFilter(
+  { request: report, anonymous, filter }: GuardFilter,
+  parts: { reader: DialectReader; filterer: Filterer; checkContext: CheckContext },
+): Steps<Filter> {
+  const { reader, filterer, checkContext } = parts
+  const ownPart = PARTS_OF_THE_REQUEST.find((name) => name in filter)
+  if (ownPart) throw new InvalidParameterError(`a guard's filter takes its \`${ownPart}\` from the HTTP request`)
+  const forwarded = readReport(report, reader)
+  if ('problem' in forwarded) throw new InvalidParameterError(forwarded.detail)
+  const target = parseTarget(forwarded.request.uri)
+  if (!target) throw new InvalidParameterError("the request's path is ambiguous")
+
+  const reads = filterer.policy.metadata.rules?.request
+  const request = reads && describeRequest(forwarded.request, target, reads)
+  const token = anonymous ? undefined : (forwarded.token ?? '')
+  return yield* answerFilterRequest({ ...filter, token, request }, filterer, checkContext)
+}

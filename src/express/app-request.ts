@@ -1,0 +1,66 @@
+import type { IncomingMessage } from 'node:http'
+import { z } from 'zod'
+import type { Report } from '../api/guard/report.js'
+import type { DescribeResource } from '../decide/facts/described.js'
+import type { Fact } from '../decide/facts/merge.js'
+import { resourceFields } from '../decide/facts/schema.js'
+import { describeError, UnavailableError } from '../lib/errors.js'
+import { type JsonObject, parseJson, stringifyJson } from '../lib/json.js'
+import { jsonObject, validate } from '../lib/validate.js'
+import type { GuardedRequest } from './decider.js'
+import type { GuardOptions } from './types.js'
+
+/** Express adds these to Node's request. The last three follow its setting `trust proxy`. */
+interface ExpressRequest extends IncomingMessage {
+  baseUrl?: string
+  originalUrl?: string
+  host?: string
+  protocol?: string
+  ip?: string
+}
+
+const factSchema = z.strictObject(resourceFields).nullish()
+
+/** Gathers what the app knows of a request. */
+export async function readAppRequest<Request extends IncomingMessage>(
+  request: Request,
+  { facts, context }: GuardOptions<Request>,
+): Promise<GuardedRequest> {
+  const report = reportRequest(request)
+  const describeResource: DescribeResource | undefined =
+    facts &&
+    (async (resource) =>
+      (await askApp<Fact | null | undefined>('facts', factSchema, () => facts(resource, request))) ?? undefined)
+  if (!context) return { report, describeResource }
+  return { report, describeResource, context: await askApp<JsonObject>('context', jsonObject, () => context(request)) }
+}
+
+function reportRequest(request: ExpressRequest): Report {
+  const { method = '', headers, rawHeaders, socket } = request
+  return {
+    method,
+    uri: findUri(request),
+    host: request.host ?? headers.host,
+    proto: request.protocol ?? ('encrypted' in socket ? 'https' : 'http'),
+    headers: rawHeaders,
+    ip: request.ip ?? socket.remoteAddress,
+  }
+}
+
+/**
+ * Gives the whole path that Express will route, wherever the guard is mounted. `originalUrl` would miss a rewrite by an
+ * earlier middleware, so it serves only in a framework that has no `baseUrl`.
+ */
+function findUri({ baseUrl, originalUrl, url = '' }: ExpressRequest): string {
+  return baseUrl === undefined ? (originalUrl ?? url) : baseUrl + url
+}
+
+/** The value passes through JSON, so that a policy sees the same in process as in a sidecar. A `Date` becomes its text. */
+async function askApp<T>(name: 'facts' | 'context', schema: z.ZodType<T>, ask: () => unknown): Promise<T> {
+  try {
+    const value = parseJson(stringifyJson((await ask()) ?? null))
+    return validate(schema, value, 'what it gave')
+  } catch (cause) {
+    throw new UnavailableError('facts_unavailable', `guard's \`${name}\` failed: ${describeError(cause)}`, { cause })
+  }
+}

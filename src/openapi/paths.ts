@@ -1,0 +1,74 @@
+import type { Segment } from '../policy/model.js'
+import { parseMatch } from '../policy/route-pattern.js'
+
+/** A path of OpenAPI's, as a route can say it. */
+export interface RoutePath {
+  /** This is the path in a route's `match`. */
+  text: string
+  segments: Segment[]
+  /** Whether the route also takes requests that the operation does not. */
+  isWider: boolean
+}
+
+const PARAMETERS = /\{([^{}]*)\}/g
+const QUERY_OR_FRAGMENT = /[?#].*/s
+/** Matches what a route would not take as literal text. A `%` that starts an escape stays. */
+const SPECIAL_IN_LITERAL = /[\s{}*$\p{C}]|^:|%(?![\da-f]{2})/giu
+
+/**
+ * Converts a path template. A route has no query, and one parameter in a segment, so a template with more gets a wider route.
+ *
+ * @throws SpellingError for a path that Postern refuses in every request, such as one with a `;`.
+ */
+export function toRoutePath(template: string): RoutePath {
+  const path = template.replace(QUERY_OR_FRAGMENT, '')
+  const names = new Set<string>()
+  let isWider = path !== template
+  const pieces = path.split('/').map((piece) => {
+    const parameters = [...piece.matchAll(PARAMETERS)]
+    const [first] = parameters
+    const last = parameters.at(-1)
+    if (!first || !last) return escapeLiteral(piece)
+    isWider ||= first !== last
+    const name = chooseName(parameters.map(([, own]) => own).join('_'), names)
+    const prefix = piece.slice(0, first.index)
+    const suffix = piece.slice(last.index + last[0].length)
+    return `${escapeLiteral(prefix)}{${name}}${escapeLiteral(`x${suffix}`).slice(1)}`
+  })
+  const text = pieces.join('/')
+  return { text, segments: parseMatch(text).segments, isWider }
+}
+
+function escapeLiteral(text: string): string {
+  return text
+    .toWellFormed()
+    .replace(SPECIAL_IN_LITERAL, (character) => (character === '*' ? '%2A' : encodeURIComponent(character)))
+}
+
+/** Gives a name that a route can have, and that the path does not have yet. */
+function chooseName(spelled: string, taken: Set<string>): string {
+  const plain = spelled.replace(/[^\w-]/g, '_').replace(/^(?![A-Za-z_])/, '_')
+  let name = plain
+  for (let number = 2; taken.has(name); number++) name = `${plain}${number}`
+  taken.add(name)
+  return name
+}
+
+/** Gives a value for parameters that no literal text of these paths could be taken for. */
+export function chooseSampleValue(paths: Segment[][]): string {
+  const texts = paths.flat().flatMap((segment) => {
+    if (segment.kind === 'literal') return segment.text
+    return segment.kind === 'affixed' ? [segment.prefix, segment.suffix] : []
+  })
+  let number = 42
+  while (texts.some((text) => text.includes(String(number)))) number++
+  return String(number)
+}
+
+/** Gives the segments of a request that has `value` in each parameter. */
+export function fillSegments(segments: Segment[], value: string): string[] {
+  return segments.map((segment) => {
+    if (segment.kind === 'literal') return segment.text
+    return segment.kind === 'affixed' ? segment.prefix + value + segment.suffix : value
+  })
+}
