@@ -9,7 +9,7 @@ function row([name, setting]) {
   const { flag, variable } = spellSetting(name)
   const value = setting.secret ? 'secret' : (setting.kind.placeholder ?? 'switch').replaceAll('|', ', ')
   const fallback = showDefault(setting)
-  const help = `${setting.help}${setting.kind.repeats ? '. A list' : ''}`
+  const help = `${setting.help}${setting.kind.repeats ? '. It takes a list' : ''}`
   return `| \`${setting.secret ? variable : flag}\` | ${value} | ${fallback && `\`${fallback}\``} | ${help} |`
 }
 
@@ -17,7 +17,7 @@ export function currentPage() {
   const tables = Object.entries(GROUPS).map(([heading, settings]) =>
     [
       `## ${heading}\n`,
-      '| Setting | Value | Default | |\n|---|---|---|---|',
+      '| Setting | Value | Default | Meaning |\n|---|---|---|---|',
       ...Object.entries(settings).map(row),
     ].join('\n'),
   )

@@ -1,12 +1,21 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect } from 'chai'
+import { findRefusal } from '#dist/api/proxy/answer'
+import { createProgram } from '#dist/cli/program'
 import { readArchive } from '#dist/compile/bundle/archive'
 import { compile } from '#dist/index'
 import { readConfigFile } from '#dist/settings/config-file'
 import { currentPage, PAGE } from '../.scripts/settings-page.js'
 import { tempFile } from './support/cleanup.js'
 import { postern, projectPath } from './support/processes.js'
+
+const PAGES = [
+  'README.md',
+  'examples/README.md',
+  'examples/saas/README.md',
+  ...readdirSync(projectPath('docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
+]
 
 const readPage = (page) => readFileSync(projectPath(page), 'utf8')
 const yamlOf = (page) => [...readPage(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, block]) => block)
@@ -51,7 +60,8 @@ describe('the docs', () => {
   })
 
   it('name a test that exists for every statement about security', () => {
-    const [, , ...lines] = readPage('docs/security.md').split('\n').filter(Boolean)
+    const page = readPage('docs/security.md')
+    const lines = page.slice(page.indexOf('## What it trusts')).split('\n').filter(Boolean)
     const statements = lines.filter((line) => !/^(?:#|\| Statement|\|-)/.test(line))
     expect(statements.length).to.be.above(40)
     for (const statement of statements) {
@@ -62,14 +72,34 @@ describe('the docs', () => {
     }
   })
 
+  it('list every reason code, with the status that a proxy gets', () => {
+    const [, types] = /type PolicyReason =(.*)type Reason =/s.exec(readPage('src/policy/question.ts'))
+    const reasons = [...types.matchAll(/'(\w+)'/g)].map(([, reason]) => reason)
+    const allowing = ['granted', 'open_route', 'preflight']
+    const rows = reasons.map(
+      (reason) => `\`${reason}\` | ${allowing.includes(reason) ? 200 : findRefusal(reason).status}`,
+    )
+    expect(readPage('docs/reasons.md').match(/`\w+` \| \d{3}/g)).to.have.members(rows)
+  })
+
+  it('list every command, and name only flags that exist', () => {
+    const { commands } = createProgram()
+    const listed = [...readPage('docs/commands.md').matchAll(/^\| `([a-z-]+)` \| It /gm)].map(([, name]) => name)
+    expect(listed).to.have.members(commands.map((command) => command.name()))
+
+    const listFlags = (command) => [...command.options.map(({ long }) => long), ...command.commands.flatMap(listFlags)]
+    const flags = commands.flatMap(listFlags)
+    const named = PAGES.flatMap((page) => [...readPage(page).matchAll(/`(--[a-z\d-]+)/g)].map(([, flag]) => flag))
+    expect(named.length).to.be.above(100)
+    expect(named.filter((flag) => !flags.includes(flag))).to.deep.equal([])
+  })
+
+  it('never run Postern through npx, which would fetch another package of that name', () => {
+    expect(PAGES.filter((page) => /npx (?:\S+ )*postern/.test(readPage(page)))).to.deep.equal([])
+  })
+
   it('link only to files and headings that exist', () => {
-    const pages = readdirSync(projectPath('docs')).filter((name) => name.endsWith('.md'))
-    const broken = [
-      'README.md',
-      'examples/README.md',
-      'examples/saas/README.md',
-      ...pages.map((name) => `docs/${name}`),
-    ].flatMap((page) =>
+    const broken = PAGES.flatMap((page) =>
       [...readPage(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
         .filter(([, path, anchor]) => {
           const target = path ? join(dirname(page), path) : page

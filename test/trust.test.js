@@ -5,7 +5,7 @@ import { resolveSettings } from '#dist/settings/resolve'
 import { suiteScope, tempFolder } from './support/cleanup.js'
 import { ADMIN_TOKEN, clientOf } from './support/client.js'
 import { send, startServer } from './support/http.js'
-import { launch, POSTERN, postern, ready } from './support/processes.js'
+import { launch, POSTERN, postern, projectPath, ready } from './support/processes.js'
 import { KEY, makeKey, tokenFor } from './support/provider.js'
 import { REPORTS, startSidecar } from './support/sidecar.js'
 
@@ -61,7 +61,23 @@ describe('a sidecar', () => {
     expect(statSync(file).mode & 0o077).to.equal(0)
   })
 
-  it('leaves three routes open, and serves two of them on the diagnostic address', async () => {
+  it('leaves open only the routes that the docs list', async () => {
+    const guarded = await startSidecar({ kaapana: true, env: { POSTERN_CLIENT_TOKEN: 'client' } })
+    const [section] = /^## Open routes.*?(?=^## )/ms.exec(readFileSync(projectPath('docs/security.md'), 'utf8'))
+    const listed = [...section.matchAll(/`(\/[^`]+)`/g)].map(([, path]) => path)
+    const findEntry = (path) => listed.find((entry) => path === entry || path.startsWith(`${entry}/`))
+    const { paths } = (await guarded.send('GET', '/openapi.json')).json
+    const open = new Set()
+    for (const [path, operations] of Object.entries(paths)) {
+      for (const [method, { security }] of Object.entries(operations)) {
+        const { status } = await guarded.send(method.toUpperCase(), path.replace(/\{\w+\}/g, 'x'))
+        if (security.length === 0 || status !== 401) open.add(findEntry(path) ?? `${method} ${path}`)
+      }
+    }
+    expect([...open]).to.have.members(listed)
+  })
+
+  it('serves only health and metrics on the diagnostic address', async () => {
     const guarded = await startSidecar({ diagnosticAddr: '127.0.0.1:0', env: { POSTERN_CLIENT_TOKEN: 'client' } })
     const getAll = (url) =>
       Promise.all(['/metrics', '/health', '/openapi.json'].map(async (path) => (await send(url, 'GET', path)).status))

@@ -1,4 +1,4 @@
-# A demo on this machine alone, with passwords that everyone knows. See docs/getting-started.md.
+# A demo on this machine alone, with passwords that everyone knows. See docs/proxies.md.
 name: postern-demo
 
 services:
