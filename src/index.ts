@@ -7,14 +7,15 @@ export { PosternError } from './lib/errors.js'
 export { type CompileOptions, compile } from './library/compile.js'
 export { type LoadOptions, load } from './library/load.js'
 export type {
+  AuthorizeInput,
   AuthorizeOptions,
   DecideOptions,
+  FilterInput,
   FilterQuestion,
   HeadersInput,
   Policy,
   QuestionInput,
   RequestInput,
-  ResourceFacts,
   ResourceInput,
   SubjectInput,
 } from './library/types.js'

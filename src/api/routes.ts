@@ -105,18 +105,19 @@ async function loadOtherRoutes(direct: DirectRoute[], parts: Parts, proxy: Proxy
   const { tokens, checkContext, signer, recorder, recent, shadows, logsDecisions } = parts
   const { publisher, dataWriter, projects, revoke, pullers, reconciler } = parts
   const { facts } = checkContext
+  const reader = proxy.createReader({}, settings)
   const candidates = new Candidates({ snapshotRef, publisher, shadows, tools, jobs })
 
   const routes = [
     ...createBundleRoutes({ store, snapshotRef, publisher }, candidates),
-    ...createDraftRoutes({ publisher, checkContext, tools, settings }, candidates),
+    ...createDraftRoutes({ publisher, checkContext, reader, tools, settings }, candidates),
     ...createHistoryRoutes({ store, tools, jobs }),
     ...createShadowRoutes(shadows, publisher),
     ...createFactRoutes({ facts, journal, snapshotRef, teams }),
     ...createProjectRoutes({ projects, directory, store, settings }),
     ...createRevocationRoutes({ tokens, revoke, settings, log }),
     ...createReconcileRoutes({ reconciler, tools }),
-    ...createAnalysisRoutes({ snapshotRef, checkContext, recent, tools }),
+    ...createAnalysisRoutes({ snapshotRef, checkContext, reader, recent, tools }),
     ...createDecisionRoutes({ recent, snapshotRef, store, tools }),
     ...createChangeRoutes({ store, journal, activator, snapshotRef, closing }),
     ...createConsoleRoutes(),

@@ -3,12 +3,15 @@ import { basename, join } from 'node:path'
 import { unique } from '../lib/collections.js'
 import { DEFAULT_LIMITS } from '../lib/limits.js'
 import { readTextFile } from '../lib/text.js'
+import { namesCredential, redact } from '../observe/mask.js'
 import type { Position } from '../policy/diagnostics.js'
 import { toOneLine } from './output.js'
 import { paint, type Style, type Text } from './text.js'
 
 /** Of a longer line, only this much around the column is shown. */
 const MAX_WIDTH = 120
+const KEY = /([\w-]+)["']?\s*[:=]/g
+const PRIVATE_KEY = /(?:signing|secret|private)[_-]?key$/i
 const CUT = '...'
 const LINE_ENDING = /\r*\n|\r/
 /** Matches the quoted text or the word at the start of a text. */
@@ -30,6 +33,7 @@ export class Excerpts {
     if (!source?.trim()) return []
 
     const { before, after } = cutAround(source.replaceAll('\t', ' '), column - 1)
+    if (mayHoldSecret(before + after)) return []
     const marked = FIRST_TOKEN.exec(after)?.[0] ?? ' '
     const number = String(line).padStart(4)
     return [
@@ -63,6 +67,12 @@ function isSmallFile(path: string): boolean {
   } catch {
     return false
   }
+}
+
+/** A config file that has strayed into a policy's folder is reported too, and its secrets must not reach a log. */
+function mayHoldSecret(text: string): boolean {
+  const keys = Array.from(text.matchAll(KEY), ([, key = '']) => key)
+  return keys.some((key) => namesCredential(key) || PRIVATE_KEY.test(key)) || redact(text) !== text
 }
 
 function cutAround(source: string, offset: number): { before: string; after: string } {

@@ -16,6 +16,8 @@ export interface ViewProps {
   place: Place
   /** This is the id of the bundle's active revision, if it has one. */
   activeId?: string
+  /** This is the name of whoever has signed in. */
+  user: string
   isAdmin: boolean
   /** A view calls this once it has changed which revision is active. */
   onPublished(): void

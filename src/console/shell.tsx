@@ -79,6 +79,7 @@ export function Shell({ onSignOut }: { onSignOut: () => void }): VNode {
             bundle={bundle}
             place={place}
             activeId={activeId}
+            user={me.data?.name ?? ''}
             isAdmin={isAdmin}
             onPublished={served.reload}
           />

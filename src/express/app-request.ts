@@ -4,8 +4,10 @@ import type { Report } from '../api/guard/report.js'
 import type { DescribeResource } from '../decide/facts/described.js'
 import type { Fact } from '../decide/facts/merge.js'
 import { resourceFields } from '../decide/facts/schema.js'
+import { listHeaderValues } from '../decide/routing/request.js'
 import { describeError, UnavailableError } from '../lib/errors.js'
-import { type JsonObject, parseJson, stringifyJson } from '../lib/json.js'
+import type { JsonObject } from '../lib/json.js'
+import { copyAsJson } from '../lib/plain-json.js'
 import { jsonObject, validate } from '../lib/validate.js'
 import type { GuardedRequest } from './decider.js'
 import type { GuardOptions } from './types.js'
@@ -36,15 +38,28 @@ export async function readAppRequest<Request extends IncomingMessage>(
 }
 
 function reportRequest(request: ExpressRequest): Report {
-  const { method = '', headers, rawHeaders, socket } = request
+  const { method = '', headers, socket } = request
   return {
     method,
     uri: findUri(request),
     host: request.host ?? headers.host,
     proto: request.protocol ?? ('encrypted' in socket ? 'https' : 'http'),
-    headers: rawHeaders,
+    headers: listHeaders(request),
     ip: request.ip ?? socket.remoteAddress,
   }
+}
+
+/**
+ * Lists the headers that a handler will see, after what earlier middleware has set or removed. Node joins or drops the values
+ * of a repeated header, so one that is unchanged is listed as it was sent.
+ */
+function listHeaders(request: IncomingMessage): string[] {
+  return Object.entries(request.headers).flatMap(([name, value]) => {
+    if (value === undefined) return []
+    const sent = listHeaderValues(request, name.toLowerCase())
+    const isUnchanged = sent.length > 1 && [sent[0], sent.join(', '), sent.join('; ')].includes(String(value))
+    return (isUnchanged ? sent : [value].flat()).flatMap((one) => [name, String(one)])
+  })
 }
 
 /**
@@ -55,11 +70,10 @@ function findUri({ baseUrl, originalUrl, url = '' }: ExpressRequest): string {
   return baseUrl === undefined ? (originalUrl ?? url) : baseUrl + url
 }
 
-/** The value passes through JSON, so that a policy sees the same in process as in a sidecar. A `Date` becomes its text. */
+/** The value passes through JSON, so that a policy sees the same in process as in a sidecar. */
 async function askApp<T>(name: 'facts' | 'context', schema: z.ZodType<T>, ask: () => unknown): Promise<T> {
   try {
-    const value = parseJson(stringifyJson((await ask()) ?? null))
-    return validate(schema, value, 'what it gave')
+    return validate(schema, copyAsJson(await ask()), 'what it gave')
   } catch (cause) {
     throw new UnavailableError('facts_unavailable', `guard's \`${name}\` failed: ${describeError(cause)}`, { cause })
   }

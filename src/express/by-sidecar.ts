@@ -1,5 +1,6 @@
 import { NotFilterableError } from '../analyze/filter/errors.js'
 import type { Filter } from '../analyze/filter/filter.js'
+import type { GuardedDecision } from '../api/guard/decision.js'
 import type { RoutedResource } from '../decide/facts/described.js'
 import type { Fact } from '../decide/facts/merge.js'
 import { DEFAULT_BUNDLE } from '../decide/snapshot.js'
@@ -9,7 +10,7 @@ import { parseSidecarAddress, type SidecarAddress } from '../lib/http-client/sid
 import { getMember, isObject, type JsonObject, stringifyJson } from '../lib/json.js'
 import { MIB } from '../lib/limits.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
-import type { Decider, GuardedDecision, GuardedRequest } from './decider.js'
+import type { Decider, GuardedRequest } from './decider.js'
 import type { SidecarOptions } from './types.js'
 
 const DEFAULT_TIMEOUT_SECONDS = 5

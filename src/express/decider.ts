@@ -1,20 +1,14 @@
 import type { Filter } from '../analyze/filter/filter.js'
+import type { GuardedDecision } from '../api/guard/decision.js'
 import type { GuardFilter } from '../api/guard/filter.js'
 import type { Report } from '../api/guard/report.js'
 import type { DescribeResource } from '../decide/facts/described.js'
 import type { JsonObject } from '../lib/json.js'
-import type { Decision, Subject } from '../policy/question.js'
 
 export interface GuardedRequest {
   report: Report
   context?: JsonObject
   describeResource?: DescribeResource
-}
-
-export interface GuardedDecision {
-  id?: string
-  decision: Decision
-  subject?: Subject
 }
 
 /** What decides for a guard: a policy in this process, or a sidecar. */

@@ -1,4 +1,5 @@
 import type { Filterer } from '../analyze/filter/filterer.js'
+import { toGuardedDecision } from '../api/guard/decision.js'
 import { answerGuardFilter } from '../api/guard/filter.js'
 import { readReport } from '../api/guard/report.js'
 import { DialectReader } from '../api/proxy/dialects.js'
@@ -43,7 +44,7 @@ export async function startInProcess(options: InProcessOptions<never>, log: Logg
   return {
     async check(request) {
       const { id, result } = await recorder.check(buildQuery(request, reader, findDocument(options)), ORIGIN)
-      return { id, decision: result.decision, subject: result.subject }
+      return toGuardedDecision(id, result)
     },
     async filter(asked) {
       return runSteps(answerGuardFilter(asked, { reader, filterer: findDocument(options), checkContext }))

@@ -1,15 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { SqlFilter, UcastFilter } from '../analyze/filter/filter.js'
+import type { GuardedDecision } from '../api/guard/decision.js'
 import { findRefusal } from '../api/proxy/answer.js'
 import { describeError, PosternError } from '../lib/errors.js'
-import { type JsonObject, parseJson, stringifyJson } from '../lib/json.js'
+import { type JsonObject, stringifyJson } from '../lib/json.js'
 import { createLogger, type Logger, Throttle } from '../lib/logger.js'
+import { copyAsJson } from '../lib/plain-json.js'
 import { createDenial } from '../policy/question.js'
 import { readAppRequest } from './app-request.js'
 import { SidecarDecider, SidecarError } from './by-sidecar.js'
-import type { Decider, GuardedDecision } from './decider.js'
+import type { Decider } from './decider.js'
 import { checkOptions } from './options.js'
-import type { Access, Guard, GuardOptions } from './types.js'
+import type { Access, Guard, GuardFilterQuestion, GuardOptions } from './types.js'
 
 export type {
   Access,
@@ -18,6 +20,7 @@ export type {
   GuardFilterQuestion,
   GuardOptions,
   InProcessOptions,
+  ResourceFacts,
   SidecarOptions,
 } from './types.js'
 
@@ -75,19 +78,24 @@ async function decide<Request extends IncomingMessage>(
   if (!decided.decision.allow) return toRefusedAccess(decided)
 
   // The app gets copies, because every request with the same token shares one subject.
-  const { id, decision, subject }: GuardedDecision = JSON.parse(stringifyJson(decided))
-  async function filter(question: { context?: object }): Promise<SqlFilter & UcastFilter> {
-    const context = question.context ? { ...guarded.context, ...question.context } : guarded.context
-    const body = parseJson(stringifyJson({ ...question, context })) as JsonObject
-    const asked = { request: guarded.report, anonymous: subject === undefined, filter: body }
-    return (await decider.filter(asked)) as SqlFilter & UcastFilter
+  const { id, decision, subject, params = {}, project }: GuardedDecision = JSON.parse(stringifyJson(decided))
+  const ofRequest = {
+    request: guarded.report,
+    anonymous: subject === undefined,
+    has_params: Object.keys(params).length > 0,
   }
-  return { decision, decisionId: id, subject, filter }
+  async function filter(question: GuardFilterQuestion<string>): Promise<SqlFilter & UcastFilter> {
+    const given = copyAsJson(question) as JsonObject
+    const context = given.context ? { ...guarded.context, ...given.context } : guarded.context
+    const body = { project: project === undefined ? undefined : { id: project }, ...given, context }
+    return (await decider.filter({ ...ofRequest, filter: body })) as SqlFilter & UcastFilter
+  }
+  return { decision, decisionId: id, subject, params, filter }
 }
 
 function toRefusedAccess({ id, decision }: GuardedDecision): Access {
   const filter = (): Promise<never> => Promise.reject(new PosternError('forbidden', 403, 'the request was refused'))
-  return { decision, decisionId: id, filter }
+  return { decision, decisionId: id, params: {}, filter }
 }
 
 function sendRefusal(response: ServerResponse, { decision, decisionId }: Access): void {

@@ -3,6 +3,8 @@ import type { JsonObject } from '../lib/json.js'
 import { suggest } from '../policy/suggest.js'
 import type { GuardOptions, InProcessOptions, SidecarOptions } from './types.js'
 
+const MAX_TIMEOUT_SECONDS = 600
+
 const COMMON_OPTIONS = ['policy', 'sidecar', 'facts', 'context', 'logLevel']
 const SIDECAR_OPTIONS: (keyof SidecarOptions)[] = ['bundle', 'clientToken', 'timeout']
 const SETTING_OPTIONS: (keyof InProcessOptions)[] = [
@@ -35,6 +37,12 @@ export function checkOptions(options: GuardOptions<never>): void {
     if (!isValid) throw new UsageError(`guard's \`${name}\` must be a function`)
   }
   if (options.policy !== undefined) refuseMissingValues(options)
+  else checkTimeout(options)
+}
+
+function checkTimeout({ timeout }: SidecarOptions<never>): void {
+  if (timeout === undefined || (typeof timeout === 'number' && timeout > 0 && timeout <= MAX_TIMEOUT_SECONDS)) return
+  throw new UsageError(`guard's \`timeout\` must be a number of seconds above 0, up to ${MAX_TIMEOUT_SECONDS}`)
 }
 
 function describeUnknownOption(name: string, known: string[], isInProcess: boolean): string {
@@ -46,7 +54,8 @@ function describeUnknownOption(name: string, known: string[], isInProcess: boole
 
 /** `audience: process.env.AUDIENCE` is undefined if that variable is not set, and tokens for any client would then pass. */
 function refuseMissingValues(options: InProcessOptions<never>): void {
-  if (options.issuer === undefined && options.jwks === undefined) return
+  const takesOnlyDevTokens = [options.issuer, options.jwks, options.config].every((value) => value === undefined)
+  if (takesOnlyDevTokens) return
   for (const name of ['issuer', 'audience'] as const) {
     const isMissing = name in options && [options[name] ?? []].flat().length === 0
     if (isMissing) throw new UsageError(`guard's \`${name}\` has no value`)

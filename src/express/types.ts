@@ -1,12 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { SqlFilter, UcastFilter } from '../analyze/filter/filter.js'
-import type { FilterQuestion, Policy, ResourceFacts } from '../library/types.js'
-import type { Decision, Subject } from '../policy/question.js'
+import type { FilterInput, Policy } from '../library/types.js'
+import type { Decision, Membership, Subject } from '../policy/question.js'
 
 /** The resource that a route asks about. It has a type only if the route gives one. */
 export interface GuardedResource {
   type?: string
   id: string
+}
+
+/** What your app knows of a resource. */
+export interface ResourceFacts {
+  /** A number counts as its text. */
+  owner?: string | number | null
+  /** This is a plain object, such as a row of a table, or one with `toJSON`. */
+  attributes?: object
+  memberships?: Membership[]
 }
 
 interface CommonOptions<Request> {
@@ -69,8 +78,8 @@ export interface SidecarOptions<Request = IncomingMessage> extends CommonOptions
 
 export type GuardOptions<Request = IncomingMessage> = InProcessOptions<Request> | SidecarOptions<Request>
 
-/** The subject and the request of a filter are those of the HTTP request. */
-export type GuardFilterQuestion<Target> = Omit<FilterQuestion<Target>, 'subject' | 'request'>
+/** The subject and the request of a filter are those of the HTTP request, and so is its project unless it has one. */
+export type GuardFilterQuestion<Target> = Omit<FilterInput<Target>, 'subject' | 'request'>
 
 /** What a guard has found out about a request. It is `request.postern`. */
 export interface Access {
@@ -79,6 +88,8 @@ export interface Access {
   decisionId?: string
   /** Who sent the request. It is absent for an anonymous caller, and for a request that was refused. */
   subject?: Subject
+  /** These are the parameters of the policy's route, by the names that they have there. */
+  params: Record<string, string>
   /**
    * Gives the condition that selects the rows on which the request's sender may do an action.
    *

@@ -14,13 +14,14 @@ import { parseRequestLine } from '../decide/routing/request.js'
 import { InvalidParameterError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
 import { onceSuccessful } from '../lib/once.js'
+import { refuseOpaque } from '../lib/plain-json.js'
 import { runStepsSync } from '../lib/steps.js'
 import { type Diagnostic, quote } from '../policy/diagnostics.js'
 import { requireTimestamp } from '../policy/expression/times.js'
 import type { Policy as Model } from '../policy/model.js'
 import type { AnyQuestion, Subject } from '../policy/question.js'
 import type { SourceFile } from '../policy/source/parse.js'
-import type { AuthorizeOptions, DecideOptions, HeadersInput, Policy, QuestionInput, SubjectInput } from './types.js'
+import type { AuthorizeInput, DecideOptions, HeadersInput, Policy, QuestionInput, SubjectInput } from './types.js'
 
 export interface LoadedDocument {
   content: Bundle
@@ -31,7 +32,7 @@ export interface LoadedDocument {
 }
 
 type QuestionArguments = [question: QuestionInput, options?: DecideOptions]
-type RequestArguments = [request: string, subject?: SubjectInput, headers?: HeadersInput, options?: AuthorizeOptions]
+type RequestArguments = [request: string, subject?: SubjectInput, headers?: HeadersInput, options?: AuthorizeInput]
 
 const filterers = new WeakMap<Policy, Filterer>()
 
@@ -69,6 +70,7 @@ export async function createPolicy(
       return explain(await loadExplainer(), query, result)
     },
     filter(question: unknown, options?: DecideOptions) {
+      refuseOpaqueParts(question as QuestionInput)
       const atTime = { ...filterer, policy: setClock(compiled, options) }
       return runStepsSync(answerFilterRequest(question, atTime, context)) as SqlFilter & UcastFilter
     },
@@ -84,10 +86,12 @@ function isRequest(asked: QuestionArguments | RequestArguments): asked is Reques
 }
 
 function toQuestionQuery(policy: CompiledPolicy, [question, options]: QuestionArguments): QuestionQuery {
+  refuseOpaqueParts(question)
   return { kind: 'question', policy: setClock(policy, options), question: question as AnyQuestion }
 }
 
 function toRequestQuery(policy: CompiledPolicy, [line, subject, headers, options]: RequestArguments): RequestQuery {
+  refuseOpaqueParts({ subject, context: options?.context, request: { headers } })
   const request = parseRequestLine(line, headers, options?.ip)
   if (!request) throw new InvalidParameterError(`${quote(line)} is not a request such as \`GET /orders/7\``)
   return {
@@ -97,6 +101,14 @@ function toRequestQuery(policy: CompiledPolicy, [line, subject, headers, options
     credentials: toCaller(subject as Subject | undefined),
     context: options?.context as JsonObject | undefined,
   }
+}
+
+/** A program that is not type-checked may pass anything, or nothing. */
+function refuseOpaqueParts(question: Partial<QuestionInput> | undefined): void {
+  const { subject, resource, params, context, request } = question ?? {}
+  const attributes = typeof resource === 'object' ? resource?.attributes : undefined
+  for (const part of [subject, subject?.claims, resource, attributes, params, context, request?.headers])
+    refuseOpaque(part)
 }
 
 function setClock(policy: CompiledPolicy, options: DecideOptions | undefined): CompiledPolicy {

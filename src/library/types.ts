@@ -8,23 +8,15 @@ import type { Decision, Question, QuestionRequest, Resource, Subject } from '../
 /** Node's own `request.headers` is one of these. */
 export type HeadersInput = Record<string, string | string[] | number | undefined>
 
-export interface SubjectInput extends Omit<Subject, 'id' | 'roles' | 'groups' | 'claims'> {
-  /** A number counts as its text. */
-  id?: string | number
+export interface SubjectInput extends Omit<Subject, 'roles' | 'groups' | 'claims'> {
   roles?: readonly string[]
   groups?: readonly string[]
   claims?: object
 }
 
-/** What is known of a resource, apart from its type and its id. */
-export interface ResourceFacts extends Pick<Resource, 'memberships'> {
-  owner?: string | number | null
-  /** This is an object, such as a row of a table, or else a list of `key:value` strings. */
+export interface ResourceInput extends Omit<Resource, 'attributes'> {
+  /** This is a plain object, such as a row of a table, or else a list of `key:value` strings. */
   attributes?: object
-}
-
-export interface ResourceInput extends ResourceFacts, Pick<Resource, 'type' | 'typedAttributes'> {
-  id?: string | number
 }
 
 export interface RequestInput extends Omit<QuestionRequest, 'headers'> {
@@ -50,11 +42,15 @@ export interface AuthorizeOptions extends DecideOptions {
   /** The address from which the request comes. It is trusted as it is given. */
   ip?: string
   /** What expressions read as `context`. Never take it from the end user. */
+  context?: Record<string, unknown>
+}
+
+export interface AuthorizeInput extends Omit<AuthorizeOptions, 'context'> {
   context?: object
 }
 
 /** Asks which resources of a type a subject may act on. */
-export interface FilterQuestion<Target> extends Omit<QuestionInput, 'resource'> {
+export interface FilterQuestion<Target> extends Omit<Question, 'resource'> {
   type: string
   target: Target
   /** Maps `id`, `owner`, `memberships` or `attributes.NAME` to a column, such as `orders.tenant_id`. Default: its own name. */
@@ -62,6 +58,8 @@ export interface FilterQuestion<Target> extends Omit<QuestionInput, 'resource'> 
   /** The number of the first placeholder, for PostgreSQL. Default: 1. */
   first_placeholder?: number
 }
+
+export type FilterInput<Target> = Omit<QuestionInput, 'resource'> & Omit<FilterQuestion<Target>, keyof Question>
 
 export interface Policy {
   readonly warnings: Diagnostic[]
@@ -75,7 +73,7 @@ export interface Policy {
     request: string,
     subject?: SubjectInput,
     headers?: HeadersInput,
-    options?: AuthorizeOptions,
+    options?: AuthorizeInput,
   ): Promise<Decision>
   /**
    * Decides as `decide` or `authorize` does, and says why in words. The words show values of the question and lines of the
@@ -90,7 +88,7 @@ export interface Policy {
     request: string,
     subject?: SubjectInput,
     headers?: HeadersInput,
-    options?: AuthorizeOptions,
+    options?: AuthorizeInput,
   ): Promise<Explanation>
   /**
    * Gives the condition that selects exactly the rows for which `decide` allows the question.
@@ -101,8 +99,8 @@ export interface Policy {
    *
    * @throws NotFilterableError if the target cannot say what the policy does.
    */
-  filter(question: FilterQuestion<'postgresql' | 'sqlite'>, options?: DecideOptions): SqlFilter
-  filter(question: FilterQuestion<'ucast'>, options?: DecideOptions): UcastFilter
+  filter(question: FilterInput<'postgresql' | 'sqlite'>, options?: DecideOptions): SqlFilter
+  filter(question: FilterInput<'ucast'>, options?: DecideOptions): UcastFilter
   /** Packs the policy as an OPA bundle, in `.tar.gz`. */
   toBundle(): Promise<Uint8Array>
 }

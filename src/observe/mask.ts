@@ -27,14 +27,11 @@ const MASKABLE_PATH = /^\/(?:input|result|nd_builtin_cache)(?:\/|$)/
  * or a parameter such as `token`. `tokenNames` are further such names, in lower case.
  */
 export function redact(value: unknown, tokenNames: string[] = []): unknown {
-  const namesCredential = (name: string): boolean =>
-    CREDENTIAL_KEY.test(name) ||
-    CREDENTIAL_KEY.test(name.replace(CAMEL_CASE_HUMP, '_')) ||
-    tokenNames.includes(name.toLowerCase())
+  const isSecret = (name: string): boolean => namesCredential(name) || tokenNames.includes(name.toLowerCase())
   const redactParameter = (pair: string, name: string): string =>
-    namesCredential(unescapeParameter(name)) ? `${name}=${REDACTED}` : pair
+    isSecret(unescapeParameter(name)) ? `${name}=${REDACTED}` : pair
   const redactMember = (member: string, name: string): string =>
-    namesCredential(name) ? member.replace(/(?<=: ?\[?)".*/s, `"${REDACTED}"`) : member
+    isSecret(name) ? member.replace(/(?<=: ?\[?)".*/s, `"${REDACTED}"`) : member
   const redactText = (text: string): string =>
     text.replace(CREDENTIAL, REDACTED).replace(PRINTED_MEMBER, redactMember).replace(PARAMETER, redactParameter)
 
@@ -44,11 +41,15 @@ export function redact(value: unknown, tokenNames: string[] = []): unknown {
     if (!isObject(item) || item instanceof Date) return item
     const entries = Object.entries(item).map(([key, member]) => [
       key.replace(CREDENTIAL, REDACTED),
-      copy(member, isCredential || namesCredential(key)),
+      copy(member, isCredential || isSecret(key)),
     ])
     return Object.fromEntries(entries)
   }
   return copy(value, false)
+}
+
+export function namesCredential(name: string): boolean {
+  return CREDENTIAL_KEY.test(name) || CREDENTIAL_KEY.test(name.replace(CAMEL_CASE_HUMP, '_'))
 }
 
 /** Lists the header and the parameter that the settings name for a token. */

@@ -1,7 +1,7 @@
 import { type Host, Router } from '../decide/routing/router.js'
 import { getOrInsert } from '../lib/collections.js'
 import { describeRoute } from '../policy/describe.js'
-import { type Diagnostic, Problems, quote } from '../policy/diagnostics.js'
+import { type Diagnostic, describePlace, Problems, quote } from '../policy/diagnostics.js'
 import type { HostPattern, Route } from '../policy/model.js'
 import type { Operation } from './operations.js'
 import { chooseSampleValue, fillSegments } from './paths.js'
@@ -9,8 +9,8 @@ import { chooseSampleValue, fillSegments } from './paths.js'
 const HTTPS_PORT = 443
 
 /**
- * Gives an error for each operation that no route covers, and a warning for each route that decides no operation. A route
- * counts if it decides on any host, and under any of the operation's base paths.
+ * Gives an error for each operation that no route covers or that is wrongly open, and a warning for each route that decides no
+ * operation. A route counts if it decides on any host, and under any of the operation's base paths.
  */
 export async function compareRoutes(allRoutes: Route[], operations: Operation[]): Promise<Diagnostic[]> {
   // The s3 preset takes every path below its own, and means none of an API's operations.
@@ -21,15 +21,21 @@ export async function compareRoutes(allRoutes: Route[], operations: Operation[])
   const sample = chooseSampleValue(paths.map(({ segments }) => segments))
   const problems = new Problems()
 
+  const opening = routes.filter(({ gate, when }) => gate.kind === 'anyone' && when.length === 0)
+  const openRoutes = new Map(opening.map((route) => [route.id, route]))
   const methodsByRoute = new Map<string, Set<string>>()
-  for (const { method, paths: ownPaths, at } of operations) {
+  for (const { method, paths: ownPaths, security, at } of operations) {
     const requests = ownPaths.map(({ segments }) => fillSegments(segments, sample))
     const matches = requests.flatMap((segments) => hosts.map((host) => router.match(method, host, segments)))
     const deciding = matches.filter((match) => typeof match === 'object')
     for (const { id } of deciding) getOrInsert(methodsByRoute, id, () => new Set()).add(method)
-    if (deciding.length > 0) continue
-    const match = `${method} ${ownPaths[0]?.text}`
-    problems.error(at, 'uncovered_operation', `no route covers ${quote(match)}, so it is denied to everyone`)
+    const name = quote(`${method} ${ownPaths[0]?.text}`)
+    if (deciding.length === 0)
+      problems.error(at, 'uncovered_operation', `no route covers ${name}, so it is denied to everyone`)
+    const open = security === 'secured' ? deciding.map(({ id }) => openRoutes.get(id)).find(Boolean) : undefined
+    if (!open) continue
+    const message = `${name} needs credentials, but the route at ${describePlace(open.at, at)} lets anyone call it`
+    problems.error(at, 'open_operation', message, 'give the operation a route that asks for an action')
   }
 
   for (const route of routes) reportStaleRoute(route, methodsByRoute.get(route.id), problems)

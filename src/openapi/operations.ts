@@ -2,10 +2,14 @@ import type { UploadLimits } from '../lib/limits.js'
 import { type Diagnostic, InvalidPolicyError, type Position, Problems, quote } from '../policy/diagnostics.js'
 import { parseMatch } from '../policy/route-pattern.js'
 import type { Entry, Node } from '../policy/source/tree.js'
+import { suggest } from '../policy/suggest.js'
 import { SpellingError } from '../policy/template.js'
 import { ApiFiles } from './files.js'
 import { type RoutePath, toRoutePath } from './paths.js'
-import { readBasePaths, toBasePath } from './servers.js'
+import { readServers, type Servers, toBasePath } from './servers.js'
+
+/** Says whether the file calls an operation open, asks for credentials, or says nothing. */
+type Security = 'open' | 'secured' | 'unstated'
 
 export interface Operation {
   /** The method is in upper case. */
@@ -16,26 +20,30 @@ export interface Operation {
   paths: RoutePath[]
   id?: string
   summary?: string
-  /** Whether the file says that the operation needs no credentials. Saying nothing is not enough. */
-  isOpen: boolean
+  security: Security
+  /** Whether its servers are on other hosts than the rest of the API. A route with no host takes its path on all of them. */
+  hasOwnHost: boolean
   at: Position
 }
 
 /** What an operation takes from the levels above it, unless it has its own. */
 interface Inherited {
-  basePaths: string[]
-  isOpen: boolean
+  servers: Servers
+  security: Security
 }
 
 interface Reader {
   files: ApiFiles
   problems: Problems
-  /** With this, `servers` is not read. */
+  /** This replaces the paths of all `servers`. */
   basePath?: string
 }
 
 const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'trace', 'query']
 const OTHER_KEYS_OF_A_PATH = ['summary', 'description', 'servers', 'parameters', 'additionalOperations']
+const KEYS_OF_AN_OPERATION =
+  `tags summary description externalDocs operationId parameters requestBody responses callbacks
+  deprecated security servers`.split(/\s+/)
 const VERSION_3 = /^3\.\d/
 
 /** The OpenAPI file cannot be used. */
@@ -73,7 +81,7 @@ function isVersion3(root: Node, problems: Problems): boolean {
 
 async function readPaths(root: Node, reader: Reader): Promise<Operation[]> {
   const { files, problems } = reader
-  const inherited = inherit(root, { basePaths: [toBasePath(reader.basePath ?? '')], isOpen: false }, reader)
+  const inherited = inherit(root, { servers: { basePaths: [''], hosts: [] }, security: 'unstated' }, reader)
   const given = root.get('paths')
   const paths = given && (await files.resolveMap(given, '`paths`'))
   const operations: Operation[] = []
@@ -91,23 +99,28 @@ async function readPaths(root: Node, reader: Reader): Promise<Operation[]> {
 
 async function readPathItem(template: string, item: Node, ofRoot: Inherited, reader: Reader): Promise<Operation[]> {
   const { files, problems } = reader
-  const ofPath = { ...ofRoot, basePaths: inheritBasePaths(item, ofRoot, reader) }
+  const ofPath = { ...ofRoot, servers: inheritServers(item, ofRoot, reader) }
   const operations: Operation[] = []
   for (const [name, { key, value }] of listOperationEntries(item, problems)) {
     const node = await files.resolveMap(value, 'an operation')
     if (!node) continue
-    const method = name.toUpperCase()
-    const { basePaths, isOpen } = inherit(node, ofPath, reader)
-    const paths = convertPaths(
-      method,
-      basePaths.map((basePath) => basePath + template),
-      key.at,
-      problems,
-    )
-    const about = { id: node.get('operationId')?.text, summary: node.get('summary')?.text, at: key.at }
-    if (paths.length > 0) operations.push({ method, template, paths, isOpen, ...about })
+    const { servers, security } = inherit(node, ofPath, reader)
+    if (security === 'open' && !node.has('security')) refuseUnknownKeys(node, problems)
+    const about = { method: name.toUpperCase(), template, at: key.at }
+    const paths = convertPaths(about, servers.basePaths, problems)
+    const hasOwnHost = ofRoot.servers.hosts.some((host) => servers.hosts.length > 0 && !servers.hosts.includes(host))
+    const texts = { id: node.get('operationId')?.text, summary: node.get('summary')?.text }
+    if (paths.length > 0) operations.push({ ...about, ...texts, paths, security, hasOwnHost })
   }
   return operations
+}
+
+/** This operation is open because it has no `security` of its own, so a misspelled one must not go unnoticed. */
+function refuseUnknownKeys({ entries }: Node, problems: Problems): void {
+  for (const [name, { key }] of entries ?? []) {
+    if (KEYS_OF_AN_OPERATION.includes(name) || name.startsWith('x-')) continue
+    problems.error(key.at, 'bad_openapi', `an operation has no key ${quote(name)}`, suggest(name, KEYS_OF_AN_OPERATION))
+  }
 }
 
 /** A key that OpenAPI does not have here may be a guard that its author believes in, such as `security`. So it is an error. */
@@ -123,19 +136,22 @@ function listOperationEntries(item: Node, problems: Problems): [method: string, 
 
 function inherit(node: Node, above: Inherited, reader: Reader): Inherited {
   const security = node.get('security')
-  const isOpen = security ? needsNoCredentials(security, reader.problems) : above.isOpen
-  return { basePaths: inheritBasePaths(node, above, reader), isOpen }
+  return {
+    servers: inheritServers(node, above, reader),
+    security: security ? readSecurity(security, reader.problems) : above.security,
+  }
 }
 
-function inheritBasePaths(node: Node, above: Inherited, { basePath, problems }: Reader): string[] {
-  if (basePath !== undefined) return above.basePaths
-  return readBasePaths(node.get('servers'), problems) ?? above.basePaths
+function inheritServers(node: Node, above: Inherited, { basePath, problems }: Reader): Servers {
+  // With a base path given, a server whose own cannot be worked out is no problem.
+  const servers = readServers(node.get('servers'), basePath === undefined ? problems : new Problems()) ?? above.servers
+  return basePath === undefined ? servers : { ...servers, basePaths: [toBasePath(basePath)] }
 }
 
 /** `security` lists alternatives. An empty list asks for nothing, and so does an empty alternative. */
-function needsNoCredentials({ content, at }: Node, problems: Problems): boolean {
+function readSecurity({ content, at }: Node, problems: Problems): Security {
   if (Array.isArray(content) && content.every(({ entries }) => entries)) {
-    return content.length === 0 || content.some(({ entries }) => entries?.size === 0)
+    return content.length === 0 || content.some(({ entries }) => entries?.size === 0) ? 'open' : 'secured'
   }
   problems.error(
     at,
@@ -143,22 +159,23 @@ function needsNoCredentials({ content, at }: Node, problems: Problems): boolean 
     '`security` must be a list of maps',
     'write `security: []` for an operation that is open',
   )
-  return false
+  return 'secured'
 }
 
-function convertPaths(method: string, templates: string[], at: Position, problems: Problems): RoutePath[] {
-  return templates.flatMap((template) => {
+function convertPaths(
+  { method, template, at }: Pick<Operation, 'method' | 'template' | 'at'>,
+  basePaths: string[],
+  problems: Problems,
+): RoutePath[] {
+  return basePaths.flatMap((basePath) => {
     try {
       if (parseMatch(`${method} /`).methods?.length !== 1)
         throw new SpellingError('bad_route', 'it names no one method')
-      return toRoutePath(template)
+      return toRoutePath(basePath, template)
     } catch (error) {
       if (!(error instanceof SpellingError)) throw error
-      problems.warn(
-        at,
-        'unroutable_operation',
-        `no route can cover ${quote(`${method} ${template}`)}: ${error.message}`,
-      )
+      const message = `no route can cover ${quote(`${method} ${basePath}${template}`)}: ${error.message}`
+      problems.warn(at, 'unroutable_operation', message)
       return []
     }
   })

@@ -8,10 +8,19 @@ export interface RoutePath {
   segments: Segment[]
   /** Whether the route also takes requests that the operation does not. */
   isWider: boolean
+  /** This many segments at its start are the base path. */
+  baseLength: number
 }
 
 const PARAMETERS = /\{([^{}]*)\}/g
 const QUERY_OR_FRAGMENT = /[?#].*/s
+/** Captures the name and the pattern of `{id:[0-9]{3}}` and `{path:path}`, which some frameworks write into the file. */
+const WITH_PATTERN = /\{([^{}:]*):((?:[^{}]|\{[^{}]*\})*)\}/g
+const PATTERN_OF_THE_REST = /^(?:path|\.[*+])$/
+/** Captures the name in a segment such as `:id`. */
+const WITH_COLON = /(?<=\/):(\w+)/g
+/** Matches a last segment that takes the rest of the path, such as `*`, `{proxy+}` or `{*rest}`. Captures any name. */
+const REST = /(?<=\/)(?:\*+(\w*)|\{\*+([^{}]+)\}|\{([^{}]+)[*+]\})$/
 /** Matches what a route would not take as literal text. A `%` that starts an escape stays. */
 const SPECIAL_IN_LITERAL = /[\s{}*$\p{C}]|^:|%(?![\da-f]{2})/giu
 
@@ -20,23 +29,36 @@ const SPECIAL_IN_LITERAL = /[\s{}*$\p{C}]|^:|%(?![\da-f]{2})/giu
  *
  * @throws SpellingError for a path that Postern refuses in every request, such as one with a `;`.
  */
-export function toRoutePath(template: string): RoutePath {
-  const path = template.replace(QUERY_OR_FRAGMENT, '')
+export function toRoutePath(basePath: string, ownTemplate: string): RoutePath {
+  const template = basePath + ownTemplate
+  const path = respellParameters(template).replace(QUERY_OR_FRAGMENT, '')
   const names = new Set<string>()
-  let isWider = path !== template
-  const pieces = path.split('/').map((piece) => {
-    const parameters = [...piece.matchAll(PARAMETERS)]
-    const [first] = parameters
-    const last = parameters.at(-1)
-    if (!first || !last) return escapeLiteral(piece)
-    isWider ||= first !== last
-    const name = chooseName(parameters.map(([, own]) => own).join('_'), names)
-    const prefix = piece.slice(0, first.index)
-    const suffix = piece.slice(last.index + last[0].length)
-    return `${escapeLiteral(prefix)}{${name}}${escapeLiteral(`x${suffix}`).slice(1)}`
-  })
-  const text = pieces.join('/')
-  return { text, segments: parseMatch(text).segments, isWider }
+  const rest = REST.exec(path)
+  let isWider = path !== template || rest !== null
+  const pieces = path
+    .slice(0, rest?.index)
+    .split('/')
+    .map((piece) => {
+      const parameters = [...piece.matchAll(PARAMETERS)]
+      const [first] = parameters
+      const last = parameters.at(-1)
+      if (!first || !last) return escapeLiteral(piece)
+      isWider ||= first !== last
+      const name = chooseName(parameters.map(([, own]) => own).join('_'), names)
+      const prefix = piece.slice(0, first.index)
+      const suffix = piece.slice(last.index + last[0].length)
+      return `${escapeLiteral(prefix)}{${name}}${escapeLiteral(`x${suffix}`).slice(1)}`
+    })
+  const restName = rest && chooseName(rest.slice(1).find(Boolean) ?? 'rest', names)
+  const text = pieces.join('/') + (restName ? `{${restName}...}` : '')
+  return { text, segments: parseMatch(text).segments, isWider, baseLength: basePath.split('/').length - 1 }
+}
+
+/** Taken for literal text, these would leave an operation's real requests to another route, which may be open. */
+function respellParameters(template: string): string {
+  const dropPattern = (_: string, name: string, pattern: string): string =>
+    PATTERN_OF_THE_REST.test(pattern) ? `{${name}+}` : `{${name}}`
+  return template.replace(WITH_PATTERN, dropPattern).replace(WITH_COLON, '{$1}')
 }
 
 function escapeLiteral(text: string): string {

@@ -36,7 +36,7 @@ export function planRoutes(operations: Operation[]): { routes: PlannedRoute[]; w
   const actions = new Map<Operation, string>()
   const routes = groupClaims(operations, problems).map(({ path, operations: [operation], isOpen }): PlannedRoute => {
     if (isOpen) return { operation, path }
-    const { type, idParameter } = findResource(operation, path)
+    const { type, idParameter } = findResource(path)
     const action = actions.get(operation) ?? chooseAction(operation, type, takenKeys)
     actions.set(operation, action)
     return { operation, path, question: { action, type, idParameter } }
@@ -49,8 +49,8 @@ function groupClaims(operations: Operation[], problems: Problems): Claim[] {
   for (const operation of operations) {
     for (const path of operation.paths) {
       const name = quote(`${operation.method} ${path.text}`)
-      const isOpen = operation.isOpen && !path.isWider
-      if (operation.isOpen && !isOpen) {
+      const isOpen = operation.security === 'open' && !path.isWider && !operation.hasOwnHost
+      if (operation.security === 'open' && !isOpen) {
         const message = `the route ${name} takes more requests than this operation, so it is not made open`
         problems.warn(operation.at, 'wider_route', message, 'give it `allow: anyone` if all of them may pass')
       }
@@ -73,12 +73,8 @@ function groupClaims(operations: Operation[], problems: Problems): Claim[] {
 }
 
 /** The last parameter is the id, and the literal before it the type. With no parameter, the last literal is the type. */
-function findResource({ template }: Operation, { segments }: RoutePath): Omit<PlannedQuestion, 'action'> {
-  const ownCount = template
-    .replace(/[?#].*/s, '')
-    .split('/')
-    .filter(Boolean).length
-  const own = segments.slice(segments.length - ownCount)
+function findResource({ segments, baseLength }: RoutePath): Omit<PlannedQuestion, 'action'> {
+  const own = segments.slice(baseLength)
   const idIndex = own.findLastIndex(({ kind }) => kind !== 'literal')
   const id = own[idIndex]
   const literal = (id ? own.slice(0, idIndex) : own).findLast(isLiteral)

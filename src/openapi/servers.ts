@@ -2,53 +2,56 @@ import { unique } from '../lib/collections.js'
 import { type Problems, quote } from '../policy/diagnostics.js'
 import type { Node } from '../policy/source/tree.js'
 
-const VARIABLE = /\{([^{}]*)\}/
-const SCHEME_AND_HOST = /^(?:[^/]*:)?\/\/[^/]*/
-/** Matches a host that was written with no scheme, such as `api.example.com` or `localhost:3000`. */
-const BARE_HOST = /^(?:[\w-]+(?:\.[\w-]+)*\.[a-z]{2,}|localhost|[\d.]{7,})(?::\d+)?(?=\/|$)/i
-const QUERY_OR_FRAGMENT = /[?#].*/s
-const MAX_BASE_PATHS = 32
+export interface Servers {
+  /** Each starts with a slash, or is empty. */
+  basePaths: string[]
+  /** These are spelled as in the file, with any variables. A relative URL has none. */
+  hosts: string[]
+}
 
-/** Lists the paths of some `servers`, or gives nothing if there are none. Each starts with a slash, or is empty. */
-export function readBasePaths(servers: Node | undefined, problems: Problems): string[] | undefined {
-  const paths = (servers?.listItems() ?? []).flatMap((server) => readServer(server, problems))
-  return paths.length > 0 ? unique(paths) : undefined
+const VARIABLES = /\{([^{}]*)\}/g
+/** Captures the host, also one that was written with no scheme, such as `api.example.com` or `shop:3000`. */
+const ORIGIN =
+  /^(?:[^/]*:)?\/\/([^/]*)|^((?:[\w-]+(?:\.[\w-]+)*\.[a-z]{2,}|localhost|[\d.]{7,})(?::\d+)?|[\w.-]+:\d+)(?=\/|$)/i
+const QUERY_OR_FRAGMENT = /[?#].*/s
+const MAX_SPELLINGS = 32
+
+/** Reads some `servers`, or gives nothing if there are none. */
+export function readServers(servers: Node | undefined, problems: Problems): Servers | undefined {
+  const urls = (servers?.listItems() ?? []).flatMap((server) => spellUrls(server, problems))
+  if (urls.length === 0) return undefined
+  const hosts = urls.flatMap((url) => ORIGIN.exec(url)?.slice(1).find(Boolean)?.toLowerCase() ?? [])
+  return { basePaths: unique(urls.map(toBasePath)), hosts: unique(hosts) }
 }
 
 export function toBasePath(url: string): string {
-  const path = url.trim().replace(SCHEME_AND_HOST, '').replace(BARE_HOST, '').replace(QUERY_OR_FRAGMENT, '')
+  const path = url.replace(ORIGIN, '').replace(QUERY_OR_FRAGMENT, '')
   const segments = path.split('/').filter((segment) => segment !== '' && segment !== '.')
   return segments.map((segment) => `/${segment}`).join('')
 }
 
-/** A variable stands for each value of its `enum`, or else for its `default`. */
-function readServer(server: Node, problems: Problems): string[] {
+/** A variable stands for its `default` and for each value of its `enum`. One that is only a part of the host stays as it is. */
+function spellUrls(server: Node, problems: Problems): string[] {
   const url = server.get('url')
-  if (url?.text === undefined) {
+  const text = url?.text?.trim()
+  if (!url || text === undefined) {
     problems.error(server.at, 'bad_openapi', 'a server needs a `url`')
     return []
   }
-  // A variable in the host does not change the path, unless it is all that comes before the path.
-  let spellings = [url.text.replace(SCHEME_AND_HOST, '')]
-  for (const [placeholder, name = ''] of spellings[0]?.matchAll(new RegExp(VARIABLE, 'g')) ?? []) {
+  const originLength = ORIGIN.exec(text)?.[0].length ?? 0
+  let spellings = [text]
+  for (const { 0: placeholder, 1: name = '', index } of text.matchAll(VARIABLES)) {
     const values = listValues(server.get('variables')?.get(name))
+    if (index < originLength && !values.some((value) => value.includes('/'))) continue
     spellings = unique(
       spellings.flatMap((spelling) => values.map((value) => spelling.replaceAll(placeholder, () => value))),
     )
-    if (spellings.length > 0 && spellings.length <= MAX_BASE_PATHS) continue
+    if (spellings.length > 0 && spellings.length <= MAX_SPELLINGS) continue
     const cause = spellings.length === 0 ? 'has no `default`' : 'has too many values'
     problems.error(url.at, 'bad_openapi', `the server's variable ${quote(name)} ${cause}`, 'give --base-path')
     return []
   }
-  const hostsPath = findPathInHost(url.text, server)
-  return spellings.map((spelling) => toBasePath(hostsPath + spelling))
-}
-
-/** In `https://example.com{base}`, the variable's value holds the path. */
-function findPathInHost(url: string, server: Node): string {
-  const origin = SCHEME_AND_HOST.exec(url)?.[0] ?? ''
-  const fill = (_: string, name: string): string => server.get('variables')?.get(name)?.get('default')?.text ?? 'x'
-  return origin.replace(new RegExp(VARIABLE, 'g'), fill).replace(SCHEME_AND_HOST, '')
+  return spellings
 }
 
 function listValues(variable: Node | undefined): string[] {

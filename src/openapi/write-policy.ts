@@ -69,12 +69,16 @@ function writeRoute({ operation, path, question }: PlannedRoute): string[] {
 }
 
 function writeTest({ operation, path, question }: PlannedRoute, sample: string): string {
-  const segments = fillSegments(path.segments, sample).map(encodeURIComponent)
+  const segments = fillSegments(path.segments, sample).map(escapeSegment)
   const request = `${operation.method} /${segments.join('/')}`
   if (!question)
     return `  - { name: ${toYamlScalar(`${request} is open`)}, request: ${toYamlScalar(request)}, expect: allow }`
   const name = toYamlScalar(`${question.action} needs a permission`)
   return `  - { name: ${name}, subject: { id: someone }, request: ${toYamlScalar(request)}, expect: deny }`
+}
+
+function escapeSegment(text: string): string {
+  return encodeURI(text).replace(/[?#]/g, encodeURIComponent)
 }
 
 function toComment(text: string): string {

@@ -22,12 +22,19 @@ const BUNDLE_NAME = /^\w[\w./-]{0,127}$/
 /** Gives the bundle's active revision, which must be one that the caller expects if they named any. */
 export function requireExpectedRevision(
   { bundles }: Snapshot,
-  { bundle, ifMatch }: { bundle: string; ifMatch?: string[] },
+  { bundle, ifMatch, mustBeFirst }: { bundle: string; ifMatch?: string[]; mustBeFirst?: boolean },
 ): Revision | undefined {
   if (!BUNDLE_NAME.test(bundle)) {
     throw new InvalidParameterError("a bundle's name holds at most 128 letters, digits, `_`, `-`, `.` and `/`")
   }
   const active = bundles.get(bundle)?.revision
+  if (mustBeFirst && active) {
+    throw new PosternError(
+      'precondition_failed',
+      412,
+      `If-None-Match does not hold: the active revision is ${active.id}`,
+    )
+  }
   if (!ifMatch) return active
   if (active && (ifMatch.includes('*') || ifMatch.includes(active.id))) return active
   const found = active ? `the active revision is ${active.id}` : 'the bundle has no revision'

@@ -41,13 +41,15 @@ export interface Upload {
   creator: string
   /** One of these revisions must be the active one. `*` stands for any. */
   ifMatch?: string[]
+  /** With this, the bundle must have no active revision. */
+  mustBeFirst?: boolean
   /** This is true when a team sends it, and not an admin. */
   isFromTeam?: boolean
   /** The path or server that gave the bytes, and its version of them. */
   origin?: { location: string; version: string }
 }
 
-type RollbackRequest = Pick<Upload, 'bundle' | 'creator' | 'ifMatch' | 'isFromTeam'>
+type RollbackRequest = Pick<Upload, 'bundle' | 'creator' | 'ifMatch' | 'mustBeFirst' | 'isFromTeam'>
 
 export interface Published {
   revision: Revision

@@ -12,6 +12,8 @@ import { isFromThePolicy } from './comparable.js'
 
 export interface ShadowReport {
   since: string
+  /** This revision was active when the shadow began. */
+  base: string
   compared: number
   /** The candidate would allow this many queries that the active revision denied. */
   gained: number
@@ -54,8 +56,8 @@ export class Shadows implements DecisionSink {
     return [...this.#shadows].map(([bundle, { report }]) => [bundle, report])
   }
 
-  start(upload: Upload, policy: CompiledPolicy): ShadowReport {
-    const report = { since: new Date().toISOString(), compared: 0, gained: 0, lost: 0, skipped: 0, samples: [] }
+  start(upload: Upload, policy: CompiledPolicy, base: string): ShadowReport {
+    const report = { since: new Date().toISOString(), base, compared: 0, gained: 0, lost: 0, skipped: 0, samples: [] }
     this.#shadows.set(upload.bundle, { upload, policy, report })
     return report
   }

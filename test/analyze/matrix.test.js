@@ -6,7 +6,18 @@ import { readPolicy } from '#dist/policy/read/document'
 
 const ROLES = ['a', 'b', 'c']
 const TYPES = ['order', 'post']
-const action = fc.constantFrom('read', 'refund', 'refund_order', 'read_post', '*_order', 'refund_*', 're*', '*', 'view')
+const action = fc.constantFrom(
+  'read',
+  'refund',
+  'refund_order',
+  'read_post',
+  '*_order',
+  '*post*',
+  'refund_*',
+  're*',
+  '*',
+  'view',
+)
 const optional = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 })
 const permission = fc.record({
   action,
@@ -34,10 +45,6 @@ const anyDocument = fc
       inherits: ROLES.slice(2, name === 'a' ? 3 : 2),
     })),
     deny: rules.map((rule, index) => ({ name: `rule ${index}`, ...rule })),
-    // The matrix knows on which types an action is asked for from the routes.
-    routes: TYPES.flatMap((type) =>
-      ['read', 'refund'].map((name) => ({ match: `/${type}/${name}`, action: name, resource: { type } })),
-    ),
   }))
 
 async function build(document, narrowing) {

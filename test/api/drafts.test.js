@@ -31,6 +31,32 @@ describe('a draft', () => {
     }
   })
 
+  it('is not published by a call that asks for a dry run, or that expects the bundle to be new', async () => {
+    const sidecar = await startSidecar({ policy: REPORTS })
+    const body = { files: toFiles({ p: 'routes: []' }) }
+    expect((await post(sidecar, 'publish?dry_run', body)).status).to.equal(400)
+    expect(
+      (await sidecar.admin('POST', '/v1/bundles/authz/draft/publish', body, { 'if-none-match': '*' })).status,
+    ).to.equal(412)
+    expect(await sidecar.status('GET /open')).to.equal(200)
+  })
+
+  it('is not promoted from a shadow over a revision that the caller has not seen', async () => {
+    const sidecar = await startSidecar({ policy: REPORTS })
+    const { base } = (await post(sidecar, 'shadow', { files: toFiles({ p: `${REPORTS}#` }) })).json
+    await sidecar.publish('routes: []')
+    const promotion = await sidecar.admin('POST', '/v1/bundles/authz/shadow/promote', undefined, {
+      'if-match': `"${base}"`,
+    })
+    expect(promotion.status).to.equal(412)
+  })
+
+  it('finds the token where a real request has it', async () => {
+    const sidecar = await startSidecar({ tokenHeader: 'X-Access-Token' })
+    const ask = { request: 'GET /me', headers: { 'x-access-token': tokenFor() } }
+    expect((await post(sidecar, 'explain', { files: toFiles({ p: REPORTS }), ask })).json.decision.allow).to.equal(true)
+  })
+
   it("is bound as a publisher's upload is", async () => {
     const sidecar = await startSidecar({ config: TEAMS })
     await sidecar.publish(BASELINE, 'platform')
@@ -62,9 +88,9 @@ describe('a test that is added to a draft', () => {
   const claims =
     '{"iss":"https://id.example.test/realms/r","exp":9999999999,"sub":"a\\"\\n#: b","id":9007199254740993,"zip":"010","email":"unread"}'
   const ask = {
-    request: 'GET /me?a=1',
+    request: 'GET https://u:1234@shop.example/me?sig=1234',
     token: KEY.signRaw(claims),
-    headers: { Cookie: 'session=1234', 'X-Api-Key': '5678' },
+    headers: { Cookie: 'session=1234', 'X-Session-Id': '5678' },
   }
 
   it('passes, in every format, and holds no credential and no claim that the policy does not read', async () => {
@@ -79,6 +105,27 @@ describe('a test that is added to a draft', () => {
         .and.not.match(/1234|5678|eyJ|unread/)
       if (format.startsWith('JSON')) expect(JSON.parse(files[0].text)).to.have.property('tests')
     }
+  })
+
+  it('keeps the parameters and the facts that decide, and no others', async () => {
+    const sidecar = await startSidecar()
+    await sidecar.admin('PUT', '/v1/facts/order/7', { owner: 'unread', attributes: { open: true, salary: 'unread' } })
+    const text = `routes: [{ match: "GET /{id}", action: read, resource: { type: order, id: "\${params.id}" } }]
+roles: [{ name: clerk, permissions: [{ action: read, if: resource.attributes.open }] }]`
+    const tried = { request: 'GET /7?a=unread&_method=DELETE', subject: { roles: ['clerk'] } }
+    const { files } = (await post(sidecar, 'add-test', { files: toFiles({ p: text }), ask: tried })).json
+    expect(files[0].text).to.include('/7?_method=DELETE').and.include('open: true').and.not.include('unread')
+  })
+
+  it('is refused if it would fail, or would break the file', async () => {
+    const sidecar = await startSidecar()
+    const add = async (text, asked) =>
+      (await post(sidecar, 'add-test', { files: toFiles({ p: text }), ask: asked })).json.message
+    const bySecret = `routes: [{ match: /, allow: anyone, if: 'request.headers["x-api-key"] == "a"' }]`
+    expect(await add(bySecret, { request: 'GET /', headers: { 'x-api-key': 'a' } })).to.include(
+      'looks like a credential',
+    )
+    expect(await add('tests = []\nroutes = []', { request: 'GET /' })).to.include('cannot be written into this file')
   })
 
   it('is refused for a token that is not accepted', async () => {

@@ -57,6 +57,12 @@ describe('postern init', () => {
     }
   })
 
+  it("adds a proxy's config to a policy that is there, and keeps that policy even when forced", async () => {
+    const cwd = tempFolder({ 'policy.yaml': 'mine' })
+    expect((await postern(['init', '--proxy', 'caddy', '--force'], { cwd })).stdout).to.include('wrote caddy/Caddyfile')
+    expect(readFileSync(join(cwd, 'policy.yaml'), 'utf8')).to.equal('mine')
+  })
+
   it('writes nothing if it would replace a file, unless it is forced', async () => {
     const cwd = tempFolder({ 'caddy/Caddyfile': 'mine' })
     const { code, stderr } = await postern(['init', '--proxy', 'caddy'], { cwd })
@@ -137,6 +143,33 @@ describe('postern init --openapi', () => {
     expect(stderr).to.include('shared_route').and.include('wider_route').and.include('unroutable_operation')
   })
 
+  it("reads other frameworks' parameters as such, and opens none of them", async () => {
+    const { listAllowed } = await init(
+      describeApi(
+        {
+          '/users/{id}/{page}': { get: OPEN },
+          '/users/:id/keys': { get: CLOSED },
+          '/users/{id:[0-9]{1,9}}/mail': { get: CLOSED },
+          '/users/admin/*': { get: CLOSED },
+          '/items/{id:[0-9]+}': { get: OPEN },
+          '/static/{path:path}': { get: OPEN },
+          '/{code}': { get: { ...OPEN, servers: [{ url: 'https://short.example' }] } },
+        },
+        { servers: [{ url: 'https://api.example' }] },
+      ),
+    )
+    const paths = [
+      '/users/7/bio',
+      '/users/7/keys',
+      '/users/7/mail',
+      '/users/admin/a',
+      '/items/export',
+      '/static/a',
+      '/metrics',
+    ]
+    expect(await listAllowed(paths.map((path) => `GET ${path}`))).to.deep.equal(['GET /users/7/bio'])
+  })
+
   it('gives each operation an action that no permission for another one fits', async () => {
     const ids = { '/a': 'get', '/b': 'get_a', '/c': 'GET', '/d': 'get-a', '/e': '*', '/f': 'get a' }
     const { text, document } = await init(
@@ -161,7 +194,7 @@ describe('postern init --openapi', () => {
     const variables = {
       version: { default: 'v1', enum: ['v1', 'v2'] },
       host: { default: 'a.example' },
-      base: { default: '/b' },
+      base: { default: '/b', enum: ['/b', '/c'] },
     }
     const api = describeApi(
       {
@@ -169,13 +202,13 @@ describe('postern init --openapi', () => {
         '/b': {
           servers: [{ url: 'https://{host}{base}', variables }],
           get: OPEN,
-          put: { ...OPEN, servers: [{ url: 'api.example.com/own' }] },
+          put: { ...OPEN, servers: [{ url: 'shop:8080/own' }] },
         },
       },
       { servers: [{ url: 'https://{host}/{version}', variables }, { url: '/v1' }] },
     )
     const listMatches = async (args) => (await init(api, { args })).document.routes.map(({ match }) => match)
-    expect(await listMatches()).to.deep.equal(['GET /v1/a', 'GET /v2/a', 'GET /b/b', 'PUT /own/b'])
+    expect(await listMatches()).to.deep.equal(['GET /v1/a', 'GET /v2/a', 'GET /b/b', 'GET /c/b', 'PUT /own/b'])
     expect(await listMatches(['--base-path', '/'])).to.deep.equal(['GET /a', 'GET /b', 'PUT /b'])
   })
 
@@ -219,6 +252,7 @@ describe('postern init --openapi', () => {
     'has no operation': describeApi({}),
     '`security` must be a list of maps': describeApi({ '/a': { get: { security: null } } }, OPEN),
     'put it on each operation': describeApi({ '/a': { ...CLOSED, get: {} } }, OPEN),
+    'did you mean `security`': describeApi({ '/a': { get: { securty: [{ a: [] }] } } }, OPEN),
     'is not followed': describeApi({ '/a': { $ref: 'https://example.test/a.yaml' } }),
     'leads nowhere': describeApi({ '/a': { $ref: '#/nothing' } }),
     'go round in a circle': describeApi({ '/a': { $ref: '#/paths/~1a' } }),
@@ -250,6 +284,13 @@ describe('postern check --openapi', () => {
       code: 1,
       found: ['api.yaml DELETE /v1/a/{key}', 'out.yaml GET /v1/a/export'],
     })
+  })
+
+  it('fails if anyone can call an operation that has come to need credentials', async () => {
+    const { cwd } = await init(describeApi({ '/stats': { get: OPEN }, '/pages/{slug}': { get: OPEN } }))
+    const paths = { '/stats': { get: CLOSED }, '/pages/{slug}': { get: OPEN }, '/pages/drafts': { get: CLOSED } }
+    writeFileSync(join(cwd, 'api.yaml'), stringify(describeApi(paths)))
+    expect(await check(cwd)).to.deep.equal({ code: 1, found: ['api.yaml GET /stats', 'api.yaml GET /pages/drafts'] })
   })
 
   it('counts a wide route and one for a host, but not one for a part of an operation', async () => {

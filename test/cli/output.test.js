@@ -45,6 +45,16 @@ describe('a diagnostic', () => {
     expect(stdout).to.include('unknown_role').and.not.include('permissions:')
   })
 
+  it('shows no line that may hold a secret', async () => {
+    const files = {
+      'folder/p.yaml': POLICY,
+      'folder/postern.yaml': 'admin_token: hunter2\nreconcile: { minio: { secret_key: hunter2 } }',
+    }
+    expect((await runIn(files, ['check', 'folder'])).stdout)
+      .to.include('unknown_key')
+      .and.not.include('hunter2')
+  })
+
   it('shows only a part of a long line', async () => {
     const document = JSON.stringify({
       'x-a': 'a'.repeat(5000),

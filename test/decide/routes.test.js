@@ -29,7 +29,7 @@ describe('routes', () => {
     'GET /a/z': 2,
     'HEAD /a/z/': 2,
     'GET /a/b': 3,
-    'GET /a/%62': 3,
+    'GET /a/%7A': 2,
     'GET /z/c/d': 4,
     'GET /a/c/d': 5,
     'HEAD /a/z/h': 6,
@@ -48,7 +48,7 @@ describe('routes', () => {
     })
   }
 
-  const ambiguous = String.raw`/x/../a /x/. /x/%2e%2E/a //a /x//a /x\a /x%5Ca /x%00 /x;v=1 /x%3Bv /x%zz /x%C0%AF /x%2Fy /x/%252e%252e /x%252Fy /x#y /A/b /a/B /a/%2562 /a/b%20`
+  const ambiguous = String.raw`/x/../a /x/. /x/%2e%2E/a //a /x//a /x\a /x%5Ca /x%00 /x;v=1 /x%3Bv /x%zz /x%C0%AF /x%2Fy /x/%252e%252e /x%252Fy /x#y /A/b /a/B /a/%62 /a/%2562 /a/b%20`
   for (const path of ambiguous.split(' ')) {
     it(`${path} is refused, though every route is open`, async () => {
       expect((await ask(policy, `GET ${path}`)).reason).to.equal('ambiguous_path')

@@ -43,9 +43,9 @@ const support = (claims) => KEY.token({ sub: '1', roles: ['support'], tenant: 'a
 const keyFile = () => tempFile('keys.json', { keys: [KEY.jwk] })
 
 const MODES = {
-  'in process': async () => ({ policy: await compile(POLICY), issuer: ISSUER, jwks: keyFile() }),
-  'by a sidecar': async () => {
-    const { url } = await startSidecar({ policy: POLICY, env: { POSTERN_CLIENT_TOKEN: 'of-the-app' } })
+  'in process': async (policy = POLICY) => ({ policy: await compile(policy), issuer: ISSUER, jwks: keyFile() }),
+  'by a sidecar': async (policy = POLICY) => {
+    const { url } = await startSidecar({ policy, env: { POSTERN_CLIENT_TOKEN: 'of-the-app' } })
     return { sidecar: url, clientToken: 'of-the-app' }
   },
 }
@@ -142,6 +142,8 @@ for (const [mode, createOptions] of Object.entries(MODES)) {
       const faults = [
         { facts: () => Promise.reject('route') },
         { facts: () => ({ tenant: 'acme' }) },
+        { facts: () => ({ attributes: new Map([['tenant', 'acme']]) }) },
+        { facts: (resource) => ({ attributes: findOrder(resource) }) },
         { facts: findOrder, context: () => undefined },
       ]
       for (const fault of faults) {
@@ -176,6 +178,56 @@ for (const [mode, createOptions] of Object.entries(MODES)) {
       ]) {
         expect(await app.status(`GET ${path}`, support()), path).to.equal(403)
       }
+    })
+
+    it('refuses a needless escape, by which Express would take another handler', async () => {
+      const app = await startApp({ ...(await createOptions()), facts: findOrder })
+      expect(await app.status('GET /api/%6frders', support())).to.equal(403)
+      expect(await app.status('GET /%61pi/about', support())).to.equal(403)
+      expect(await app.status('GET /api/orders/%37', support())).to.equal(200)
+      expect(await app.status('GET /api/a%20b%40c')).to.equal(200)
+    })
+
+    it('sees the headers as earlier middleware has left them', async () => {
+      const change = (request, _, next) => {
+        request.headers['x-phone'] = '1'
+        if (request.query.anonymous) delete request.headers.authorization
+        next()
+      }
+      const app = await startApp(
+        { ...(await createOptions()), facts: findOrder },
+        { prepare: (one) => one.use(change) },
+      )
+      expect(await app.status('GET /api/orders/7', support())).to.equal(200)
+      expect(await app.status('GET /api/orders/8', support())).to.equal(403)
+      expect(await app.status('GET /api/orders/7?anonymous=1', support())).to.equal(401)
+    })
+
+    it("makes no filter that would leave out a route's parameters unnoticed", async () => {
+      const policy = `
+roles: [{ name: support, permissions: [{ action: read, type: order }] }]
+deny: [{ name: other tenants, type: order, if: has(params.tenant) && resource.attributes.tenant != params.tenant }]
+routes: [{ match: "GET /{tenant}/{form}", allow: authenticated }]`
+      const middleware = guard({ logLevel: 'silent', ...(await createOptions(policy)) })
+      const app = await listen((request, response) =>
+        middleware(request, response, async () => {
+          const { filter, params } = request.postern
+          const question = {
+            action: 'read',
+            type: 'order',
+            target: 'sqlite',
+            params: params.form === 'with' ? params : undefined,
+          }
+          response.end(
+            await filter(question).then(
+              ({ values }) => String(values),
+              ({ message }) => message,
+            ),
+          )
+        }),
+      )
+      expect((await app.ask('GET /acme/with', support())).text).to.include('acme')
+      expect((await app.ask('GET /acme/without', support())).text).to.include('give the filter `params`')
     })
 
     it("takes the client's address from X-Forwarded-For only if Express trusts the proxy", async () => {
@@ -289,6 +341,8 @@ describe("a guard's options", () => {
     expect(() => guard({ policy, issuer: ISSUER, audiance: 'app' })).to.throw('did you mean `audience`')
     expect(() => guard({ policy, issuer: ISSUER, audience: undefined })).to.throw('`audience` has no value')
     expect(() => guard({ sidecar: 'http://127.0.0.1:1', audience: 'app' })).to.throw('`audience` goes with `policy`')
+    expect(() => guard({ policy, config: 'postern.yaml', audience: undefined })).to.throw('`audience` has no value')
+    expect(() => guard({ sidecar: 'http://127.0.0.1:1', timeout: 0 })).to.throw('`timeout` must be')
     expect(() => guard({ sidecar: '127.0.0.1:8181' })).to.throw('must start with http://')
   })
 

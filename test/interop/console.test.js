@@ -126,6 +126,24 @@ describe('the console in real Chromium', () => {
     await ui.see('This is the active revision.')
   })
 
+  it('shows one draft in every tab, and none to another user of the browser', async () => {
+    const sidecar = await startSidecar({ policy: REPORTS, config: TEAMS })
+    const ui = await openConsole(browser, sidecar, { hash: '#Policy?bundle=authz' })
+    await ui.see('No change in access.')
+    const tab = await ui.page.context().newPage()
+    await tab.goto(`${sidecar.url}/console`)
+    await tab.getByLabel('Admin token').fill(ADMIN_TOKEN)
+    await tab.keyboard.press('Enter')
+    await ui.see('No change in access.', tab)
+    await ui.write(WIDER)
+    await ui.see('may now write their drafts', tab)
+
+    await ui.press('Sign out')
+    await ui.signIn(tokenFor('team-shop'))
+    await ui.see('may not publish the bundle')
+    expect(await ui.editor.count()).to.equal(0)
+  })
+
   it("opens a folder's files, from the sidecar and from the disk, and publishes them together", async () => {
     const [roles, rest] = REPORTS.split(/^(?=routes:)/m)
     const sidecar = await startSidecar({ paths: [tempFolder({ 'roles.yaml': roles, 'web/routes.yaml': rest })] })

@@ -14,13 +14,13 @@ deny: [{ name: no debugging, if: '"x-debug" in request.headers', match: /admin }
 `
 
 describe('the library', () => {
-  it('explains a question, with a numeric id and numeric params', async () => {
+  it('explains a question, with numeric params', async () => {
     const policy = await compile(ROLES + ROUTES)
     const ask = (amount) =>
       policy.explain({
-        subject: { id: 1, roles: ['clerk'] },
+        subject: { roles: ['clerk'] },
         action: 'refund',
-        resource: { id: 7 },
+        resource: { id: '7' },
         params: { amount },
       })
     expect((await ask(100)).steps).to.deep.include({
@@ -45,6 +45,22 @@ describe('the library', () => {
     const ask = async (headers) => (await policy.authorize('GET /admin', { roles: ['admin'] }, headers)).allow
     expect(await ask({ 'x-debug': undefined, 'x-http-method-override': undefined })).to.equal(true)
     expect(await ask({ 'x-debug': '1' })).to.equal(false)
+  })
+
+  it('refuses an object whose content a policy could not see, and takes one that has its own', async () => {
+    const policy = await compile(ROLES + ROUTES)
+    const decide = (params) => policy.decide({ subject: { roles: ['clerk'] }, action: 'refund', resource: '7', params })
+    class Row {
+      amount = 1
+    }
+    class LazyRow {
+      get amount() {
+        return 1
+      }
+    }
+    expect(decide(new Row()).allow).to.equal(true)
+    for (const params of [new LazyRow(), new Map(), Promise.resolve({})])
+      expect(() => decide(params)).to.throw('give a plain object')
   })
 
   it('loads a folder, also by its URL', async () => {

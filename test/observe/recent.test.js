@@ -33,6 +33,17 @@ describe('the explanation of a recent decision', () => {
     expect(text).to.include('`wrong key`').and.not.include('hunter2').and.not.include('claims.level')
   })
 
+  it('neither suggests a role nor calls a header missing, when the headers were not kept', async () => {
+    const policy = POLICY.replace('claims.level > 3', `'request.headers["x-tenant"] == "acme"'`)
+    const sidecar = await startSidecar({ policy })
+    const text = await explain(sidecar, await sidecar.ask('GET /a', clerk(), { 'x-tenant': 'globex' }))
+    expect(text).to.include('reads a header').and.not.include('missing')
+    const open = await startSidecar({ policy: POLICY.replace('claims.level > 3', `'!("x-debug" in request.headers)'`) })
+    expect(await explain(open, await open.ask('GET /a', tokenFor('guest'), { 'x-debug': '1' }))).not.to.include(
+      'would be enough',
+    )
+  })
+
   it('names the grant of an allow, and the cause of a refused token', async () => {
     const sidecar = await startSidecar({ policy: POLICY })
     expect(await explain(sidecar, await sidecar.ask('GET /a', clerk(4)))).to.include('`clerk[0]` grants it.')

@@ -20,6 +20,10 @@ const DENIALS: Partial<Record<Decision['reason'], string>> = {
   condition_failed: "The route's own conditions do not hold.",
 }
 
+const READS_UNKEPT = /\brequest\.(?:headers|query)\b/
+const MAY_REST_ON_UNKEPT =
+  'The policy reads headers or the query, which are not kept. So the cause may also be among them.'
+
 /** Explains a decision by the revision that made it. The explainer's policy must have that moment's clock. */
 export async function explainRecorded(explainer: Explainer, recorded: RecordedDecision): Promise<Explanation> {
   const { policy, model } = explainer
@@ -31,13 +35,20 @@ export async function explainRecorded(explainer: Explainer, recorded: RecordedDe
   const question = isFaithful ? recorded.question : undefined
 
   const result: CheckResult = { decision, detail, question, route: model.routes.find(({ id }) => id === routeId) }
-  const { steps } = await explainResult(explainer, result, (asked) => evaluate(asked).allow)
-  if (!question) return { decision, steps: [...steps, ...explainWithoutValues(explainer, decision)] }
   const reads = policy.metadata.rules?.request
-  if (reads?.headers || reads?.query) {
-    steps.push({ kind: 'refusal', text: 'Headers and query parameters are not kept, so they show as missing here.' })
-  }
-  return { decision, steps }
+  const lacksValues = reads?.headers !== undefined || reads?.query !== undefined
+  // Without the headers and the query, there is no telling whether another role would have been enough.
+  const { steps } = await explainResult(explainer, result, (asked) => !lacksValues && evaluate(asked).allow)
+  if (!question) return { decision, steps: [...steps, ...explainWithoutValues(explainer, decision)] }
+  if (!lacksValues) return { decision, steps }
+  return { decision, steps: [...steps.map(hideUnkeptValues), { kind: 'refusal', text: MAY_REST_ON_UNKEPT }] }
+}
+
+/** Such a step would call a header missing that was only not kept. */
+function hideUnkeptValues(step: Step): Step {
+  if (!READS_UNKEPT.test(step.text)) return step
+  const subject = step.kind === 'denied' ? `${step.text.split(' applies')[0]} applies. It` : 'The nearest permission'
+  return { ...step, text: `${subject} reads a header or the query.`, failed: undefined }
 }
 
 function isSameDenial(again: Decision, decision: Decision): boolean {

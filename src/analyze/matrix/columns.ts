@@ -19,6 +19,9 @@ export interface Fit {
   isPartial?: boolean
 }
 
+/** Matches the start of `*_order`, which leaves the type. */
+const WILDCARD_ACTION = /^\*_/
+
 /** Lists every action that a document names, with the plain ones first. */
 export async function listColumns(model: Policy): Promise<Column[]> {
   const columns = new Map<string, Column>()
@@ -72,7 +75,10 @@ function findFit(key: string, column: Column, index: number): Fit | undefined {
   if (!key.includes('*')) return key.startsWith(start) ? { index, types: [key.slice(start.length)] } : undefined
   const types = [...column.types].filter((type) => actionCovers(key, start + toActionKey(type)))
   if (types.length > 0) return { index, types }
-  return key.startsWith(start) ? { index, types: [key.slice(start.length)] } : undefined
+  if (key.startsWith(start)) return { index, types: [key.slice(start.length)] }
+  // An action such as `refund_order` has its type in its name. Any other may be asked for on any type.
+  if (column.key.includes('_') || !mayOverlap(key, `${start}*`)) return undefined
+  return { index, types: [key.slice(key.indexOf('*')).replace(WILDCARD_ACTION, '')] }
 }
 
 /** Tells whether some action fits two keys that both have a `*`. */

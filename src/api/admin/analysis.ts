@@ -16,7 +16,7 @@ import { findAskedDocument, nameAskedBundle } from '../server/asked-document.js'
 import { readQuery } from '../server/query.js'
 import type { Exchange, Route } from '../server/route.js'
 import { describeResult, positionSchema } from '../server/schemas.js'
-import { checkExplained, explainedSchema, loadExplainer } from './explaining.js'
+import { checkExplained, type ExplainingParts, explainedSchema, loadExplainer } from './explaining.js'
 import { explanationSchema } from './schemas.js'
 
 export interface AnalysisParts {
@@ -58,7 +58,7 @@ const cellsSchema = z.object({
 })
 
 /** Creates the routes that tell why a request is decided as it is, and who may do what. */
-export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
+export function createAnalysisRoutes(parts: AnalysisParts & ExplainingParts): Route[] {
   const { snapshotRef, recent } = parts
   return [
     {
@@ -119,12 +119,10 @@ export function createAnalysisRoutes(parts: AnalysisParts): Route[] {
   ]
 }
 
-async function handleExplain(
-  { request, readJson }: Exchange,
-  { snapshotRef, checkContext, tools }: AnalysisParts,
-): Promise<object> {
+async function handleExplain({ request, readJson }: Exchange, parts: AnalysisParts & ExplainingParts): Promise<object> {
+  const { snapshotRef, tools } = parts
   const { active, policy } = findAskedDocument(snapshotRef, request)
-  const { query, result } = await checkExplained(await readJson(), policy, checkContext)
+  const { query, result } = await checkExplained(await readJson(), policy, parts)
   const explainer = await loadExplainer(active, policy, tools)
   return { revision: active.revision.id, ...(await explain(explainer, query, result)) }
 }

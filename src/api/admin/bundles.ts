@@ -180,6 +180,7 @@ export function toUpload(exchange: Exchange, { name, bytes }: SourceFile): Uploa
     policyName: name,
     ...describeCreator(exchange),
     ifMatch: readEntityTags(exchange.request, 'if-match'),
+    mustBeFirst: readEntityTags(exchange.request, 'if-none-match')?.includes('*'),
   }
 }
 

@@ -63,7 +63,7 @@ export class Candidates {
     const { policy, warnings } = await publisher.rehearse(upload)
     const active = snapshotRef.current.bundles.get(upload.bundle)
     if (!policy || !active?.policy) throw new InvalidParameterError('a shadow is a document beside an active document')
-    const report = shadows.start({ ...upload, ifMatch: undefined }, policy)
+    const report = shadows.start({ ...upload, ifMatch: undefined, mustBeFirst: undefined }, policy, active.revision.id)
     return { ...report, warnings }
   }
 

@@ -4,29 +4,28 @@ import { toTest } from '../../analyze/explain/to-test.js'
 import type { BuildTools } from '../../compile/build-tools.js'
 import { writeTar } from '../../compile/bundle/archive.js'
 import { DOCUMENT_FILE, isBundleFile } from '../../compile/bundle/bundle.js'
-import type { CheckContext } from '../../decide/check.js'
 import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { InvalidParameterError } from '../../lib/errors.js'
 import type { JsonObject } from '../../lib/json.js'
 import { MIB } from '../../lib/limits.js'
 import { validate } from '../../lib/validate.js'
 import { listTokenNames, redact } from '../../observe/mask.js'
-import { quote } from '../../policy/diagnostics.js'
+import { InvalidPolicyError, quote } from '../../policy/diagnostics.js'
 import { unpackModel } from '../../policy/packed-model.js'
 import { addTest } from '../../policy/source/add-test.js'
 import type { SourceFile } from '../../policy/source/parse.js'
 import type { Candidate, Publisher, Upload } from '../../publish/publish.js'
 import type { PlainSettings } from '../../settings/table.js'
+import { readQuery, refuseOtherParameters } from '../server/query.js'
 import type { Exchange, Route } from '../server/route.js'
 import { diagnosticSchema, positionSchema } from '../server/schemas.js'
 import { checkPolicyName, publishUpload, toUpload } from './bundles.js'
 import type { Candidates } from './candidates.js'
-import { checkExplained, explainedSchema, loadExplainer, requestSchema } from './explaining.js'
+import { checkExplained, type ExplainingParts, explainedSchema, loadExplainer, requestSchema } from './explaining.js'
 import { accessDiffSchema, explanationSchema, filesSchema, revisionSchema, startedShadowSchema } from './schemas.js'
 
-export interface DraftParts {
+export interface DraftParts extends ExplainingParts {
   publisher: Publisher
-  checkContext: CheckContext
   tools: BuildTools
   settings: Pick<PlainSettings, 'tokenHeader' | 'tokenQuery'>
 }
@@ -100,6 +99,7 @@ async function readDraft<Body extends { files: Files }>(
   exchange: Exchange,
   schema: z.ZodType<Body>,
 ): Promise<Body & { upload: Upload }> {
+  refuseOtherParameters(readQuery(exchange.request), ['pretty'])
   const body = validate(schema, await exchange.readJson('maxBundleBytes'), 'the draft')
   return { ...body, upload: toUpload(exchange, await packFiles(body.files, exchange.param('name'))) }
 }
@@ -130,26 +130,43 @@ async function compileDraft(upload: Upload, publisher: Publisher): Promise<Candi
   return { ...candidate, policy: candidate.policy }
 }
 
-async function explainByDraft(exchange: Exchange, { publisher, checkContext, tools }: DraftParts): Promise<object> {
+async function explainByDraft(exchange: Exchange, parts: DraftParts): Promise<object> {
+  const { publisher, tools } = parts
   const { upload, ask } = await readDraft(exchange, askedDraftSchema)
   const draft = await compileDraft(upload, publisher)
-  const { query, result } = await checkExplained(ask, draft.policy, checkContext)
+  const { query, result } = await checkExplained(ask, draft.policy, parts)
   return explain(await loadExplainer(draft, draft.policy, tools), query, result)
 }
 
 async function addTestToDraft(exchange: Exchange, parts: DraftParts): Promise<{ files: Files }> {
   const { upload, files, ask } = await readDraft(exchange, testedDraftSchema)
   const draft = await compileDraft(upload, parts.publisher)
-  const { query, result } = await checkExplained(ask, draft.policy, parts.checkContext)
+  const { query, result } = await checkExplained(ask, draft.policy, parts)
   if (query.kind !== 'request' || result.error !== undefined)
     throw new InvalidParameterError('the request could not be decided')
-  if (ask.token && !result.subject) throw new InvalidParameterError('a test cannot have a token that is not accepted')
+  if ('token' in query.credentials && !result.subject)
+    throw new InvalidParameterError('a test cannot have a token that is not accepted')
 
   const model = await unpackModel(await draft.readModel())
-  // A document is kept for good, so no credential may get into it.
-  const test = redact(toTest(ask, query, result, model), listTokenNames(parts.settings)) as JsonObject
+  const source = files.map(({ text }) => text).join('\n')
+  const test = redact(toTest(ask, { query, result, model, source }), listTokenNames(parts.settings)) as JsonObject
   const target = files.find(({ name }) => name === model.tests.at(-1)?.at.file) ?? files.at(-1)
   if (!target || target.text.length > MAX_EDITED_LENGTH)
     throw new InvalidParameterError('the file is too large to add a test to')
-  return { files: files.map((file) => (file === target ? { ...file, text: addTest(file.text, test) } : file)) }
+  const edited = files.map((file) => (file === target ? { ...file, text: addTest(file.text, test) } : file))
+  await requireOneMorePass(draft, toUpload(exchange, await packFiles(edited, upload.bundle)), parts.publisher)
+  return { files: edited }
+}
+
+/** A test that failed at once would only break the draft. */
+async function requireOneMorePass(before: Candidate, edited: Upload, publisher: Publisher): Promise<void> {
+  const countPassed = ({ testResults }: Candidate): number => testResults.filter(({ failure }) => !failure).length
+  const after = await publisher.compileOnly(edited).catch((error: unknown) => {
+    if (!(error instanceof InvalidPolicyError)) throw error
+    throw new InvalidParameterError(`the test cannot be written into this file: ${error.diagnostics[0]?.message}`)
+  })
+  if (countPassed(after) > countPassed(before)) return
+  throw new InvalidParameterError(
+    'the decision rests on something that is not written into a test, such as a value that looks like a credential',
+  )
 }

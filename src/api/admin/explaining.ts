@@ -8,7 +8,7 @@ import type { CompiledPolicy } from '../../decide/compiled-policy.js'
 import { optional, resourceFields, subjectFields } from '../../decide/facts/schema.js'
 import type { QuestionQuery, RequestQuery } from '../../decide/query.js'
 import { type CheckResult, throwIfFailed } from '../../decide/result.js'
-import { parseRequestLine } from '../../decide/routing/request.js'
+import { type HttpRequest, parseRequestLine } from '../../decide/routing/request.js'
 import { normalizeAddress } from '../../lib/addresses.js'
 import { getOrInsert } from '../../lib/collections.js'
 import { InvalidParameterError } from '../../lib/errors.js'
@@ -17,8 +17,14 @@ import { onceSuccessful } from '../../lib/once.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import { readClock, requireTimestamp } from '../../policy/expression/times.js'
 import { unpackModel } from '../../policy/packed-model.js'
+import type { DialectReader } from '../proxy/dialects.js'
 
 // This file has what the routes share that explain a question, whether to a served document or to a draft.
+
+export interface ExplainingParts {
+  checkContext: CheckContext
+  reader: DialectReader
+}
 
 export const requestSchema = z.strictObject({
   request: z.string().describe('Such as `GET /orders/7`.'),
@@ -49,16 +55,16 @@ export function loadExplainer(document: Compiled, policy: CompiledPolicy, tools:
 export async function checkExplained(
   body: unknown,
   policy: CompiledPolicy,
-  checkContext: CheckContext,
+  { checkContext, reader }: ExplainingParts,
 ): Promise<{ query: RequestQuery | QuestionQuery; result: CheckResult }> {
-  const query = buildQuery(body, policy)
+  const query = buildQuery(body, policy, reader)
   const result = await check(query, checkContext)
   if (query.kind === 'question') throwIfFailed(result)
   return { query, result }
 }
 
 /** The body is a question, alone or under `input`, or else `{request, subject or token, ...}`. Either may have `now`. */
-function buildQuery(body: unknown, served: CompiledPolicy): RequestQuery | QuestionQuery {
+function buildQuery(body: unknown, served: CompiledPolicy, reader: DialectReader): RequestQuery | QuestionQuery {
   const now = getMember(body, 'now')
   const policy = served.atTime(now === undefined ? readClock() : requireTimestamp(now))
   // A question's own `request` is an object.
@@ -71,8 +77,18 @@ function buildQuery(body: unknown, served: CompiledPolicy): RequestQuery | Quest
     return { kind: 'question', policy, question }
   }
   const { request: line, subject, token, resource, headers, ip, context } = validate(requestSchema, body, 'the body')
-  const request = parseRequestLine(line, headers, ip)
-  if (!request) throw new InvalidParameterError('`request` must look like `GET /orders/7`')
-  const credentials = token ? { token } : toCaller(subject)
+  const typed = parseRequestLine(line, headers, ip)
+  if (!typed) throw new InvalidParameterError('`request` must look like `GET /orders/7`')
+  const { request, token: found } = token || subject ? { request: typed, token } : findToken(typed, reader)
+  const credentials = found ? { token: found } : toCaller(subject)
   return { kind: 'request', policy, request, context, credentials, describeResource: resource && (() => resource) }
+}
+
+/** A request may carry its token where a real one would, such as in a header or a cookie. */
+function findToken(typed: HttpRequest, reader: DialectReader): { request: HttpRequest; token?: string } {
+  const { method, uri } = typed
+  const forwarded = reader.read({ rawHeaders: [...typed.rawHeaders] }, { method, uri })
+  if ('problem' in forwarded || !forwarded.token) return { request: typed }
+  const source = { ...forwarded.request.source, findIp: () => typed.source?.findIp(typed) }
+  return { request: { ...typed, uri: forwarded.request.uri, source }, token: forwarded.token }
 }

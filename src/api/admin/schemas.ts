@@ -28,6 +28,7 @@ export const recentDecisionSchema = decisionSchema.extend({
 
 export const shadowReportSchema = z.object({
   since: z.string(),
+  base: z.string().describe('The revision that was active when the shadow began.'),
   compared: z.int(),
   gained: z.int(),
   lost: z.int(),

@@ -1,6 +1,7 @@
 import { redact } from '../../observe/mask.js'
 import type { Publisher } from '../../publish/publish.js'
 import type { Shadows } from '../../review/shadows.js'
+import { readEntityTags, readQuery, refuseOtherParameters } from '../server/query.js'
 import { describeCreator, NO_CONTENT, type Route } from '../server/route.js'
 import { revisionSchema, shadowReportSchema } from './schemas.js'
 
@@ -35,8 +36,10 @@ export function createShadowRoutes(shadows: Shadows, publisher: Publisher): Rout
       summary: 'Make the shadow the active revision',
       answer: revisionSchema,
       async handle(exchange) {
+        refuseOtherParameters(readQuery(exchange.request), ['pretty'])
+        const ifMatch = readEntityTags(exchange.request, 'if-match')
         const { upload } = shadows.get(exchange.param('name'))
-        const { revision, created } = await publisher.publish({ ...upload, ...describeCreator(exchange) })
+        const { revision, created } = await publisher.publish({ ...upload, ...describeCreator(exchange), ifMatch })
         shadows.drop(revision.bundle)
         exchange.response.status(created ? 201 : 200)
         return revision

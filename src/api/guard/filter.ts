@@ -19,6 +19,8 @@ export const guardFilterSchema = z.strictObject({
   request: reportSchema,
   /** The request passed with no subject, so any token in it counts as none. */
   anonymous: optional(z.boolean()),
+  /** The request's route has parameters. */
+  has_params: optional(z.boolean()),
   filter: jsonObject,
 })
 
@@ -26,12 +28,18 @@ export type GuardFilter = z.output<typeof guardFilterSchema>
 
 /** Makes the filter for the sender of a request. The deny rules see that request, as they did when it was decided. */
 export function* answerGuardFilter(
-  { request: report, anonymous, filter }: GuardFilter,
+  { request: report, anonymous, has_params: hasParams, filter }: GuardFilter,
   parts: { reader: DialectReader; filterer: Filterer; checkContext: CheckContext },
 ): Steps<Filter> {
   const { reader, filterer, checkContext } = parts
   const ownPart = PARTS_OF_THE_REQUEST.find((name) => name in filter)
   if (ownPart) throw new InvalidParameterError(`a guard's filter takes its \`${ownPart}\` from the HTTP request`)
+  // A parameter may mean something else on a list's route than on a row's. Leaving them out could switch a deny rule off.
+  if (hasParams && filter.params === undefined && filterer.policy.metadata.reads?.params !== false) {
+    throw new InvalidParameterError(
+      "the route has parameters and the policy reads some, so give the filter `params`, such as the route's own",
+    )
+  }
   const forwarded = readReport(report, reader)
   if ('problem' in forwarded) throw new InvalidParameterError(forwarded.detail)
   const target = parseTarget(forwarded.request.uri)

@@ -17,6 +17,7 @@ import { buildQuery, type ProxyHandler } from '../proxy/handler.js'
 import { findAskedDocument } from '../server/asked-document.js'
 import { type BodyLimits, readJson } from '../server/body.js'
 import { sendJson } from '../server/respond.js'
+import { toGuardedDecision } from './decision.js'
 import { answerGuardFilter, guardFilterSchema } from './filter.js'
 import { readReport, reportSchema } from './report.js'
 
@@ -71,8 +72,7 @@ export async function answerCheck(
   }
   const { snapshot, active } = target
   const { id } = recorder.record(query, result, { snapshot, active, via: request }, started)
-  const subject = result.decision.allow ? result.subject : undefined
-  sendJson(response, 200, { result: { id, revision: active?.revision.id, decision: result.decision, subject } })
+  sendJson(response, 200, { result: { ...toGuardedDecision(id, result), revision: active?.revision.id } })
 }
 
 export async function answerFilter(

@@ -20,5 +20,8 @@ export function readReport({ headers, ip, ...parts }: Report, reader: DialectRea
   const forwarded = reader.read({ rawHeaders: headers }, parts)
   if ('problem' in forwarded) return forwarded
   const findIp = (): string | undefined => (ip === undefined ? undefined : normalizeAddress(ip))
-  return { ...forwarded, request: { ...forwarded.request, source: { ...forwarded.request.source, findIp } } }
+  return {
+    ...forwarded,
+    request: { ...forwarded.request, source: { ...forwarded.request.source, findIp, routesUndecoded: true } },
+  }
 }

@@ -38,7 +38,15 @@ const CHECK_REQUEST = {
 
 const CHECK_RESULT = {
   type: 'object',
-  properties: { describe: OBJECT, id: TEXT, revision: TEXT, decision: OBJECT, subject: OBJECT },
+  properties: {
+    describe: OBJECT,
+    id: TEXT,
+    revision: TEXT,
+    decision: OBJECT,
+    subject: OBJECT,
+    params: OBJECT,
+    project: TEXT,
+  },
 }
 
 const FILTER_REQUEST = {
@@ -47,6 +55,7 @@ const FILTER_REQUEST = {
   properties: {
     request: REPORT,
     anonymous: { type: 'boolean' },
+    has_params: { type: 'boolean' },
     filter: { ...OBJECT, description: 'The body of `/v1/filter`, without `subject`, `token` and `request`.' },
   },
 }

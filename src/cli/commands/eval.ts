@@ -48,6 +48,7 @@ const FLAGS_OF_SOME_FORMS: Record<string, ('request' | 'action')[]> = {
   param: ['action'],
   owner: ['request', 'action'],
   attribute: ['request', 'action'],
+  header: ['request', 'action'],
   ip: ['request', 'action'],
 }
 

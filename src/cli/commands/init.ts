@@ -33,12 +33,15 @@ export async function run(flags: Flags): Promise<undefined> {
   if (flags.openapi === undefined && flags.basePath !== undefined)
     throw new UsageError('--base-path goes with --openapi')
   const path = choosePolicyPath(flags.output)
+  // Whoever has a policy, and now asks for a proxy's config, keeps that policy.
+  const keepsPolicy = flags.proxy !== undefined && flags.openapi === undefined && existsSync(path)
+  const files = new Map<string, string>()
   const { text, warnings, routes } =
     flags.openapi === undefined ? await readExample() : await convertApi(flags.openapi, flags)
-  const files = new Map([[path, `# yaml-language-server: $schema=${locateSchema(dirname(path))}\n${text}`]])
-  if (flags.proxy) await addProxyConfig(files, flags.proxy, dirname(path))
   // Reading the document throws if it is not a valid policy, before anything has been written.
-  await readPolicy([{ name: path, bytes: Buffer.from(files.get(path) ?? '') }])
+  await readPolicy([{ name: path, bytes: Buffer.from(text) }])
+  if (!keepsPolicy) files.set(path, `# yaml-language-server: $schema=${locateSchema(dirname(path))}\n${text}`)
+  if (flags.proxy) await addProxyConfig(files, flags.proxy, dirname(path))
 
   await writeFiles(files, flags)
   printDiagnostics(warnings, flags.openapi === undefined ? [] : [flags.openapi])
@@ -120,6 +123,6 @@ function describeResult(
     `  postern serve ${argument} --dev --watch`,
   )
   if (proxy) lines.push(`The proxy listens on 127.0.0.1:8000, and forwards to your service on 127.0.0.1:8080.`)
-  else lines.push("For a proxy's config too, run `postern init` with --proxy.")
+  else lines.push("To add a proxy's config:", `  postern init -o ${argument} --proxy traefik`)
   return joinLines(lines)
 }

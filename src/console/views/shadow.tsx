@@ -7,9 +7,10 @@ import { toHref, type ViewProps } from '../location.js'
 import { useApi } from '../use-api.js'
 
 const REFRESH_MS = 1000
+const OVERTAKEN = 'The active revision has changed since this shadow began, and promoting it would undo that.'
 
 /** Shows where a bundle's shadow has disagreed with the active revision, and promotes it or drops it. */
-export function ShadowView({ bundle, onPublished }: ViewProps): VNode {
+export function ShadowView({ bundle, activeId, onPublished }: ViewProps): VNode {
   const path = toApiPath('bundles', bundle, 'shadow')
   const { data, error, status, mutate } = useApi<ShadowReport>(path, REFRESH_MS)
   if (status === 404) {
@@ -22,9 +23,10 @@ export function ShadowView({ bundle, onPublished }: ViewProps): VNode {
   }
   if (!data) return <Problem text={error} />
 
+  const isOvertaken = data.base !== activeId
   async function promote(): Promise<void> {
-    if (!confirm('Make the shadow the active revision?')) return
-    await mutate(() => sendJson('POST', `${path}/promote`))
+    if (!confirm(`${isOvertaken ? `${OVERTAKEN} ` : ''}Make the shadow the active revision?`)) return
+    await mutate(() => sendJson('POST', `${path}/promote`, undefined, { 'if-match': `"${activeId}"` }))
     onPublished()
   }
 
@@ -45,6 +47,11 @@ export function ShadowView({ bundle, onPublished }: ViewProps): VNode {
         </button>
         <span class="quiet">It has run since {formatTime(data.since)}.</span>
       </p>
+      {isOvertaken && (
+        <p role="alert" class="warning">
+          {OVERTAKEN}
+        </p>
+      )}
       <Problem text={error} />
       <ul class="figures">
         {figures.map(([label, count]) => (

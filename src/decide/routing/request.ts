@@ -22,6 +22,8 @@ export interface RequestSource {
   findIp(request: HttpRequest): string | undefined
   /** This header carries the token, so no policy sees it. The name is in lower case. */
   tokenHeader?: string
+  /** Whether the backend is known to find its route before it decodes the path. */
+  routesUndecoded?: boolean
 }
 
 const QUOTED = /^"(.*)"$/

@@ -8,6 +8,7 @@ import { type HttpRequest, readHost } from './request.js'
 import { buildQuestions, type Questions } from './route-questions.js'
 import type { Router } from './router.js'
 import { hasEncodedSlash, parseTarget, type Target } from './target.js'
+import { isMisreadUndecoded } from './undecoded.js'
 
 export type Routed =
   | { route: CompiledRoute; questions: Questions }
@@ -43,7 +44,7 @@ function findRoute(router: Router, request: HttpRequest, target: Target): Compil
   if (!route) return 'no_route'
   if (route === 'ambiguous') return 'ambiguous_path'
   if (hasEncodedSlash(target) && !route.encodedSlashes) return 'ambiguous_path'
-  return route
+  return isMisreadUndecoded(route, request, { host, target, router }) ? 'ambiguous_path' : route
 }
 
 /** A route with `anonymous` takes a request that has no token, but not one whose token was refused. */

@@ -43,7 +43,7 @@ app.get('/orders', async (request, response) => {
 app.get('/why', async (request, response) => {
   const { subject } = request.postern
   const params: Limits = { amount: 80 }
-  const resource = { type: 'order', id: 9, attributes: findOrder('9') }
+  const resource = { type: 'order', id: '9', attributes: findOrder('9') }
   const question: Question = { subject, action: 'read' }
   const decisions: Decision[] = [
     policy.decide(question),

@@ -1,6 +1,7 @@
 import type { Review } from '../../../api/admin/candidates.js'
 import type { RevisionFiles } from '../../../api/admin/history.js'
 import { ApiError, sendJson, toApiPath } from '../../api.js'
+import type { ViewProps } from '../../location.js'
 
 export type DraftFile = RevisionFiles['files'][number]
 
@@ -38,27 +39,30 @@ export function reviewDraft(bundle: string, files: DraftFile[]): Promise<Review>
 
 /** Uploads a draft, and returns the id of its revision. It fails if the draft's base is no longer active. */
 export async function publishDraft(bundle: string, { files, baseId }: Draft): Promise<string> {
-  const headers = baseId ? { 'if-match': `"${baseId}"` } : undefined
+  const headers: Record<string, string> = baseId ? { 'if-match': `"${baseId}"` } : { 'if-none-match': '*' }
   const { id } = await sendJson<{ id: string }>('POST', toDraftPath(bundle, 'publish'), { files }, headers)
   return id
 }
 
-const toStorageKey = (bundle: string): string => `postern-draft:${bundle}`
+/** Each user has drafts of their own, since several may use one browser. */
+export function toStorageKey({ user, isAdmin, bundle }: Pick<ViewProps, 'user' | 'isAdmin' | 'bundle'>): string {
+  return `postern-draft:${JSON.stringify([isAdmin, user, bundle])}`
+}
 
 /** Keeps an edited draft in the browser, and forgets any other. Tells whether the browser had room for it. */
-export function storeDraft(bundle: string, draft: Draft): boolean {
+export function storeDraft(key: string, draft: Draft): boolean {
   try {
-    localStorage.removeItem(toStorageKey(bundle))
-    if (draft.isEdited) localStorage.setItem(toStorageKey(bundle), JSON.stringify(draft))
+    if (draft.isEdited) localStorage.setItem(key, JSON.stringify(draft))
+    else localStorage.removeItem(key)
     return true
   } catch {
     return !draft.isEdited
   }
 }
 
-export function readStoredDraft(bundle: string): Draft | undefined {
+export function readStoredDraft(key: string): Draft | undefined {
   try {
-    const draft: Draft | null = JSON.parse(localStorage.getItem(toStorageKey(bundle)) ?? 'null')
+    const draft: Draft | null = JSON.parse(localStorage.getItem(key) ?? 'null')
     const isWhole =
       draft?.files.length && draft.files.every(({ name, text }) => typeof name === 'string' && typeof text === 'string')
     return isWhole ? draft : undefined

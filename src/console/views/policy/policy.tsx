@@ -20,8 +20,9 @@ interface Selection {
 }
 
 /** Edits a bundle's document, tries it, shows its checks and its change of access, and publishes it. */
-export function PolicyView({ bundle, activeId, isAdmin, onPublished }: ViewProps): VNode {
-  const { draft, error, update, discard } = useDraft(bundle, activeId)
+export function PolicyView(view: ViewProps): VNode {
+  const { bundle, activeId, isAdmin, onPublished } = view
+  const { draft, error, update, discard } = useDraft(view)
   const review = useDraftAnswer(draft?.files, activeId, (files) => reviewDraft(bundle, files))
   const [selection, select] = useState<Selection>({})
   const file = draft?.files.find(({ name }) => name === selection.file) ?? draft?.files[0]

@@ -9,9 +9,7 @@ const BEARER = /^bearer\s+/i
  * would round a long number.
  */
 export function readTryForm(readField: FieldReader): string {
-  const headers = parseHeaders(readField('headers'))
-  const { authorization, ...otherHeaders } = headers
-  const token = (readField('token') || authorization)?.replace(BEARER, '')
+  const token = readField('token').replace(BEARER, '')
   const hasSubject = SUBJECT_FIELDS.some((name) => readField(name) !== '')
   if (token && hasSubject) throw new Error('Give a token, or else a subject with its roles, groups and claims.')
 
@@ -23,7 +21,7 @@ export function readTryForm(readField: FieldReader): string {
     token: quote(token),
     subject: hasSubject ? writeSubject(readField) : undefined,
     resource: attributes || owner ? joinMembers({ owner, attributes }) : undefined,
-    headers: JSON.stringify(otherHeaders),
+    headers: JSON.stringify(parseHeaders(readField('headers'))),
     ip: quote(readField('ip')),
     now: quote(readField('now')),
   })

@@ -21,12 +21,13 @@ interface TryState {
   /** Each click on Ask makes a new object, so that the same request is asked again. */
   asked?: { json: string }
   error?: string
-  isAdded?: boolean
+  /** These files have the test. While it is being added, they are the files that were sent. */
+  addedTo?: DraftFile[]
 }
 
 /** Asks the draft about a request, and again after each edit. */
 export function TryPanel({ bundle, files, linkTo, onTestAdded }: TryProps): VNode {
-  const [{ asked, error, isAdded }, setState] = useState<TryState>({})
+  const [{ asked, error, addedTo }, setState] = useState<TryState>({})
 
   function send<T>(action: string, sent: DraftFile[]): Promise<T> {
     return sendJsonText(
@@ -46,14 +47,17 @@ export function TryPanel({ bundle, files, linkTo, onTestAdded }: TryProps): VNod
   }
 
   async function addToTests(): Promise<void> {
-    setState({ asked, isAdded: true })
+    setState({ asked, addedTo: files })
     try {
-      onTestAdded(files, (await send<{ files: DraftFile[] }>('add-test', files)).files)
+      const { files: edited } = await send<{ files: DraftFile[] }>('add-test', files)
+      onTestAdded(files, edited)
+      setState({ asked, addedTo: edited })
     } catch (thrown) {
       setState({ asked, error: describeFailure(thrown) })
     }
   }
 
+  const isAdded = addedTo === files
   const explanation = asked && answer.data
   return (
     <section aria-label="Try">

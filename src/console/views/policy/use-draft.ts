@@ -1,6 +1,7 @@
 import { useEffect, useRef, useState } from 'preact/hooks'
+import type { ViewProps } from '../../location.js'
 import { describeFailure } from '../../use-api.js'
-import { type Draft, type DraftFile, fetchActiveDraft, readStoredDraft, storeDraft } from './drafts.js'
+import { type Draft, type DraftFile, fetchActiveDraft, readStoredDraft, storeDraft, toStorageKey } from './drafts.js'
 
 /** A draft is sent once the user has stopped typing for this long. */
 const TYPING_PAUSE_MS = 400
@@ -13,16 +14,16 @@ export interface DraftState {
   discard(): Promise<void>
 }
 
-/** Holds a bundle's draft across views and reloads. One that has no edit follows the active revision. */
-export function useDraft(bundle: string, activeId: string | undefined): DraftState {
-  const [state, setState] = useState<Pick<DraftState, 'draft' | 'error'>>(() => ({ draft: readStoredDraft(bundle) }))
+/** Holds a bundle's draft across views, tabs and reloads. One that has no edit follows the active revision. */
+export function useDraft(view: ViewProps): DraftState {
+  const { bundle, activeId } = view
+  const key = toStorageKey(view)
+  const [state, setState] = useState<Pick<DraftState, 'draft' | 'error'>>(() => ({ draft: readStoredDraft(key) }))
   const latest = useRef(state.draft)
 
   function replace(draft: Draft): void {
     latest.current = draft
-    const error = storeDraft(bundle, draft)
-      ? undefined
-      : 'The browser cannot store this draft, so a reload would lose it.'
+    const error = storeDraft(key, draft) ? undefined : 'The browser cannot store this draft, so a reload would lose it.'
     setState({ draft, error })
   }
 
@@ -32,7 +33,7 @@ export function useDraft(bundle: string, activeId: string | undefined): DraftSta
       const active = await fetchActiveDraft(bundle)
       const edited = latest.current?.isEdited ? latest.current : undefined
       if (edited && !discards && JSON.stringify(edited.files) !== JSON.stringify(active.files)) return
-      if (edited) storeDraft(bundle, active)
+      if (edited) storeDraft(key, active)
       latest.current = active
       setState({ draft: active })
     } catch (error) {
@@ -43,6 +44,18 @@ export function useDraft(bundle: string, activeId: string | undefined): DraftSta
   useEffect(() => {
     if (!latest.current || latest.current.baseId !== activeId) loadActive(false)
   }, [activeId])
+
+  // Every tab shows the one draft, so that an edit in one cannot overwrite the work in another.
+  useEffect(() => {
+    function follow(event: StorageEvent): void {
+      if (event.key !== key) return
+      latest.current = readStoredDraft(key)
+      if (latest.current) setState({ draft: latest.current })
+      else loadActive(false)
+    }
+    addEventListener('storage', follow)
+    return () => removeEventListener('storage', follow)
+  }, [])
 
   return {
     ...state,
