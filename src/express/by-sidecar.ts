@@ -1,5 +1,5 @@
 import { NotFilterableError } from '../analyze/filter/errors.js'
-import type { Filter } from '../analyze/filter/filter.js'
+import type { Filter } from '../analyze/filter/types.js'
 import type { GuardedDecision } from '../api/guard/decision.js'
 import type { RoutedResource } from '../decide/facts/described.js'
 import type { Fact } from '../decide/facts/merge.js'

@@ -1,4 +1,4 @@
-import type { Filter } from '../analyze/filter/filter.js'
+import type { Filter } from '../analyze/filter/types.js'
 import type { GuardedDecision } from '../api/guard/decision.js'
 import type { GuardFilter } from '../api/guard/filter.js'
 import type { Report } from '../api/guard/report.js'

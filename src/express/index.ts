@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { SqlFilter, UcastFilter } from '../analyze/filter/filter.js'
+import type { SqlFilter, UcastFilter } from '../analyze/filter/types.js'
 import type { GuardedDecision } from '../api/guard/decision.js'
 import { findRefusal } from '../api/proxy/answer.js'
 import { describeError, PosternError } from '../lib/errors.js'

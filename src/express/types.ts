@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { SqlFilter, UcastFilter } from '../analyze/filter/filter.js'
+import type { SqlFilter, UcastFilter } from '../analyze/filter/types.js'
 import type { FilterInput, Policy } from '../library/types.js'
 import type { Decision, Membership, Subject } from '../policy/question.js'
 

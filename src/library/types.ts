@@ -1,5 +1,5 @@
-import type { Explanation } from '../analyze/explain/explain.js'
-import type { SqlFilter, UcastFilter } from '../analyze/filter/filter.js'
+import type { Explanation } from '../analyze/explain/step.js'
+import type { SqlFilter, UcastFilter } from '../analyze/filter/types.js'
 import type { Diagnostic } from '../policy/diagnostics.js'
 import type { Decision, Question, QuestionRequest, Resource, Subject } from '../policy/question.js'
 

@@ -3,7 +3,7 @@ import { delimiter, dirname, join } from 'node:path'
 import { expect } from 'chai'
 import { suiteScope, tempFolder } from '../support/cleanup.js'
 import { freshClone } from '../support/clone.js'
-import { startServer } from '../support/http.js'
+import { eventually, startServer } from '../support/http.js'
 import { peer } from '../support/peers.js'
 import { mustRun, projectPath } from '../support/processes.js'
 import { followPage } from '../support/walkthrough.js'
@@ -40,8 +40,9 @@ describe('the manual, followed as it is written', function () {
   })
 
   // The pages name these ports. If another program had one, their requests would go to it.
+  // The servers of the last test take a moment to give them up.
   beforeEach(async () => {
-    for (const port of PORTS) (await startServer(() => 404, port)).stop()
+    for (const port of PORTS) (await eventually(() => startServer(() => 404, port))).stop()
   })
 
   it('works in the README', async () => {

@@ -13,13 +13,7 @@ import { explainDenials } from './denials.js'
 import type { Explainer } from './explainer.js'
 import { findNearMisses } from './near-misses.js'
 import { probeGrants } from './probe.js'
-import { createNearestStep, type Step } from './step.js'
-
-export interface Explanation {
-  /** This is the decision that `check` made. Explaining never changes it. */
-  decision: Decision
-  steps: Step[]
-}
+import { createNearestStep, type Explanation, type Step } from './step.js'
 
 type ExplainedQuery = RequestQuery | QuestionQuery
 

@@ -1,9 +1,9 @@
 import type { CheckResult } from '../../decide/result.js'
 import { quote } from '../../policy/diagnostics.js'
 import type { AnyQuestion, Decision } from '../../policy/question.js'
-import { type Explanation, explainResult } from './explain.js'
+import { explainResult } from './explain.js'
 import type { Explainer } from './explainer.js'
-import type { Step } from './step.js'
+import type { Explanation, Step } from './step.js'
 
 /** What is left of a decision that was made earlier. */
 export interface RecordedDecision {

@@ -1,4 +1,11 @@
 import type { Position } from '../../policy/diagnostics.js'
+import type { Decision } from '../../policy/question.js'
+
+export interface Explanation {
+  /** This is the decision that `check` made. Explaining never changes it. */
+  decision: Decision
+  steps: Step[]
+}
 
 /** One sentence of an explanation, and the place in the document that it is about. */
 export interface Step extends Partial<Position> {

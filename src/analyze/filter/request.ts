@@ -7,9 +7,10 @@ import { type Steps, wait } from '../../lib/steps.js'
 import { identifier, jsonObject, validate } from '../../lib/validate.js'
 import type { Subject } from '../../policy/question.js'
 import { mapColumns } from './columns.js'
-import { createFilter, type Filter } from './filter.js'
+import { createFilter } from './filter.js'
 import type { Filterer } from './filterer.js'
 import type { ListQuestion } from './reduce-list.js'
+import type { Filter } from './types.js'
 
 export const FILTER_TARGETS = ['postgresql', 'sqlite', 'ucast'] as const
 

@@ -1,7 +1,7 @@
 import { z } from 'zod'
-import type { Filter } from '../../analyze/filter/filter.js'
 import type { Filterer } from '../../analyze/filter/filterer.js'
 import { answerFilterRequest } from '../../analyze/filter/request.js'
+import type { Filter } from '../../analyze/filter/types.js'
 import type { CheckContext } from '../../decide/check.js'
 import { optional } from '../../decide/facts/schema.js'
 import { describeRequest } from '../../decide/routing/question-request.js'

@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
-import type { Explanation } from '../../analyze/explain/explain.js'
+import type { Explanation } from '../../analyze/explain/step.js'
 import type { RecentDecision } from '../../observe/recent.js'
 import { type Page, toApiPath } from '../api.js'
 import { Field, type FieldReader, Form, Problem, Table, Verdict } from '../components.js'

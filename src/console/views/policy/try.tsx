@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Explanation } from '../../../analyze/explain/explain.js'
+import type { Explanation } from '../../../analyze/explain/step.js'
 import { sendJsonText } from '../../api.js'
 import { Field, type FieldReader, Form, Problem, Verdict } from '../../components.js'
 import { type LinkToLine, Steps } from '../../findings.js'
