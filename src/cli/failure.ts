@@ -8,14 +8,17 @@ import { paint } from './text.js'
 
 /** Says why a command failed. With `--json`, standard output gets the error too, in the shape that the API gives it. */
 export function printFailure(error: unknown, paths: string[], { json }: { json?: boolean }): void {
-  const diagnostics = error instanceof InvalidPolicyError ? error.diagnostics : undefined
-  printDiagnostics(diagnostics ?? [], paths)
+  if (error instanceof InvalidPolicyError) printDiagnostics(error.diagnostics, paths)
 
   // Any other error is a bug, and is printed with its stack.
   const isSystemError = error instanceof Error && 'syscall' in error
   const isExpected = error instanceof PosternError || isSystemError
   printNote(isExpected ? [paint('red', 'postern:'), ` ${describeError(error)}`] : inspect(error))
-  if (!json) return
+  if (json) printFailureAsJson(error)
+}
+
+export function printFailureAsJson(error: unknown): void {
+  const diagnostics = error instanceof InvalidPolicyError ? error.diagnostics : undefined
   const code = error instanceof PosternError ? error.code : 'failed'
   print(stringifyJson({ code, message: describeError(error), errors: diagnostics }, 2))
 }

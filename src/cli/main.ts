@@ -3,7 +3,7 @@ import { type Command, CommanderError } from 'commander'
 import { toList } from '../lib/collections.js'
 import { UsageError } from '../lib/errors.js'
 import { SETTINGS, spellSetting } from '../settings/table.js'
-import { printFailure } from './failure.js'
+import { printFailure, printFailureAsJson } from './failure.js'
 import { createProgram } from './program.js'
 
 const EXIT_FAILURE = 1
@@ -47,5 +47,6 @@ try {
   const paths = [...(running?.args ?? []), ...toList(flags.openapi)]
   // Commander has already printed its own message.
   if (!(error instanceof CommanderError)) printFailure(error, paths, flags)
+  else if (error.exitCode !== 0 && process.argv.includes('--json')) printFailureAsJson(new UsageError(error.message))
   process.exitCode = toExitCode(error)
 }

@@ -4,6 +4,7 @@ import type { TestResult } from '../decide/run-tests.js'
 import { describeRoute } from '../policy/describe.js'
 import type { Position } from '../policy/diagnostics.js'
 import type { Policy } from '../policy/model.js'
+import { actionCovers } from '../policy/names.js'
 import { locateGrantsAndRoutes } from '../policy/parts.js'
 import { toOneLine } from './output.js'
 import { joinLines, paint, type Text } from './text.js'
@@ -63,11 +64,19 @@ function countOutcome(cases: Case[], outcome: Case['outcome']): number {
   return cases.filter((one) => one.outcome === outcome).length
 }
 
-/** A route with `allow` or `roles` asks for no action, so a guarantee about actions or resources says nothing of it. */
+/**
+ * A route with `allow` or `roles` asks for no action, so a guarantee about actions or resources says nothing of it. Nor
+ * does a guarantee about a type say anything of a route that asks for its action with no type.
+ */
 function listUnseenRoutes({ guarantees, routes }: Policy): string[] {
   if (!guarantees.some(({ never }) => needsQuestion(never))) return []
-  const open = routes.filter(({ gate }) => gate.kind !== 'action' && gate.kind !== 's3')
-  return open.map((route) => `${route.at.file}:${route.at.line} ${describeRoute(route)}`)
+  const typed = guarantees.map(({ never }) => never).filter(({ types }) => types !== undefined)
+  const unseen = routes.filter(({ gate }) => {
+    if (gate.kind !== 'action') return gate.kind !== 's3'
+    if (gate.resourceType) return false
+    return typed.some(({ actions }) => actions?.some(({ key }) => actionCovers(key, gate.action.key)) ?? true)
+  })
+  return unseen.map((route) => `${route.at.file}:${route.at.line} ${describeRoute(route)}`)
 }
 
 /** Lists each grant that allowed no test, each route that matched none, and each rule that denied none. */

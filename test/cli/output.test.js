@@ -110,6 +110,12 @@ describe('--json', () => {
     expect(code).to.equal(1)
     expect(JSON.parse(stdout).errors[0]).to.include({ code: 'unknown_role', line: 3 })
   })
+
+  it('reports a flag that is not known', async () => {
+    const { code, stdout } = await runIn({}, ['check', '--nope', '--json'])
+    expect(code).to.equal(2)
+    expect(JSON.parse(stdout).message).to.include('--nope')
+  })
 })
 
 describe('postern eval --action', () => {

@@ -61,6 +61,16 @@ describe('guarantees', () => {
     expect((await slow).json.errors[0].message).to.include('`nothing is deleted` is broken')
   })
 
+  it('name the routes that ask for their action with no type', async () => {
+    const policy = `routes:
+  - { match: "GET /orders/{id}", action: read, resource: "orders/\${params.id}" }
+  - { match: "GET /typed/{id}", action: read, resource: { type: order, id: "\${params.id}" } }
+  - { match: PUT /notes, action: write, resource: notes }
+guarantees: [{ name: no order is read, never: { action: read, type: order } }]`
+    const { stdout } = await postern(['test', 'policy.yaml'], { cwd: tempFolder({ 'policy.yaml': policy }) })
+    expect(stdout).to.include('types or resources:\n  policy.yaml:2 GET /orders/{id}\n\n')
+  })
+
   it('are proved by `check`, `test` and `build`', async () => {
     const cwd = tempFolder({ 'kept.yaml': KEPT, 'broken.yaml': BROKEN })
     const run = (...args) => postern(args, { cwd })
