@@ -64,6 +64,7 @@ function addInitCommand(program: Command): void {
       new Option('--proxy <name>', "Write this proxy's config too, into a folder of its name").choices(PROXIES),
     )
     .option('--force', 'Replace files that exist')
+    .showHelpAfterError('An OpenAPI file goes after --openapi, and the new policy after -o. Add --help to see more.')
     .option('--json', 'Print what was written as JSON')
     .addHelpText(
       'after',

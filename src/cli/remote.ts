@@ -25,6 +25,9 @@ const DEFAULT_URL = 'http://127.0.0.1:8181'
 /** Matches a Unix socket, or an HTTP address on the loopback interface. */
 const LOCAL_URL = /^(?:unix:|https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?:[:/]|$))/
 
+const HOW_TO_SIGN_IN =
+  'set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE; for a sidecar with --dev, run this in its folder or give its --state'
+
 const TIMEOUT_SECONDS = 300
 const MAX_ANSWER_BYTES = 256 * MIB
 const MAX_PAGE_SIZE = 1000
@@ -45,7 +48,7 @@ export class Remote {
     const address = parseSidecarAddress(url)
     if (!address) throw new UsageError('--url must start with http://, https:// or unix://')
     const token = await findAdminToken(url, flags)
-    if (token === undefined) throw new UsageError('set POSTERN_ADMIN_TOKEN or POSTERN_ADMIN_TOKEN_FILE')
+    if (token === undefined) throw new UsageError(HOW_TO_SIGN_IN)
     return new Remote(address, token)
   }
 
@@ -58,7 +61,8 @@ export class Remote {
     const diagnostics = getMember(error, 'errors')
     if (Array.isArray(diagnostics)) throw new InvalidPolicyError(diagnostics)
     const message = getMember(error, 'message') ?? ''
-    throw new PosternError('refused', answer.status, `the sidecar answered ${answer.status}: ${message}`)
+    const help = answer.status === 401 ? `; ${HOW_TO_SIGN_IN}` : ''
+    throw new PosternError('refused', answer.status, `the sidecar answered ${answer.status}: ${message}${help}`)
   }
 
   /** Sends a value as JSON, and returns the parsed answer. */
@@ -94,7 +98,8 @@ export class Remote {
         connect: { socketPath: this.#address.socketPath },
       })
     } catch (cause) {
-      throw new PosternError('unreachable', 503, `the sidecar did not answer: ${describeError(cause)}`, { cause })
+      const message = `the sidecar did not answer: ${describeError(cause)}; start it with \`postern serve\`, or give its --url`
+      throw new PosternError('unreachable', 503, message, { cause })
     }
   }
 }

@@ -1,9 +1,10 @@
 import { type Command, Option } from 'commander'
 import { addLocalCommand, addServerOptions, collect, createLazyAction, formatExamples } from './options.js'
 
-/** Adds the commands that tell what a policy does before it is served. */
+/** Adds the commands that tell what a policy does, and why. */
 export function addReviewCommands(program: Command): void {
   addEvalCommand(program)
+  addExplainCommand(program)
   addFilterCommand(program)
   addTestCommand(program)
   addDiffCommand(program)
@@ -39,6 +40,13 @@ function addEvalCommand(program: Command): void {
       ),
     )
     .action(createLazyAction(() => import('./commands/eval.js')))
+}
+
+function addExplainCommand(program: Command): void {
+  addServerOptions(program.command('explain <decision>'))
+    .description('Say why a running sidecar made a recent decision, by the id in its log or in X-Decision-Id')
+    .addHelpText('after', formatExamples('postern explain 4be0643f-1d98-473b-97cd-ca98a65347dd'))
+    .action(createLazyAction(() => import('./commands/explain.js')))
 }
 
 function addFilterCommand(program: Command): void {

@@ -26,7 +26,8 @@ const SETTING_OPTIONS: (keyof InProcessOptions)[] = [
 export function checkOptions(options: GuardOptions<never>): void {
   const isInProcess = options?.policy !== undefined
   const hasSidecar = options?.sidecar !== undefined
-  if (isInProcess === hasSidecar) throw new UsageError('guard needs one of `policy` and `sidecar`')
+  if (isInProcess && hasSidecar) throw new UsageError('guard needs one of `policy` and `sidecar`, and not both')
+  if (!isInProcess && !hasSidecar) throw new UsageError('guard needs one of `policy` and `sidecar`')
 
   const known: string[] = [...COMMON_OPTIONS, ...(isInProcess ? SETTING_OPTIONS : SIDECAR_OPTIONS)]
   const unknown = Object.keys(options).find((name) => !known.includes(name))

@@ -108,7 +108,7 @@ async function readPathItem(template: string, item: Node, ofRoot: Inherited, rea
     if (security === 'open' && !node.has('security')) refuseUnknownKeys(node, problems)
     const about = { method: name.toUpperCase(), template, at: key.at }
     const paths = convertPaths(about, servers.basePaths, problems)
-    const hasOwnHost = ofRoot.servers.hosts.some((host) => servers.hosts.length > 0 && !servers.hosts.includes(host))
+    const hasOwnHost = isOnOtherHosts(servers.hosts, ofRoot.servers.hosts)
     const texts = { id: node.get('operationId')?.text, summary: node.get('summary')?.text }
     if (paths.length > 0) operations.push({ ...about, ...texts, paths, security, hasOwnHost })
   }
@@ -179,4 +179,10 @@ function convertPaths(
       return []
     }
   })
+}
+
+/** Tells whether the API has a host on which an operation is not. A file that names no host may be served on any. */
+function isOnOtherHosts(own: string[], ofApi: string[]): boolean {
+  if (own.length === 0) return false
+  return ofApi.length === 0 || ofApi.some((host) => !own.includes(host))
 }

@@ -1,6 +1,7 @@
 import { type Diagnostic, Problems, quote } from '../policy/diagnostics.js'
 import type { Segment } from '../policy/model.js'
 import { toActionKey } from '../policy/names.js'
+import { listParameterNames } from '../policy/segments.js'
 import type { Operation } from './operations.js'
 import type { RoutePath } from './paths.js'
 
@@ -16,6 +17,8 @@ export interface PlannedQuestion {
   type: string
   /** This parameter of the path is the resource's id. */
   idParameter?: string
+  /** This parameter comes before the id, and so names what the resource is supposed to belong to. */
+  parentParameter?: string
 }
 
 interface Claim {
@@ -36,10 +39,10 @@ export function planRoutes(operations: Operation[]): { routes: PlannedRoute[]; w
   const actions = new Map<Operation, string>()
   const routes = groupClaims(operations, problems).map(({ path, operations: [operation], isOpen }): PlannedRoute => {
     if (isOpen) return { operation, path }
-    const { type, idParameter } = findResource(path)
-    const action = actions.get(operation) ?? chooseAction(operation, type, takenKeys)
+    const resource = findResource(path)
+    const action = actions.get(operation) ?? chooseAction(operation, resource.type, takenKeys)
     actions.set(operation, action)
-    return { operation, path, question: { action, type, idParameter } }
+    return { operation, path, question: { action, ...resource } }
   })
   return { routes, warnings: problems.list() }
 }
@@ -79,7 +82,8 @@ function findResource({ segments, baseLength }: RoutePath): Omit<PlannedQuestion
   const id = own[idIndex]
   const literal = (id ? own.slice(0, idIndex) : own).findLast(isLiteral)
   const type = toName(literal?.text ?? '').toLowerCase() || TYPE_OF_THE_ROOT
-  return { type, idParameter: id && !isLiteral(id) ? id.name : undefined }
+  const parameters = listParameterNames(own)
+  return { type, idParameter: parameters.at(-1), parentParameter: parameters.at(-2) }
 }
 
 function isLiteral(segment: Segment): segment is Extract<Segment, { kind: 'literal' }> {

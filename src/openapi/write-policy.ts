@@ -7,6 +7,11 @@ import type { PlannedQuestion, PlannedRoute } from './plan-routes.js'
 const MAX_COMMENT_LENGTH = 110
 const NOT_PRINTABLE = /[\s\p{C}\ufffd]+/gu
 
+const NESTED_ROUTES_HINT = [
+  "# A caller can put any parent's id in front of a child's id. So let a rule about a child compare the child's own",
+  '# attributes with the token, and do not rely on the parameter that names the parent.',
+]
+
 /** Writes a commented policy that grants nothing but the open routes. It has no line for the editor's schema. */
 export function writePolicy(routes: PlannedRoute[], apiFile: string): string {
   const sample = chooseSampleValue(routes.map(({ path }) => path.segments))
@@ -20,6 +25,7 @@ export function writePolicy(routes: PlannedRoute[], apiFile: string): string {
     writeTypes(questions),
     [
       '# A route says which action a request asks for, and on which resource. Any other request is denied.',
+      ...(routes.some(({ question }) => question?.parentParameter) ? NESTED_ROUTES_HINT : []),
       'routes:',
       ...routes.flatMap(writeRoute),
     ],
@@ -53,19 +59,36 @@ function writeTypes(questions: PlannedQuestion[]): string[] {
     `  ${toYamlScalar(type)}:`,
     `    actions: [${[...actions].map(toYamlScalar).join(', ')}]`,
   ])
-  return ['# These are the actions on each type of resource. A misspelled one is then an error.', 'types:', ...lines]
+  return [
+    '# These are the actions on each type of resource. A rule with that `type` may then name no other.',
+    '# Give each type the attributes that your conditions read, as in `attributes: { tenant: string, locked: boolean }`.',
+    '# Without that, a misspelled one can switch a deny rule off.',
+    'types:',
+    ...lines,
+  ]
 }
 
 function writeRoute({ operation, path, question }: PlannedRoute): string[] {
-  const comment = toComment(operation.summary ?? '')
-  const start = [
-    ...(comment ? [`  # ${comment}`] : []),
+  const { idParameter, parentParameter } = question ?? {}
+  const caveat = parentParameter && `Nothing checks that this {${idParameter}} belongs to this {${parentParameter}}.`
+  const comments = [operation.summary, caveat].map((text) => toComment(text ?? '')).filter(Boolean)
+  const gate = question ? writeQuestion(question) : ['allow: anyone']
+  return [
+    ...comments.map((comment) => `  # ${comment}`),
     `  - match: ${toYamlScalar(`${operation.method} ${path.text}`)}`,
+    ...gate.map((line) => `    ${line}`),
   ]
-  if (!question) return [...start, '    allow: anyone']
-  const { action, type, idParameter } = question
+}
+
+/** Writes a route on one line, as a help text shows it. */
+export function writeRouteInline({ operation, path, question }: PlannedRoute): string {
+  const gate = question ? writeQuestion(question) : ['allow: anyone']
+  return `{ match: ${toYamlScalar(`${operation.method} ${path.text}`)}, ${gate.join(', ')} }`
+}
+
+function writeQuestion({ action, type, idParameter }: PlannedQuestion): string[] {
   const id = idParameter === undefined ? '' : `, id: ${toYamlScalar(`\${params.${idParameter}}`)}`
-  return [...start, `    action: ${toYamlScalar(action)}`, `    resource: { type: ${toYamlScalar(type)}${id} }`]
+  return [`action: ${toYamlScalar(action)}`, `resource: { type: ${toYamlScalar(type)}${id} }`]
 }
 
 function writeTest({ operation, path, question }: PlannedRoute, sample: string): string {

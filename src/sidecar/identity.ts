@@ -56,7 +56,8 @@ export async function startTokens(
     const config = fillDefaults({ issuer: DEV_ISSUER, audience: [] }, settings)
     await addIssuer(config, async () => ({ keys: [dev.key.publicJwk] })).start()
   }
-  if (issuers.length === 0) log.warn('no issuer and no key set is set, so no token can be verified')
+  if (issuers.length === 0)
+    log.warn('no issuer and no key set is set, so no token can be verified; set `issuer`, or `dev` to try Postern out')
   const ownTokens = [settings.adminToken, settings.clientToken, settings.followToken, dev?.adminToken]
   return new Tokens(issuers, revocations, { ...settings, ownTokens: ownTokens.filter((token) => token !== undefined) })
 }

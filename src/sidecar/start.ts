@@ -25,6 +25,7 @@ import { Prover } from '../publish/prover.js'
 import { Publisher } from '../publish/publish.js'
 import type { Settings } from '../settings/resolve.js'
 import { findStateFolder, IN_MEMORY } from '../store/location.js'
+import type { Revision } from '../store/revisions.js'
 import { SigningKeyRows } from '../store/signing-keys.js'
 import { Store } from '../store/store.js'
 import { auditBaseline } from './audit-baseline.js'
@@ -40,6 +41,8 @@ import type { Jobs } from './worker/jobs.js'
 export interface Sidecar {
   /** The main listeners' addresses come first. */
   urls: string[]
+  /** These revisions were active at the start. */
+  served: Revision[]
   dev?: DevIdentity
   close(): Promise<void>
 }
@@ -65,8 +68,8 @@ export async function startSidecar(
   const lifetime = new Lifetime()
   try {
     const jobs = sharedJobs ?? startWorkers(settings, lifetime)
-    const urls = await startParts(sources, { settings, dev, log, lifetime, jobs })
-    return { urls, dev, close: () => lifetime.close() }
+    const { urls, served } = await startParts(sources, { settings, dev, log, lifetime, jobs })
+    return { urls, served, dev, close: () => lifetime.close() }
   } catch (error) {
     await lifetime.close()
     throw error
@@ -81,7 +84,10 @@ interface Environment {
   jobs: Jobs
 }
 
-async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs }: Environment): Promise<string[]> {
+async function startParts(
+  sources: Sources,
+  { settings, dev, log, lifetime, jobs }: Environment,
+): Promise<Pick<Sidecar, 'urls' | 'served'>> {
   const { closing } = lifetime
   const metrics = new Metrics()
   const labels = { ...settings.sections.labels, id: randomUUID(), version: VERSION }
@@ -184,12 +190,13 @@ async function startParts(sources: Sources, { settings, dev, log, lifetime, jobs
     const { listenForEnvoy } = await import('../api/envoy/listener.js')
     return listenForEnvoy(address, new EnvoyHandler(proxy, snapshotRef, settings), settings, log)
   }
-  return startListeners(settings, lifetime, [
+  const urls = await startListeners(settings, lifetime, [
     ...serve(settings.addr, createDispatcher(tables.main, { ...guardedParts, metrics })),
     ...serve(settings.diagnosticAddr, createDispatcher(tables.diagnostic, guardedParts)),
     ...serve(settings.aiiAddr, createDispatcher(tables.aii, dispatcherParts)),
     ...(grpcAddr ? [() => serveGrpc(grpcAddr)] : []),
   ])
+  return { urls, served: [...snapshotRef.current.bundles.values()].map(({ revision }) => revision) }
 }
 
 function refuseConflictingSettings({ files }: Sources, settings: Settings): void {

@@ -241,6 +241,18 @@ describe('postern init --openapi', () => {
       expect((await policy.authorize(request, { id: 'u1' })).reason).to.equal('no_permission')
   })
 
+  it('does not open an operation on its own host, even if the file names no other', async () => {
+    const get = { ...OPEN, servers: [{ url: 'https://other.example' }] }
+    const { listAllowed, stderr } = await init(describeApi({ '/status': { get } }))
+    expect(await listAllowed(['GET /status'])).to.deep.equal([])
+    expect(stderr).to.include('wider_route')
+  })
+
+  it('says where nothing ties a child to its parent', async () => {
+    const { text } = await init(describeApi({ '/a/{a}': { get: {} }, '/a/{a}/b/{b}': { get: {} } }))
+    expect(text.match(/# Nothing checks.*/g)).to.deep.equal(['# Nothing checks that this {b} belongs to this {a}.'])
+  })
+
   it('reads prose that a policy could not hold', async () => {
     const { code } = await init('openapi: 3.0.3\ninfo:\n  title: “Shop”\u00a0\npaths:\n  /a:\n    get: {}\n')
     expect(code).to.equal(0)
@@ -291,6 +303,19 @@ describe('postern check --openapi', () => {
     const paths = { '/stats': { get: CLOSED }, '/pages/{slug}': { get: OPEN }, '/pages/drafts': { get: CLOSED } }
     writeFileSync(join(cwd, 'api.yaml'), stringify(describeApi(paths)))
     expect(await check(cwd)).to.deep.equal({ code: 1, found: ['api.yaml GET /stats', 'api.yaml GET /pages/drafts'] })
+  })
+
+  it("warns of an operation that passes for another one's route, and gives a route that cures it", async () => {
+    const { cwd, document } = await init(describeApi({ '/a/{id}': { get: {} } }))
+    const paths = { '/a/{id}': { get: {} }, '/a/export': { get: { operationId: 'exportAll' } } }
+    writeFileSync(join(cwd, 'api.yaml'), stringify(describeApi(paths)))
+    const [{ code, help }] = JSON.parse(
+      (await postern(['check', 'out.yaml', '--openapi', 'api.yaml', '--json'], { cwd })).stdout,
+    )
+    expect(code).to.equal('shared_route')
+    const routes = [...document.routes, parse(help.replace('add the route ', ''))]
+    writeFileSync(join(cwd, 'out.yaml'), stringify({ routes }))
+    expect(await check(cwd)).to.deep.equal({ code: 0, found: [] })
   })
 
   it('counts a wide route and one for a host, but not one for a part of an operation', async () => {

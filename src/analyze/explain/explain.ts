@@ -13,6 +13,7 @@ import { explainDenials } from './denials.js'
 import type { Explainer } from './explainer.js'
 import { findNearMisses } from './near-misses.js'
 import { probeGrants } from './probe.js'
+import { explainNearRoles, explainNearRoute } from './slips.js'
 import { createNearestStep, type Explanation, type Step } from './step.js'
 
 type ExplainedQuery = RequestQuery | QuestionQuery
@@ -39,10 +40,13 @@ const REFUSALS: Partial<Record<Reason, string>> = {
 }
 
 /** Says in words why `check` gave this result for this query. */
-export function explain(prepared: Explainer, query: ExplainedQuery, result: CheckResult): Promise<Explanation> {
+export async function explain(prepared: Explainer, query: ExplainedQuery, result: CheckResult): Promise<Explanation> {
   // The query's policy has the clock by which the decision was made.
   const explainer = { ...prepared, policy: query.policy }
-  return explainResult(explainer, result, (question) => isAllowedAs(query, question))
+  const { decision, steps } = await explainResult(explainer, result, (question) => isAllowedAs(query, question))
+  if (query.kind === 'request' && decision.reason === 'no_route')
+    steps.push(...explainNearRoute(explainer.model, query.request))
+  return { decision, steps }
 }
 
 /** Says in words how a result came about. `isAllowed` decides the same again, for a question with another subject. */
@@ -74,7 +78,7 @@ export async function explainResult(
   } else if (route?.gate.kind === 'roles') {
     steps.push(...(await suggestRoles(model, isAllowed, question, route.gate.roles)))
   }
-  return { decision, steps }
+  return { decision, steps: [...steps, ...explainNearRoles(model, question)] }
 }
 
 /** Explains a reason that does not come from the policy. Gives nothing for any other. */

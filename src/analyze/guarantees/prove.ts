@@ -9,6 +9,7 @@ import { Finder } from '../search/finder.js'
 import type { SearchInput, SearchLimits } from '../search/input.js'
 import { loadSide } from '../search/side.js'
 import { findViolation, type Violation } from '../search/violations.js'
+import { useKnownAction } from './known-action.js'
 import { Never } from './never.js'
 import { FITS_TEST, toTestEntry } from './test-entry.js'
 
@@ -47,7 +48,7 @@ export async function proveGuarantees(
 
 function refute({ never: rule, mayBeUnproven }: Guarantee, author: Policy, allowed: Allowed): Violation | undefined {
   const never = new Never(rule, author, allowed.side)
-  return findViolation(allowed, {
+  const violation = findViolation(allowed, {
     rule,
     isOnlyRouted: true,
     acceptsDoubts: mayBeUnproven,
@@ -58,6 +59,8 @@ function refute({ never: rule, mayBeUnproven }: Guarantee, author: Policy, allow
     }),
     isGood: (example) => toTestEntry(example) !== undefined,
   })
+  if (!violation?.example) return violation
+  return { ...violation, example: useKnownAction(violation.example, violation.grant, allowed.side, never) }
 }
 
 function describeProblem(

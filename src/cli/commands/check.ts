@@ -1,5 +1,5 @@
 import type { BuildTools } from '../../compile/build-tools.js'
-import { isBundleFile } from '../../compile/bundle/bundle.js'
+import { DOCUMENT_FILE, isBundleFile } from '../../compile/bundle/bundle.js'
 import { openUpload } from '../../compile/compile-upload.js'
 import { extractDocuments } from '../../compile/read-model.js'
 import { toList } from '../../lib/collections.js'
@@ -11,10 +11,13 @@ import { findFiles, readPaths } from '../../publish/sources/read-paths.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
 import { showDiagnostics } from '../diagnostics.js'
-import { formatCount, printResult } from '../output.js'
+import { formatCount, printNote, printResult } from '../output.js'
 import { joinLines, paint } from '../text.js'
 
 type Flags = { bundle: string; json?: boolean; openapi?: string; basePath?: string }
+
+const CHECKED_APART =
+  'Each file was checked as a policy of its own. To check several as one, give their folder, or run `postern test` on them.'
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
   const { openapi, basePath } = flags
@@ -32,6 +35,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
     paint(errorCount > 0 ? 'red' : 'green', summary),
   ]
   printResult(flags, diagnostics, joinLines(lines))
+  if (paths.filter((path) => DOCUMENT_FILE.test(path)).length > 1) printNote(CHECKED_APART)
   return errorCount > 0 ? 1 : 0
 }
 

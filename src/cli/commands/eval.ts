@@ -15,12 +15,12 @@ import { unpackModel } from '../../policy/packed-model.js'
 import type { AnyQuestion, QuestionRequest } from '../../policy/question.js'
 import { resolveSettings } from '../../settings/resolve.js'
 import { createBuildTools } from '../../sidecar/build-tools.js'
+import { formatExplanation } from '../explanation-report.js'
 import { readJsonFile } from '../json-file.js'
 import { compileFiles, type LocalDocument } from '../local.js'
-import { print, toOneLine } from '../output.js'
+import { print } from '../output.js'
 import { parseNowFlag, parseSubjectFlags, readFacts } from '../question-flags.js'
 import { parseNamedValues, type SubjectFlags } from '../subject.js'
-import { joinLines, paint, type Text } from '../text.js'
 
 type Flags = SubjectFlags & {
   bundle: string
@@ -68,7 +68,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
 
   const steps = flags.explain ? await explainResult(document, query, result, tools) : undefined
   const { decision, detail } = result
-  if (steps && !flags.json) print(formatSteps(result, steps))
+  if (steps && !flags.json) print(formatExplanation({ decision, steps }))
   else print(stringifyJson({ ...decision, detail, steps }, 2))
   return flags.fail && !decision.allow ? 1 : 0
 }
@@ -152,12 +152,4 @@ function parseHeaderFlag(header: string): [name: string, value: string] {
   const [, name, value = ''] = HEADER_LINE.exec(header) ?? []
   if (name === undefined) throw new UsageError(`--header must be 'Name: value', not ${JSON.stringify(header)}`)
   return [name, value]
-}
-
-function formatSteps({ decision }: CheckResult, steps: Step[]): Text {
-  const lines = steps.map(({ text, file, line }) => [
-    `  ${toOneLine(text)}`,
-    line ? paint('gray', toOneLine(` (${file}:${line})`)) : '',
-  ])
-  return joinLines([decision.allow ? paint('green', 'allow') : paint('red', 'deny'), ...lines])
 }

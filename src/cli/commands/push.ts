@@ -3,7 +3,7 @@ import { readPaths } from '../../publish/sources/read-paths.js'
 import type { Revision } from '../../store/revisions.js'
 import { printDiagnostics } from '../diagnostics.js'
 import { formatDiffAsText } from '../diff-report.js'
-import { printResult } from '../output.js'
+import { printNote, printResult, toOneLine } from '../output.js'
 import { parseAnswer, Remote, type RemoteFlags, toBundlePath } from '../remote.js'
 import type { Text } from '../text.js'
 
@@ -26,6 +26,15 @@ export async function run(paths: string[], flags: Flags): Promise<undefined> {
   const result = parseAnswer(answer) as UploadResult
   printDiagnostics(result.warnings, paths)
   printResult(flags, result, describeUpload(result, answer.status, flags))
+  if (answer.status === 201 && !flags.shadow) await noteReplacedPolicy(remote, result)
+}
+
+/** Whoever pushes one file of several may think that it is added to the others. */
+async function noteReplacedPolicy(remote: Remote, { id, bundle, policy_name }: Revision): Promise<void> {
+  // The upload has succeeded, so a failure to list the revisions must not fail the command.
+  const [newest, previous] = await remote.list<Revision>(`${toBundlePath(bundle)}/revisions`, 2).catch(() => [])
+  if (newest?.id !== id || !previous || previous.policy_name === policy_name) return
+  printNote(toOneLine(`It replaces all of ${previous.policy_name}. \`postern rollback\` undoes that.`))
 }
 
 function describeUpload(result: UploadResult, status: number, { bundle, dryRun, shadow }: Flags): Text {

@@ -8,6 +8,7 @@ import { resolveSettings, type Settings } from '../../settings/resolve.js'
 import { type Sources, toSources } from '../../sidecar/sources.js'
 import { type Sidecar, startSidecar } from '../../sidecar/start.js'
 import { findStateFolder } from '../../store/location.js'
+import { toOneLine } from '../output.js'
 
 /** The log's reader gets this long to take its last lines. */
 const LAST_LINES_MS = 1000
@@ -52,10 +53,14 @@ function waitForSignal(): Promise<string> {
   })
 }
 
-function formatDevBanner({ urls, dev }: Sidecar, { adminToken, state }: Settings): string {
+function formatDevBanner({ urls, served, dev }: Sidecar, { adminToken, state }: Settings): string {
   const shownToken = adminToken === undefined ? dev?.adminToken : '(as set in POSTERN_ADMIN_TOKEN)'
   return [
     `Postern is listening on ${urls[0]} in dev mode. Do not use this mode in production.`,
+    ...served.map(
+      ({ policy_name, creator }) =>
+        `  serving:      ${toOneLine(creator === 'file' ? policy_name : `${policy_name}, as published by ${creator}`)}`,
+    ),
     `  admin token:  ${shownToken}`,
     `  signing key:  ${dev?.key.kid} in ${dev?.file}`,
     `  make a token: postern token --state ${findStateFolder(state)} --role ROLE`,

@@ -112,9 +112,20 @@ function readData(files: Files, dataFile: RegExp, limits: UploadLimits): object 
     const content = parseDataFile(name, bytes, limits)
     const nested = nestUnder(folders, content) ?? {}
     if (!isObject(nested)) throw new InvalidParameterError(`${name} must hold an object`)
-    tree = mergeTrees(tree, nested)
+    tree = mergeFile(tree, nested, name)
   }
   return tree as object
+}
+
+function mergeFile(tree: unknown, content: unknown, name: string): unknown {
+  try {
+    return mergeTrees(tree, content)
+  } catch (error) {
+    if (!(error instanceof InvalidParameterError)) throw error
+    throw new InvalidParameterError(
+      `${error.message}; ${name} is read as data, since these files are an OPA bundle or have Rego`,
+    )
+  }
 }
 
 function readModules(files: Files): Modules {

@@ -3,11 +3,12 @@ import { quote } from '../diagnostics.js'
 import { type Bindings, bindVariable, compute, evaluate, evaluateTruth } from './evaluate.js'
 import { type Expression, getLiteralText, isFixed, listChildren, unwrapName } from './expression.js'
 import { INPUTS } from './inputs.js'
+import { isNumber } from './numbers.js'
 import { quoteExpression } from './operands.js'
 import { getOperation } from './operations.js'
 import { IDENTIFIER, spellExpression } from './spell.js'
 import { spellDuration, spellTimestamp } from './times.js'
-import { isMap, listItems } from './values.js'
+import { isMap, isText, listItems } from './values.js'
 
 /** A part of an expression, with the values that the variables of the loops around it have. */
 interface Part {
@@ -76,10 +77,26 @@ function describeUnknown(part: Part): string {
   if (expression.kind === 'input' && expression.name === 'action') return 'the question has no single action'
   const isMissing =
     expression.kind === 'index' ? isMap(evaluate(expression.holder, bindings)) : expression.kind === 'input'
-  if (!isMissing) return `${name} is unknown: ${describeOperands(part) || 'it has no value'}`
+  if (!isMissing) return `${name} is unknown: ${describeOperands(part) || 'it has no value'}${describeMismatch(part)}`
+  // To test for the field would be the wrong cure, since it would switch a deny rule off.
+  if (isOfUndescribedResource(part)) return `${name} is missing, as are all of the resource's attributes`
   const guard = spellGuard(expression)
   const isAbsent = expression.kind !== 'input' || bindings.has(expression.name) === false
   return guard && isAbsent ? `${name} is missing, which ${quote(guard)} would test for` : `${name} is malformed`
+}
+
+function isOfUndescribedResource({ expression, bindings }: Part): boolean {
+  if (expression.kind !== 'index') return false
+  const holder = unwrapName(expression.holder)
+  if (holder.kind !== 'input' || holder.name !== 'resource.attributes') return false
+  return listItems(evaluate(holder, bindings))?.length === 0
+}
+
+/** Says so if text is compared with a number, which is easy to overlook where both have the same digits. */
+function describeMismatch({ expression, bindings }: Part): string {
+  if (expression.kind !== 'comparison' || expression.ofTimes) return ''
+  const values = [expression.left, expression.right].map((side) => evaluate(side, bindings))
+  return values.some(isText) && values.some(isNumber) ? ', and text cannot be compared with a number' : ''
 }
 
 /** Writes the test that is false when a field is missing. */

@@ -8,6 +8,7 @@ import type { Node } from '../source/tree.js'
 import { warnAboutActions } from '../warn/actions.js'
 import { warnAboutCoveredPermissions } from '../warn/covered-permissions.js'
 import { warnAboutDenyRules } from '../warn/deny-rules.js'
+import { warnAboutIdleRules } from '../warn/idle-rules.js'
 import { warnAboutInputPaths } from '../warn/input-paths.js'
 import { warnAboutOpenRoutes } from '../warn/open-routes.js'
 import { warnAboutRouteParams } from '../warn/route-params.js'
@@ -78,6 +79,7 @@ export async function readPolicy(
   }
   warnAboutCoveredPermissions(policy, problems)
   warnAboutDenyRules(policy, problems)
+  warnAboutIdleRules(policy, problems)
   if (hasRoutes) warnAboutRouteParams(policy, problems)
   if (custom) warnAboutInputPaths(custom, problems)
   warnAboutOpenRoutes(policy.routes, problems)
@@ -111,6 +113,12 @@ function checkSections(document: Node, problems: Problems): void {
   // An editor that truncates a file before writing it must not wipe the policy of a sidecar that watches it.
   if (document.content === null || document.entries?.size === 0) {
     problems.error(document.at, 'empty_document', 'the document is empty', 'to deny everything, write `roles: []`')
+    return
+  }
+  const apiKey = document.entries?.get('openapi')?.key
+  if (apiKey && document.has('paths')) {
+    const help = 'give it to `postern init` or `postern check` after --openapi'
+    problems.error(apiKey.at, 'unknown_key', 'this is an OpenAPI file, and not a policy', help)
     return
   }
   readFields(documentSchema, document, 'a document', problems)

@@ -32,9 +32,13 @@ export function warnAboutActions(policy: Policy, aliases: Aliases, hasRoutes: bo
       problems.warn(at, 'unknown_s3_action', `${quote(text)} is not an S3 action`, () => suggest(text, S3_ACTIONS))
     } else if (hasRoutes && permittedKeys.has(key) && !isRouted(key, routed)) {
       const message = `no route asks for the action ${quote(text)}`
-      problems.warn(at, 'unrouted_action', message, () => suggest(key, routed.keys))
+      problems.warn(at, 'unrouted_action', message, () => suggest(text, [...listRoutedNames(policy), ...routed.keys]))
     }
   }
+}
+
+function listRoutedNames({ routes }: Policy): string[] {
+  return routes.flatMap(({ gate }) => (gate.kind === 'action' ? gate.action.spelled : []))
 }
 
 function isUnknownS3Action(key: string): boolean {
