@@ -106,6 +106,17 @@ describe('a sidecar', () => {
     for (const token of [...tokens, ADMIN_TOKEN]) expect(written).not.to.include(token.slice(-20))
   })
 
+  it('writes no credential from a path that it refuses', async () => {
+    const own = await startSidecar({ policy: 'routes: []' })
+    for (const uri of ['/a;jsessionid=hunter2', '/a#access_token=hunter2', 'http://u:hunter2@shop.test/a']) {
+      await own.ask('GET /', tokenFor('guest'), { 'x-forwarded-uri': uri })
+    }
+    const paths = own.logs.filter(({ msg }) => msg === 'request refused').map(({ path }) => path)
+    expect(paths).to.deep.equal(['/a;', '/a#', 'http://shop.test/a'])
+    const { text } = await own.send('GET', '/v1/decisions', { token: ADMIN_TOKEN })
+    expect(text).to.include('/a;').and.not.include('hunter2')
+  })
+
   it("takes no metric's label from a request", async () => {
     await sidecar.ask(
       'CHOSEN /chosen',

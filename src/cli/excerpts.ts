@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs'
 import { basename, join } from 'node:path'
-import { unique } from '../lib/collections.js'
+import { getOrInsert, unique } from '../lib/collections.js'
 import { DEFAULT_LIMITS } from '../lib/limits.js'
 import { readTextFile } from '../lib/text.js'
 import { namesCredential, redact } from '../observe/mask.js'
@@ -10,8 +10,10 @@ import { paint, type Style, type Text } from './text.js'
 
 /** Of a longer line, only this much around the column is shown. */
 const MAX_WIDTH = 120
-const KEY = /([\w-]+)["']?\s*[:=]/g
-const PRIVATE_KEY = /(?:signing|secret|private)[_-]?key$/i
+const KEY = /(?<![\w-])([\w-]+)["']?\s*[:=]/g
+/** This is wider than what a log masks, since to leave out an excerpt costs little. */
+const SECRET_KEY = /passw|secret|token|credential|(?:signing|private)[_-]?key/i
+const PASSWORD_IN_URL = /:\/\/[^\s/@:]*:[^\s/@]*@/
 const CUT = '...'
 const LINE_ENDING = /\r*\n|\r/
 /** Matches the quoted text or the word at the start of a text. */
@@ -21,6 +23,8 @@ const FIRST_TOKEN = /^(?:"[^"]*"|'[^']*'|[\p{L}\p{N}_.*/-]+)/u
 export class Excerpts {
   readonly #paths: string[]
   readonly #linesByFile = new Map<string, string[] | undefined>()
+  /** A document in JSON may be one long line with many diagnostics. */
+  readonly #secrecyByLine = new Map<string, boolean>()
 
   constructor(paths: string[]) {
     this.#paths = paths
@@ -30,10 +34,9 @@ export class Excerpts {
   show({ file, line, column }: Position, style: Style): Text[] {
     if (!this.#linesByFile.has(file)) this.#linesByFile.set(file, this.#readLines(file))
     const source = this.#linesByFile.get(file)?.[line - 1]
-    if (!source?.trim()) return []
+    if (!source?.trim() || getOrInsert(this.#secrecyByLine, source, () => mayHoldSecret(source))) return []
 
     const { before, after } = cutAround(source.replaceAll('\t', ' '), column - 1)
-    if (mayHoldSecret(before + after)) return []
     const marked = FIRST_TOKEN.exec(after)?.[0] ?? ' '
     const number = String(line).padStart(4)
     return [
@@ -72,7 +75,11 @@ function isSmallFile(path: string): boolean {
 /** A config file that has strayed into a policy's folder is reported too, and its secrets must not reach a log. */
 function mayHoldSecret(text: string): boolean {
   const keys = Array.from(text.matchAll(KEY), ([, key = '']) => key)
-  return keys.some((key) => namesCredential(key) || PRIVATE_KEY.test(key)) || redact(text) !== text
+  return (
+    keys.some((key) => namesCredential(key) || SECRET_KEY.test(key)) ||
+    PASSWORD_IN_URL.test(text) ||
+    redact(text) !== text
+  )
 }
 
 function cutAround(source: string, offset: number): { before: string; after: string } {

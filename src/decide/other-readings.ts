@@ -5,7 +5,7 @@ import type { RegoRequestQuery, RequestQuery } from './query.js'
 import type { CheckResult } from './result.js'
 import type { HttpRequest } from './routing/request.js'
 import { hasRoute } from './routing/route-request.js'
-import { stripQuery } from './routing/target.js'
+import { toLoggedPath } from './routing/target.js'
 
 // A request must be allowed as everything that a backend may take it for.
 
@@ -46,7 +46,7 @@ export function explainDeniedReading(
   caller: Caller,
 ): CheckResult {
   const { method, uri } = ('shown' in query && query.shown) || query.request
-  const reading = `it also asks for ${quote(`${method} ${stripQuery(uri)}`)}: ${detail ?? decision.reason}`
+  const reading = `it also asks for ${quote(`${method} ${toLoggedPath(uri)}`)}: ${detail ?? decision.reason}`
   // A rule's denial is recorded and explained with the question that it applied to.
   if (decision.reason === 'denied') return { decision, detail: reading, question, route, isOfOtherReading: true }
   const keepsReason = error !== undefined || decision.reason === caller.problem

@@ -5,6 +5,7 @@ import type { DescribeResource } from '../decide/facts/described.js'
 import type { Fact } from '../decide/facts/merge.js'
 import { resourceFields } from '../decide/facts/schema.js'
 import { listHeaderValues } from '../decide/routing/request.js'
+import { stripQuery } from '../decide/routing/target.js'
 import { describeError, UnavailableError } from '../lib/errors.js'
 import type { JsonObject } from '../lib/json.js'
 import { copyAsJson } from '../lib/plain-json.js'
@@ -12,13 +13,14 @@ import { jsonObject, validate } from '../lib/validate.js'
 import type { GuardedRequest } from './decider.js'
 import type { GuardOptions } from './types.js'
 
-/** Express adds these to Node's request. The last three follow its setting `trust proxy`. */
+/** Express adds these to Node's request. The host, the protocol and the address follow its setting `trust proxy`. */
 interface ExpressRequest extends IncomingMessage {
   baseUrl?: string
   originalUrl?: string
   host?: string
   protocol?: string
   ip?: string
+  app?: { get(setting: string): unknown }
 }
 
 const factSchema = z.strictObject(resourceFields).nullish()
@@ -38,15 +40,25 @@ export async function readAppRequest<Request extends IncomingMessage>(
 }
 
 function reportRequest(request: ExpressRequest): Report {
-  const { method = '', headers, socket } = request
+  const { method = '', socket } = request
   return {
     method,
     uri: findUri(request),
-    host: request.host ?? headers.host,
+    host: findHost(request),
     proto: request.protocol ?? ('encrypted' in socket ? 'https' : 'http'),
     headers: listHeaders(request),
     ip: request.ip ?? socket.remoteAddress,
   }
+}
+
+/** In Express 4, which alone has `param`, `host` lacks the port. A rule about one port would then be passed over. */
+function findHost(request: ExpressRequest): string | undefined {
+  const { headers, socket, app } = request
+  if (!('param' in request)) return request.host ?? headers.host
+  const trusts = app?.get('trust proxy fn')
+  const isFromProxy = typeof trusts === 'function' && trusts(socket.remoteAddress, 0)
+  const forwarded = isFromProxy ? String(headers['x-forwarded-host'] ?? '').split(',')[0] : undefined
+  return forwarded?.trim() || headers.host
 }
 
 /**
@@ -67,7 +79,10 @@ function listHeaders(request: IncomingMessage): string[] {
  * earlier middleware, so it serves only in a framework that has no `baseUrl`.
  */
 function findUri({ baseUrl, originalUrl, url = '' }: ExpressRequest): string {
-  return baseUrl === undefined ? (originalUrl ?? url) : baseUrl + url
+  if (baseUrl === undefined) return originalUrl ?? url
+  // A mount may swallow one slash of `/api//health`, which the routes after it then see again. Such a path is refused.
+  const mayHideSlash = baseUrl !== '' && originalUrl !== undefined && stripQuery(originalUrl).includes('//')
+  return mayHideSlash ? originalUrl : baseUrl + url
 }
 
 /** The value passes through JSON, so that a policy sees the same in process as in a sidecar. */

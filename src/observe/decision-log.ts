@@ -1,6 +1,6 @@
 import { ADD_NO_FACTS, type DataDocument } from '../decide/rego/data-document.js'
 import { omitRawBody } from '../decide/rego/envoy-input.js'
-import { stripQuery } from '../decide/routing/target.js'
+import { toLoggedPath } from '../decide/routing/target.js'
 import { listOpaRevisions } from '../decide/snapshot.js'
 import { toJson, type Value } from '../engine/values.js'
 import { describeError } from '../lib/errors.js'
@@ -82,7 +82,7 @@ export class DecisionLog implements DecisionSink {
         method: request.method,
         host: request.host,
         proto: request.proto,
-        path: stripQuery(request.uri),
+        path: toLoggedPath(request.uri),
         denied_as_other: result.isOfOtherReading,
       },
       requested_by: remoteAddress && `${remoteAddress}:${remotePort}`,

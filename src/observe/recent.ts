@@ -1,4 +1,4 @@
-import { stripQuery } from '../decide/routing/target.js'
+import { toLoggedPath } from '../decide/routing/target.js'
 import type { ActiveBundle } from '../decide/snapshot.js'
 import { getOrInsert } from '../lib/collections.js'
 import { getMember, isObject, parseJson, toText } from '../lib/json.js'
@@ -49,7 +49,7 @@ function summarizeAt<Time>(event: DecisionEvent, time: Time): Summary<Time> {
     bundle: active?.revision.bundle,
     revision: active?.revision.id,
     subject: toShortText(subject?.id ?? getMember(question?.subject, 'id')),
-    request: request && toShortText(`${request.method} ${stripQuery(request.uri)}`),
+    request: request && toShortText(`${request.method} ${toLoggedPath(request.uri)}`),
     action: toShortText(question?.action),
     resource: toShortText(getMember(question?.resource, 'id') ?? question?.resource),
     allow: decision.allow,

@@ -1,4 +1,4 @@
-import { stripQuery } from '../decide/routing/target.js'
+import { toLoggedPath } from '../decide/routing/target.js'
 import { getOrInsert } from '../lib/collections.js'
 import { type Logger, Throttle } from '../lib/logger.js'
 import { type AnyQuestion, getResource, type Reason } from '../policy/question.js'
@@ -42,7 +42,7 @@ export class RefusalLog implements DecisionSink {
       revision: event.active?.revision.id,
       method: request?.method,
       host: request?.host,
-      path: request && stripQuery(request.uri).slice(0, MAX_PATH_LENGTH),
+      path: request && toLoggedPath(request.uri).slice(0, MAX_PATH_LENGTH),
       subject: subject?.id,
       no_roles_in: caller?.subject?.roles?.length === 0 ? caller.origin?.rolesClaim : undefined,
       route: route?.id,

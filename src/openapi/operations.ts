@@ -40,6 +40,9 @@ interface Reader {
 }
 
 const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'trace', 'query']
+/** Amazon's API Gateway has this key for an operation that takes every method which the path does not name. */
+const ANY_METHOD = 'x-amazon-apigateway-any-method'
+const METHODS_OF_ANY = ['get', 'post', 'put', 'patch', 'delete', 'options']
 const OTHER_KEYS_OF_A_PATH = ['summary', 'description', 'servers', 'parameters', 'additionalOperations']
 const KEYS_OF_AN_OPERATION =
   `tags summary description externalDocs operationId parameters requestBody responses callbacks
@@ -131,7 +134,13 @@ function listOperationEntries(item: Node, problems: Problems): [method: string, 
     const help = name === 'security' ? 'put it on each operation' : 'a method is written in lower case'
     problems.error(key.at, 'bad_openapi', `a path has no key ${quote(name)}`, help)
   }
-  return [...entries.filter(([name]) => METHODS.includes(name)), ...(item.get('additionalOperations')?.entries ?? [])]
+  const ofAnyMethod = item.entries?.get(ANY_METHOD)
+  const otherMethods = METHODS_OF_ANY.filter((method) => !item.has(method))
+  return [
+    ...entries.filter(([name]) => METHODS.includes(name)),
+    ...(item.get('additionalOperations')?.entries ?? []),
+    ...(ofAnyMethod ? otherMethods.map((method): [string, Entry] => [method, ofAnyMethod]) : []),
+  ]
 }
 
 function inherit(node: Node, above: Inherited, reader: Reader): Inherited {

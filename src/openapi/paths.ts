@@ -1,5 +1,6 @@
 import type { Segment } from '../policy/model.js'
 import { parseMatch } from '../policy/route-pattern.js'
+import { SpellingError } from '../policy/template.js'
 
 /** A path of OpenAPI's, as a route can say it. */
 export interface RoutePath {
@@ -19,6 +20,14 @@ const WITH_PATTERN = /\{([^{}:]*):((?:[^{}]|\{[^{}]*\})*)\}/g
 const PATTERN_OF_THE_REST = /^(?:path|\.[*+])$/
 /** Captures the name in a segment such as `:id`. */
 const WITH_COLON = /(?<=\/):(\w+)/g
+/** Captures the converter and the name in Flask's `<int:id>`. */
+const IN_ANGLES = /<(?:(\w+)[^<>:/]*:)?(\w+)>/g
+/** Captures the name and the path in Google's `{name=projects/*}`. */
+const WITH_PATH = /\{([\w.]+)=([^{}]*\*[^{}]*)\}/g
+/** Matches the query of a URI template, such as `{?page,size}`. */
+const TEMPLATE_OF_A_QUERY = /\{[?#][^{}]*\}/g
+/** Matches a brace with no partner in its segment, as `{id?}` leaves one, and a parameter with a default. */
+const UNCLEAR_PARAMETER = /\{[^{}/]*(?:[{/=]|$)|(?:^|[/}])[^{}/]*\}/
 /** Matches a last segment that takes the rest of the path, such as `*`, `{proxy+}` or `{*rest}`. Captures any name. */
 const REST = /(?<=\/)(?:\*+(\w*)|\{\*+([^{}]+)\}|\{([^{}]+)[*+]\})$/
 /** Matches what a route would not take as literal text. A `%` that starts an escape stays. */
@@ -32,6 +41,9 @@ const SPECIAL_IN_LITERAL = /[\s{}*$\p{C}]|^:|%(?![\da-f]{2})/giu
 export function toRoutePath(basePath: string, ownTemplate: string): RoutePath {
   const template = basePath + ownTemplate
   const path = respellParameters(template).replace(QUERY_OR_FRAGMENT, '')
+  if (UNCLEAR_PARAMETER.test(path)) {
+    throw new SpellingError('bad_route', 'a parameter must be written as `{name}`, and cannot be optional')
+  }
   const names = new Set<string>()
   const rest = REST.exec(path)
   let isWider = path !== template || rest !== null
@@ -58,7 +70,16 @@ export function toRoutePath(basePath: string, ownTemplate: string): RoutePath {
 function respellParameters(template: string): string {
   const dropPattern = (_: string, name: string, pattern: string): string =>
     PATTERN_OF_THE_REST.test(pattern) ? `{${name}+}` : `{${name}}`
-  return template.replace(WITH_PATTERN, dropPattern).replace(WITH_COLON, '{$1}')
+  const dropConverter = (_: string, converter: string | undefined, name: string): string =>
+    converter === 'path' ? `{${name}+}` : `{${name}}`
+  const spellOutPath = (_: string, name: string, path: string): string =>
+    path.replace(/\*+/g, (stars) => (stars === '*' ? `{${name}}` : `{${name}+}`))
+  return template
+    .replace(TEMPLATE_OF_A_QUERY, '?')
+    .replace(WITH_PATTERN, dropPattern)
+    .replace(WITH_PATH, spellOutPath)
+    .replace(IN_ANGLES, dropConverter)
+    .replace(WITH_COLON, '{$1}')
 }
 
 function escapeLiteral(text: string): string {

@@ -5,7 +5,7 @@ import type { Node } from '../policy/source/tree.js'
 export interface Servers {
   /** Each starts with a slash, or is empty. */
   basePaths: string[]
-  /** These are spelled as in the file, with any variables. A relative URL has none. */
+  /** A variable in one of these has its values in place of its name. A relative URL has no host. */
   hosts: string[]
 }
 
@@ -18,10 +18,19 @@ const MAX_SPELLINGS = 32
 
 /** Reads some `servers`, or gives nothing if there are none. */
 export function readServers(servers: Node | undefined, problems: Problems): Servers | undefined {
-  const urls = (servers?.listItems() ?? []).flatMap((server) => spellUrls(server, problems))
-  if (urls.length === 0) return undefined
-  const hosts = urls.flatMap((url) => ORIGIN.exec(url)?.slice(1).find(Boolean)?.toLowerCase() ?? [])
-  return { basePaths: unique(urls.map(toBasePath)), hosts: unique(hosts) }
+  const spelled = (servers?.listItems() ?? []).flatMap((server) =>
+    spellUrls(server, problems).map((url) => ({ url, server })),
+  )
+  if (spelled.length === 0) return undefined
+  const hosts = spelled.flatMap(({ url, server }) => readHost(url, server) ?? [])
+  return { basePaths: unique(spelled.map(({ url }) => toBasePath(url))), hosts: unique(hosts) }
+}
+
+function readHost(url: string, server: Node): string | undefined {
+  const host = ORIGIN.exec(url)?.slice(1).find(Boolean)
+  const spellValues = (_: string, name: string): string =>
+    `{${unique(listValues(server.get('variables')?.get(name))).sort()}}`
+  return host?.replace(VARIABLES, spellValues).toLowerCase()
 }
 
 export function toBasePath(url: string): string {

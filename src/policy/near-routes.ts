@@ -1,6 +1,6 @@
 import type { Route, Segment } from './model.js'
 import { coversPath } from './segments.js'
-import { findNearMiss } from './suggest.js'
+import { findSlip } from './suggest.js'
 
 /** A base path such as `/api/v1` is seldom longer than this. */
 const MAX_BASE_SEGMENTS = 3
@@ -50,5 +50,5 @@ function isSameText(first: string, second: string): boolean {
 }
 
 function isNearText(first: string, second: string): boolean {
-  return findNearMiss(first, [second]) !== undefined
+  return isSameText(first, second) || findSlip(first, [second]) !== undefined
 }

@@ -22,6 +22,20 @@ export function findNearMiss(name: string, candidates: Iterable<string>): string
   return best
 }
 
+/**
+ * Finds a near miss that is unlikely to be a name in its own right, as `unlock` is beside `lock`, or `v2` beside `v1`. It
+ * serves a warning that is given only because of the miss.
+ */
+export function findSlip(name: string, candidates: string[]): string | undefined {
+  const simplify = (text: string): string => text.toLowerCase().replace(/\d+/g, '0')
+  const own = simplify(name)
+  const differsOnlyInDigits = (other: string): boolean => /\d/.test(other) && simplify(other) === own
+  return findNearMiss(
+    name,
+    candidates.filter((other) => other[0]?.toLowerCase() === name[0]?.toLowerCase() && !differsOnlyInDigits(other)),
+  )
+}
+
 /** Writes a "did you mean" help text, if a candidate is close to `name`. */
 export function suggest(name: string, candidates: Iterable<string>): string | undefined {
   const best = findNearMiss(name, candidates)

@@ -248,6 +248,29 @@ describe('postern init --openapi', () => {
     expect(stderr).to.include('wider_route')
   })
 
+  it("tells hosts apart by their variables' values", async () => {
+    const on = (env) => [{ url: 'https://{env}.example.com', variables: { env: { default: env } } }]
+    const paths = {
+      '/reset': { get: { ...OPEN, servers: on('sandbox') } },
+      '/up': { get: { ...OPEN, servers: on('api') } },
+    }
+    const { listAllowed } = await init(describeApi(paths, { servers: on('api') }))
+    expect(await listAllowed(['GET /reset', 'GET /up'])).to.deep.equal(['GET /up'])
+  })
+
+  it("leaves no secured operation in a vendor's spelling to an open route", async () => {
+    const paths = {
+      '/{a}/{b}': { get: OPEN },
+      '/keys/<int:id>': { get: CLOSED },
+      '/{name=projects/*}': { get: CLOSED },
+      '/search/all{?q,page}': { get: CLOSED },
+      '/admin/keys': { 'x-amazon-apigateway-any-method': CLOSED },
+    }
+    const { listAllowed } = await init(describeApi(paths))
+    const lines = ['GET /keys/7', 'GET /projects/7', 'GET /search/all', 'GET /admin/keys', 'GET /any/thing']
+    expect(await listAllowed(lines)).to.deep.equal(['GET /any/thing'])
+  })
+
   it('says where nothing ties a child to its parent', async () => {
     const { text } = await init(describeApi({ '/a/{a}': { get: {} }, '/a/{a}/b/{b}': { get: {} } }))
     expect(text.match(/# Nothing checks.*/g)).to.deep.equal(['# Nothing checks that this {b} belongs to this {a}.'])
@@ -265,6 +288,8 @@ describe('postern init --openapi', () => {
     '`security` must be a list of maps': describeApi({ '/a': { get: { security: null } } }, OPEN),
     'put it on each operation': describeApi({ '/a': { ...CLOSED, get: {} } }, OPEN),
     'did you mean `security`': describeApi({ '/a': { get: { securty: [{ a: [] }] } } }, OPEN),
+    'cannot be optional': describeApi({ '/a/{id?}': { get: {} } }),
+    'must be written as `{name}`': describeApi({ '/a/{page=1}': { get: {} } }),
     'is not followed': describeApi({ '/a': { $ref: 'https://example.test/a.yaml' } }),
     'leads nowhere': describeApi({ '/a': { $ref: '#/nothing' } }),
     'go round in a circle': describeApi({ '/a': { $ref: '#/paths/~1a' } }),

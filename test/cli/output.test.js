@@ -49,6 +49,8 @@ describe('a diagnostic', () => {
     const files = {
       'folder/p.yaml': POLICY,
       'folder/postern.yaml': 'admin_token: hunter2\nreconcile: { minio: { secret_key: hunter2 } }',
+      'folder/state.yaml': 'state: postgres://postern:hunter2@db/postern\ndbpassword: hunter2',
+      'folder/long.json': JSON.stringify({ adminToken: 'hunter2'.repeat(40), other: 1 }),
     }
     expect((await runIn(files, ['check', 'folder'])).stdout)
       .to.include('unknown_key')

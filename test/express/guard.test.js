@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { expect } from 'chai'
 import express from 'express'
+import express4 from 'express4'
 import Database from 'libsql'
 import { guard } from 'postern/express'
 import { compile } from '#dist/index'
@@ -60,12 +61,12 @@ async function listen(handler) {
 }
 
 /** An app that lists orders by the filter, and answers every other request with what the guard has found. */
-function startApp(options, { prepare, mount = '/' } = {}) {
+function startApp(options, { prepare, mount = '/', framework = express } = {}) {
   const database = new Database(':memory:')
   database.exec(
     `CREATE TABLE orders (id, tenant, amount); INSERT INTO orders VALUES (7, 'acme', 120), (8, 'acme', 800), (9, 'globex', 5)`,
   )
-  const app = express()
+  const app = framework()
   prepare?.(app)
   app.use(mount, guard({ logLevel: 'silent', ...options }))
   app.get(['/api/orders', '/api/catalogue'], async (request, response) => {
@@ -157,6 +158,27 @@ for (const [mode, createOptions] of Object.entries(MODES)) {
       const override = { 'x-http-method-override': 'DELETE' }
       expect(await app.status('PUT /api/orders/7', support(), override)).to.equal(200)
       expect(await app.status('PUT /api/orders/8', support(), override)).to.equal(403)
+    })
+
+    it('refuses a doubled slash that its mount swallows', async () => {
+      const options = await createOptions()
+      for (const setup of [{ mount: '/api', framework: express4 }, { mount: '/api{/}' }]) {
+        const app = await startApp(options, setup)
+        expect(await app.status('GET /api/about')).to.equal(200)
+        expect(await app.status('GET /api//about')).to.equal(403)
+      }
+    })
+
+    it("sees the host's port in Express 4 too, and a forwarded host only from a trusted proxy", async () => {
+      const options = await createOptions(
+        'routes: [{ match: /x, allow: anyone }, { match: /x, host: "shop.test:8443", allow: authenticated }]',
+      )
+      const forwarded = { 'x-forwarded-host': 'shop.test:8443' }
+      const direct = await startApp(options, { framework: express4 })
+      expect(await direct.status('GET /x', undefined, { host: 'shop.test:8443' })).to.equal(401)
+      expect(await direct.status('GET /x', undefined, forwarded)).to.equal(200)
+      const proxied = await startApp(options, { framework: express4, prepare: (app) => app.set('trust proxy', true) })
+      expect(await proxied.status('GET /x', undefined, forwarded)).to.equal(401)
     })
 
     it('decides the whole path that Express routes, wherever it is mounted and after a rewrite', async () => {

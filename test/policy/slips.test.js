@@ -45,6 +45,9 @@ describe('a deny rule or a guarantee that fits nothing', () => {
       { action: 'getRecord_record' },
       { action: 'impersonate' },
       { action: 'reads' },
+      { action: 'undeleteRecord' },
+      { action: 's*' },
+      { match: '/v2/{rest...}' },
       { match: 'HEAD /V1/clinics/{rest...}' },
       { match: '/admin/{rest...}' },
     ].map((keys, index) => ({ name: `rule ${index}`, ...keys }))

@@ -35,7 +35,9 @@ describe('a document with expressions, deny rules and types', () => {
       action: 'refund',
       resource: order({ tenant: 'acme', amount: '80' }),
     })
-    expect(step).to.include('`resource.attributes.amount <= 500` is unknown: `resource.attributes.amount` is "80".')
+    expect(step).to.include(
+      '`resource.attributes.amount <= 500` is unknown: `resource.attributes.amount` is "80", and text cannot be compared with a number.',
+    )
   })
 
   it('names the deny rule, the value that is missing, and the `has` that would help', async () => {

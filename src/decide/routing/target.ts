@@ -16,11 +16,20 @@ const UNSAFE_CHARACTER = /[^!-"$-~]/
 /** Matches `%`, `\`, `;`, `//` and `/.`. Most paths have none of these, and so need no decoding or further check. */
 const NEEDS_DECODING = /[%\\;]|\/[/.]/
 const NON_ASCII_BYTE = /[\x80-\xff]/g
+const MAY_HOLD_CREDENTIALS = /[;#@]/
+/** The mark itself stays, since it is why the path was refused. */
+const AFTER_A_MARK = /(?<=[;#]).*/s
+const USER_AND_PASSWORD = /^([^/]*\/\/)[^/]*@/
 
-/** Gives the URI's path, which unlike its query holds no credentials. */
 export function stripQuery(uri: string): string {
   const mark = uri.indexOf('?')
   return mark === -1 ? uri : uri.slice(0, mark)
+}
+
+/** Gives the URI's path for a log. Credentials may be in its query, its fragment, after a `;`, or before a host. */
+export function toLoggedPath(uri: string): string {
+  const path = stripQuery(uri)
+  return MAY_HOLD_CREDENTIALS.test(path) ? path.replace(USER_AND_PASSWORD, '$1').replace(AFTER_A_MARK, '') : path
 }
 
 /** Gives nothing for a URI that a backend might read differently. `uri` holds one character for each byte. */

@@ -4,7 +4,7 @@ import type { Action, DenyRule, Policy, Route } from '../model.js'
 import { actionCovers, toActionKey } from '../names.js'
 import { findNearRoute, mayShareRequests } from '../near-routes.js'
 import { listGrants } from '../parts.js'
-import { findNearMiss } from '../suggest.js'
+import { findSlip } from '../suggest.js'
 
 /** To compare every pair would take too long in a generated document, and a few examples make the point. */
 const MAX_PAIRS = 200_000
@@ -58,7 +58,7 @@ function suggestAction({ key, spelled }: Action, { types = [] }: DenyRule, known
 
   const [start = '', ...rest] = spelled.split('*')
   const names = known.map((action) => action.spelled)
-  const meant = findNearMiss(start, rest.length === 0 ? names : listStarts(names, start.length))
+  const meant = findSlip(start, rest.length === 0 ? names : listStarts(names, start.length))
   if (meant !== undefined && meant !== start) return `did you mean ${quote([meant, ...rest].join('*'))}?`
   const isStart = rest.length === 0 && known.some((other) => other.key.startsWith(key))
   return isStart ? `did you mean ${quote(`${spelled}*`)}?` : undefined
