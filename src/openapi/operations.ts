@@ -5,7 +5,7 @@ import type { Entry, Node } from '../policy/source/tree.js'
 import { suggest } from '../policy/suggest.js'
 import { SpellingError } from '../policy/template.js'
 import { ApiFiles } from './files.js'
-import { type RoutePath, toRoutePath } from './paths.js'
+import { type RoutePath, toRoutePath, UnclearPathError } from './paths.js'
 import { readServers, type Servers, toBasePath } from './servers.js'
 
 /** Says whether the file calls an operation open, asks for credentials, or says nothing. */
@@ -182,9 +182,10 @@ function convertPaths(
         throw new SpellingError('bad_route', 'it names no one method')
       return toRoutePath(basePath, template)
     } catch (error) {
-      if (!(error instanceof SpellingError)) throw error
+      if (!(error instanceof SpellingError || error instanceof UnclearPathError)) throw error
       const message = `no route can cover ${quote(`${method} ${basePath}${template}`)}: ${error.message}`
-      problems.warn(at, 'unroutable_operation', message)
+      if (error instanceof UnclearPathError) problems.error(at, 'bad_openapi', message)
+      else problems.warn(at, 'unroutable_operation', message)
       return []
     }
   })

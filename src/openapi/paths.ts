@@ -1,6 +1,5 @@
 import type { Segment } from '../policy/model.js'
 import { parseMatch } from '../policy/route-pattern.js'
-import { SpellingError } from '../policy/template.js'
 
 /** A path of OpenAPI's, as a route can say it. */
 export interface RoutePath {
@@ -33,16 +32,20 @@ const REST = /(?<=\/)(?:\*+(\w*)|\{\*+([^{}]+)\}|\{([^{}]+)[*+]\})$/
 /** Matches what a route would not take as literal text. A `%` that starts an escape stays. */
 const SPECIAL_IN_LITERAL = /[\s{}*$\p{C}]|^:|%(?![\da-f]{2})/giu
 
+/** It is not known which requests the path stands for, so they might fall to another route, which may be open. */
+export class UnclearPathError extends Error {}
+
 /**
  * Converts a path template. A route has no query, and one parameter in a segment, so a template with more gets a wider route.
  *
  * @throws SpellingError for a path that Postern refuses in every request, such as one with a `;`.
+ * @throws UnclearPathError for a parameter in a form that is not understood.
  */
 export function toRoutePath(basePath: string, ownTemplate: string): RoutePath {
   const template = basePath + ownTemplate
   const path = respellParameters(template).replace(QUERY_OR_FRAGMENT, '')
   if (UNCLEAR_PARAMETER.test(path)) {
-    throw new SpellingError('bad_route', 'a parameter must be written as `{name}`, and cannot be optional')
+    throw new UnclearPathError('a parameter must be written as `{name}`, and cannot be optional')
   }
   const names = new Set<string>()
   const rest = REST.exec(path)
