@@ -1,5 +1,6 @@
 import { unescape as unescapeParameter } from 'node:querystring'
 import { getMember, isObject, type JsonObject } from '../lib/json.js'
+import { parsePointer } from '../lib/json-pointer.js'
 
 export type MaskRule = { op: 'remove' | 'upsert'; path: string; value?: unknown }
 
@@ -97,11 +98,6 @@ function changeMember(entry: JsonObject, { op, path, value }: MaskRule): boolean
     else removeMember(holder, key)
   }
   return true
-}
-
-function parsePointer(pointer: string): string[] {
-  const escapedKeys = pointer.split('/').slice(1)
-  return escapedKeys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }
 
 /** Unlike an assignment, this treats `__proto__` as an ordinary key. */

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { describeError, UsageError } from '../lib/errors.js'
+import { parsePointer } from '../lib/json-pointer.js'
 import type { UploadLimits } from '../lib/limits.js'
 import { type Problems, quote } from '../policy/diagnostics.js'
 import { decode } from '../policy/source/decode.js'
@@ -68,9 +69,4 @@ export class ApiFiles {
   #report({ at }: Node, message: string, help?: string): undefined {
     this.#problems.error(at, 'bad_openapi', message, help)
   }
-}
-
-function parsePointer(pointer: string): string[] {
-  const keys = pointer.split('/').slice(1)
-  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 }

@@ -2,7 +2,7 @@ import { getOrInsert, toList, unique } from '../lib/collections.js'
 import { getMember } from '../lib/json.js'
 import type { Position } from './diagnostics.js'
 import { isText } from './expression/values.js'
-import type { Condition, DenyRule, Permission, Policy, Right, Role, TypePolicy } from './model.js'
+import type { Action, Condition, DenyRule, Permission, Policy, Right, Role, TypePolicy } from './model.js'
 import { toGroupName } from './names.js'
 
 /** Lists the permissions of all roles. */
@@ -13,6 +13,11 @@ export function listPermissions({ roles }: Policy): Permission[] {
 /** Lists the grants that allow actions, which is all of them but the routes. */
 export function listGrants(policy: Policy): (Permission | TypePolicy | Right)[] {
   return [...listPermissions(policy), ...policy.typePolicies, ...policy.rights]
+}
+
+/** Lists the actions that routes name. Those of the s3 preset are not among them. */
+export function listRoutedActions({ routes }: Policy): Action[] {
+  return routes.flatMap(({ gate }) => (gate.kind === 'action' ? gate.action : []))
 }
 
 export function listDenyConditions(rule: DenyRule): Condition[] {

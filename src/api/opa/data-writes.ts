@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { splitPath } from '../../compile/bundle/data-tree.js'
 import { InvalidParameterError } from '../../lib/errors.js'
+import { unescapePointerKey } from '../../lib/json-pointer.js'
 import { mapInTurns } from '../../lib/turns.js'
 import { validate } from '../../lib/validate.js'
 import type { Patch } from '../../publish/data-patch.js'
@@ -77,5 +78,5 @@ function toPatches(base: string[], body: unknown): Promise<Patch[]> {
 }
 
 function parsePointer(pointer: string): string[] {
-  return splitPath(pointer).map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return splitPath(pointer).map(unescapePointerKey)
 }

@@ -1,3 +1,4 @@
+import { unescapePointerKey } from '../../lib/json-pointer.js'
 import { getChild, isEqual, type Value, type ValueMap, ValueSet } from '../values.js'
 import { expectObject, expectString, rejectArgument } from './builtin.js'
 
@@ -41,7 +42,7 @@ function parsePointer(pointer: Value): Value[] {
   if (Array.isArray(pointer)) return pointer
   if (pointer === '') return []
   const escapedKeys = expectString(pointer).replace(/^\/+/, '').split('/')
-  return escapedKeys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return escapedKeys.map(unescapePointerKey)
 }
 
 /** Turns a textual key into an index if the parent is an array. `-` is the index after the last item. */

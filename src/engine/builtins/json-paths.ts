@@ -1,3 +1,4 @@
+import { unescapePointerKey } from '../../lib/json-pointer.js'
 import { isEqual, type Value, ValueSet } from '../values.js'
 import { type Builtins, expectArray, expectItems, expectObject } from './builtin.js'
 
@@ -11,7 +12,7 @@ function parsePath(path: Value): Path {
   if (typeof path !== 'string') return expectArray(path)
   if (path === '') return []
   const segments = path.replace(/^\/+/, '').split('/')
-  return segments.map((segment) => segment.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return segments.map(unescapePointerKey)
 }
 
 /** An empty path names nothing. */

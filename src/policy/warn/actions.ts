@@ -2,7 +2,7 @@ import { unique } from '../../lib/collections.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Policy, Route } from '../model.js'
 import { actionCovers, toActionKey } from '../names.js'
-import { listPermissions } from '../parts.js'
+import { listPermissions, listRoutedActions } from '../parts.js'
 import type { Aliases } from '../read/aliases.js'
 import { S3_ACTIONS } from '../s3-actions.js'
 import { suggest } from '../suggest.js'
@@ -37,8 +37,8 @@ export function warnAboutActions(policy: Policy, aliases: Aliases, hasRoutes: bo
   }
 }
 
-function listRoutedNames({ routes }: Policy): string[] {
-  return routes.flatMap(({ gate }) => (gate.kind === 'action' ? gate.action.spelled : []))
+function listRoutedNames(policy: Policy): string[] {
+  return listRoutedActions(policy).map(({ spelled }) => spelled)
 }
 
 function isUnknownS3Action(key: string): boolean {

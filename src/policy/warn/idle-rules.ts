@@ -1,9 +1,10 @@
+import { listJoinedActions } from '../deny-actions.js'
 import { describeRoute } from '../describe.js'
 import { type Problems, quote } from '../diagnostics.js'
 import type { Action, DenyRule, Policy, Route } from '../model.js'
-import { actionCovers, toActionKey } from '../names.js'
+import { actionCovers } from '../names.js'
 import { findNearRoute, mayShareRequests } from '../near-routes.js'
-import { listGrants } from '../parts.js'
+import { listGrants, listRoutedActions } from '../parts.js'
 import { findSlip } from '../suggest.js'
 
 /** To compare every pair would take too long in a generated document, and a few examples make the point. */
@@ -37,7 +38,7 @@ export function warnAboutIdleRules(policy: Policy, problems: Problems): void {
 
 function listKnownActions(policy: Policy): Action[] {
   const actions = [
-    ...policy.routes.flatMap(({ gate }) => (gate.kind === 'action' ? gate.action : [])),
+    ...listRoutedActions(policy),
     ...policy.types.flatMap((type) => type.actions ?? []),
     ...listGrants(policy).flatMap((grant) => grant.actions),
   ]
@@ -46,18 +47,19 @@ function listKnownActions(policy: Policy): Action[] {
 }
 
 /** Gives the help for an action that is not known and looks like a slip. */
-function suggestAction({ key, spelled }: Action, { types = [] }: DenyRule, known: Action[]): string | undefined {
+function suggestAction(action: Action, rule: DenyRule, known: Action[]): string | undefined {
+  const { key, spelled } = action
   // S3's actions have a warning of their own.
   if (key.startsWith('s3:')) return undefined
   // `refund` on an order and `refund_order` fit each other.
-  const keys = [key, ...types.map((type) => `${key}_${toActionKey(type)}`)]
+  const keys = [key, ...listJoinedActions({ ...rule, actions: [action] })]
   const fits = (other: Action): boolean =>
     keys.some((one) => actionCovers(one, other.key)) || key.startsWith(`${other.key}_`)
   if (known.length === 0 || known.some(fits)) return undefined
   if (HTTP_METHODS.includes(spelled)) return `to name a method, write ${quote(`match: "${spelled} /{rest...}"`)}`
 
   const [start = '', ...rest] = spelled.split('*')
-  const names = known.map((action) => action.spelled)
+  const names = known.map((other) => other.spelled)
   const meant = findSlip(start, rest.length === 0 ? names : listStarts(names, start.length))
   if (meant !== undefined && meant !== start) return `did you mean ${quote([meant, ...rest].join('*'))}?`
   const isStart = rest.length === 0 && known.some((other) => other.key.startsWith(key))
